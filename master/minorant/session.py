@@ -18,6 +18,7 @@ from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Progress, Result, Seconds, Status, finite
 from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.stop import Stop
 
 # Past this many entries the history keeps every other one, so that memory stays flat.
 _HISTORY_LIMIT = 2000
@@ -56,14 +57,18 @@ class Session:
         self._checkpoints = checkpoints
         self._now = executor.now if executor else time.monotonic
         self._began = self._now()
+        limit = math.inf if options.time_limit is None else options.time_limit
+        self.stop = Stop(limit, self.interrupted, self._now)
         self._history: list[Progress] = []
         self._totals = Result(Status.FAILED)
         self._solves = 0
 
     def __enter__(self) -> Self:
+        self.stop.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.stop.__exit__()
         if self._executor is not None and self._placement is not None:
             self._executor.close()
 
@@ -121,7 +126,8 @@ class Session:
             if checkpoints and checkpoints.due():
                 checkpoints.save(number, coordinator.snapshot())
 
-        result = coordinator.run(after_iteration)
+        with self.stop.within(overrides.get("time_limit", math.inf)):
+            result = coordinator.run(after_iteration)
         if checkpoints:
             checkpoints.save(number, coordinator.snapshot())
         self.count(result.iterations, result.oracle_calls, result.seconds)

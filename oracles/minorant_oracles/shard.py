@@ -9,6 +9,7 @@ import numpy as np
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch, Findings, OracleFamily
+from minorant_oracles.stop import current_stop
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ class Shard:
         """Evaluate a request. A failure becomes a reply, so that the worker lives on."""
         began = time.perf_counter()
         try:
-            findings = self.family.evaluate(self.batch(request))
+            with current_stop().within(request.seconds):
+                findings = self.family.evaluate(self.batch(request))
         except OracleError as error:
             return Reply(request.id, None, error=str(error))
         except Exception as error:
