@@ -185,7 +185,7 @@ def test_threads_run_oracles_at_the_same_time():
         (lambda q: Answer(q.x, q.x), "shape"),
         (lambda q: Answer(1.0, [1.0], indices=[7]), "indices"),
         (lambda q: Answer(1.0, q.x, upper=0.0), "beyond the estimate"),
-        (lambda q: (1.0, q.x), "not an Answer"),
+        (lambda q: 1.0, "not an Answer"),
         (lambda q: Answer(np.abs(q.x - 1).sum(), -3 * np.sign(q.x - 1)), "wrong sign"),
     ],
 )

@@ -4,11 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from minorant.problem import LinearRows, Problem, Smooth, Term
+    from minorant.problem import LinearRows, Problem, Term
     from minorant.result import Progress, Result, Status
     from minorant.service.client import Client
     from minorant.service.views import ServiceError
     from minorant.session import solve
+    from minorant.smooth import Smooth
     from minorant_oracles.contract import Answer, Cut, Query
     from minorant_oracles.errors import InputError
 
@@ -41,7 +42,7 @@ _HOMES = {
     "Query": "minorant_oracles.contract",
     "Result": "minorant.result",
     "ServiceError": "minorant.service.views",
-    "Smooth": "minorant.problem",
+    "Smooth": "minorant.smooth",
     "Status": "minorant.result",
     "Term": "minorant.problem",
     "solve": "minorant.session",

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from minorant.implied import implied_bounds
-from minorant.problem import Problem, Smooth
+from minorant.problem import Problem
+from minorant.smooth import Smooth
 from minorant_oracles.arrays import Indices, Matrix, Vector
 
 # Bounds this large mean "none", as they do in LP files and solvers.

@@ -1,7 +1,7 @@
 """The problem as a user states it. Bad input fails here, at construction."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant.smooth import Smooth, checked_smooth
+from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.contract import Oracle
 from minorant_oracles.errors import InputError
 from minorant_oracles.family import OracleFamily
+from minorant_oracles.positions import integer_positions, positions
 
 MAX_DIMENSION = 10_000_000
 
@@ -39,19 +41,6 @@ class LinearRows:
     matrix: Matrix
     lower: ArrayLike = -math.inf
     upper: ArrayLike = math.inf
-
-
-@dataclass(frozen=True)
-class Smooth:
-    """A twice differentiable term that enters the master exactly.
-
-    `hessian` returns a matrix or, for a separable term, its diagonal. The value and gradient
-    must be finite on the bounds of x, and the Hessian strictly inside them.
-    """
-
-    value: Callable[[Vector], float]
-    gradient: Callable[[Vector], Vector]
-    hessian: Callable[[Vector], Matrix]
 
 
 class Problem:
@@ -90,13 +79,17 @@ class Problem:
         self.upper = _vector(math.inf if upper is None else upper, n, "upper", math.inf)
         self.cost = _vector(cost, n, "cost")
         self.offset = float(_vector(offset, 1, "offset")[0])
-        self.smooth = smooth
         self.rows = _rows(rows, n)
-        self.integer = _positions(integer, n, "integer")
+        self.integer = integer_positions(integer, n)
         self.maximize = bool(maximize)
         self.start = None if start is None else _vector(start, n, "start")
         self.scale = None if scale is None else _vector(scale, n, "scale")
         self.groups = None if groups is None else np.asarray(groups)
+        self.smooth = smooth
+        if smooth is not None:
+            near = np.zeros(n) if self.start is None else self.start
+            sign = -1.0 if maximize else 1.0
+            self.smooth = checked_smooth(smooth, self.lower, self.upper, near, sign)
         if self.scale is not None and (self.scale <= 0).any():
             raise InputError("scale must be positive")
         components = sum(term.size for term in self.oracles)
@@ -116,16 +109,6 @@ def _vector(given: Any, size: int, name: str, infinity: float | None = None) -> 
     return values
 
 
-def _positions(given: Any, size: int, name: str) -> Indices:
-    """Positions in x, from a slice, a mask or a list."""
-    try:
-        if not isinstance(given, slice):
-            given = np.asarray(given) if np.size(given) else slice(0)
-        return np.arange(size, dtype=np.int64)[given].ravel().copy()
-    except (IndexError, TypeError, ValueError) as error:
-        raise InputError(f"{name} must be positions from 0 to {size - 1}: {error}") from error
-
-
 def _terms(given: Any, dimension: int, role: str) -> list[Term]:
     if callable(given) or isinstance(given, Term):
         raise InputError(f"{role} must be a list; put the one oracle in brackets")
@@ -141,7 +124,7 @@ def _terms(given: Any, dimension: int, role: str) -> list[Term]:
             raise InputError(f"the weight of {name} must be positive")
         variables = term.variables
         if variables is not None:
-            variables = _positions(variables, dimension, f"the variables of {name}")
+            variables = positions(variables, dimension, f"the variables of {name}")
         terms.append(replace(term, weight=weight, variables=variables, name=name))
     return terms
 

@@ -30,8 +30,11 @@ class CheckedAnswer:
 
 def check_answer(answer: object, dimension: int, name: str, sign: float = 1.0) -> CheckedAnswer:
     """Validate an answer, widen it by its declared noise, and negate it if `sign` is -1."""
+    if isinstance(answer, tuple | list) and len(answer) == 2:  # as SciPy's `jac=True` has it
+        answer = Answer(*answer)
     if not isinstance(answer, Answer):
-        raise OracleError(f"{name} returned {type(answer).__name__}, not an Answer")
+        kind = type(answer).__name__
+        raise OracleError(f"{name} returned {kind}, not an Answer or a pair (value, subgradient)")
     try:
         noise = float(answer.noise)
         if not 0 <= noise < math.inf:

@@ -1,7 +1,6 @@
 """Users' oracles, one Python callable each, as a family."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -12,8 +11,9 @@ from scipy import sparse
 from minorant_oracles.answers import CheckedAnswer, CheckedCut, check_answer
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.contract import Oracle, Query
-from minorant_oracles.errors import OracleError
+from minorant_oracles.errors import OracleError, describe_exception
 from minorant_oracles.family import Batch, Findings, OracleFamily
+from minorant_oracles.stop import current_stop
 
 # Below this many variables, dense rows are cheaper to handle than sparse ones however empty.
 _SPARSE_FROM = 200
@@ -34,7 +34,7 @@ class Member:
         try:
             answer = self.oracle(query)
         except Exception as error:
-            raise OracleError(f"{self.name} raised {type(error).__name__}: {error}") from error
+            raise OracleError(f"{self.name} raised {describe_exception(error)}") from error
         return check_answer(answer, len(query.x), self.name, self.sign)
 
 
@@ -64,7 +64,7 @@ class CallableFamily(OracleFamily):
         sums: list[_Sum] = []
         slack, solves = batch.slack, 0
         for group in range(batch.group_count):
-            if slack < 0 or time.monotonic() > batch.deadline:
+            if slack < 0 or current_stop().due:
                 break
             span = slice(batch.starts[group], batch.starts[group + 1])
             weights = batch.weights[span].tolist()
@@ -100,7 +100,7 @@ def _ask_group(
 ) -> list[CheckedAnswer]:
     answers: list[CheckedAnswer] = []
     for member, weight in zip(members, weights, strict=True):
-        if answers and time.monotonic() > batch.deadline:
+        if answers and current_stop().due:
             break
         # Nothing is known of a group's members one by one, so only the last has a target.
         own_target = target / weight if len(answers) == len(members) - 1 else math.inf

@@ -55,4 +55,4 @@ class Answer(Cut):
     noise: float = 0.0
 
 
-Oracle: TypeAlias = Callable[[Query], Answer]
+Oracle: TypeAlias = Callable[[Query], Answer | tuple[float, ArrayLike]]

@@ -1,5 +1,10 @@
 """Errors whose message is meant for the user, without a traceback."""
 
+import sysconfig
+import traceback
+
+_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
 
 class InputError(ValueError):
     """A file, option or problem that cannot be used. The command exits 2."""
@@ -12,3 +17,11 @@ class InputError(ValueError):
 
 class OracleError(RuntimeError):
     """An oracle raised or broke its contract; the message names it. The status is `failed`."""
+
+
+def describe_exception(error: BaseException) -> str:
+    """Its type and text, and the last line of the user's own code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]  # the first is where it was caught
+    own = [frame for frame in frames if not frame.filename.startswith(_LIBRARIES)] or frames
+    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

@@ -71,7 +71,7 @@ FAULTS = {
     "at one point disagree": lambda q: Answer(q.x @ q.x - q.accuracy, 2 * q.x),
     "shape (3,), not (4,)": lambda q: Answer(0.0, np.zeros(3)),
     "value is NaN": lambda q: Answer(math.nan, q.x),
-    "returned tuple": lambda q: (0.0, q.x),
+    "returned float": lambda query: 0.0,
     "raised ZeroDivisionError": lambda q: 1 / 0,
     "cuts off": fenced(shift=5),
     "must be positive": fenced(shift=-20),

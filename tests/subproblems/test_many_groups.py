@@ -3,7 +3,8 @@ import pytest
 from scipy import sparse
 
 from minorant.formulation import formulate
-from minorant.problem import Problem, Smooth
+from minorant.problem import Problem
+from minorant.smooth import Smooth
 from minorant.subproblems.chain import MasterSolver
 from minorant.subproblems.many_groups import solve_many_groups
 from minorant.subproblems.master import Master

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from minorant.problem import Smooth
+from minorant.smooth import Smooth
 from minorant_oracles.arrays import Mask, Vector
 
 # A flow may exceed a capacity by this share of it, which is rounding in the master's multipliers.
