@@ -7,14 +7,21 @@ from minorant.models import Instance
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.errors import OracleError
+from minorant_oracles.stop import Stopped
 
 
 def run_instance(session: Session, read: Callable[[], Instance]) -> Result:
     """The model's result or, if it was cut short before it had one, the last bounds reported."""
+    stage = "while the input was read"
     try:
-        return session.finish(read().solve(session))
+        with session.stop:
+            instance = session.stop.run_abandonable(read)
+            stage = "before a solution was put together"
+            return session.finish(instance.solve(session))
+    except Stopped:
+        result = Result(session.stop_reason() or Status.TIME_LIMIT, message=f"stopped {stage}")
     except KeyboardInterrupt:
-        result = Result(Status.INTERRUPTED, message="stopped before a solution was put together")
+        result = Result(Status.INTERRUPTED, message=f"stopped {stage}")
     except OracleError as error:
         result = Result(Status.FAILED, message=str(error))
     except MemoryError:

@@ -1,10 +1,9 @@
 """One run: its options, limits, workers and totals, over however many solves a model needs."""
 
 import math
-import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from typing import Any, Protocol, Self
 
@@ -17,6 +16,7 @@ from minorant.guide import Guide
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Progress, Result, Seconds, Status, finite
+from minorant.signals import ctrl_c_requests
 from minorant_oracles.arrays import NamedArrays
 from minorant_oracles.stop import Stop
 
@@ -37,7 +37,10 @@ class Checkpoints(Protocol):
 
 
 class Session:
-    """The service passes its own `executor` and `checkpoints`; otherwise the options decide."""
+    """The service passes its own `executor` and `checkpoints`; otherwise the options decide.
+
+    The run ends at the options' time limit, or with `stop`. Inside `with`, Ctrl-C requests that.
+    """
 
     def __init__(
         self,
@@ -46,9 +49,9 @@ class Session:
         progress: Callable[[Progress], None] | None = None,
         executor: Executor | None = None,
         checkpoints: Checkpoints | None = None,
+        stop: Stop | None = None,
     ) -> None:
         self.options = options
-        self.interrupted = threading.Event()  # set it from any thread to stop the run
         self._progress = progress
         self._executor = executor
         self._placement: tuple[object, ...] | None = None  # of an executor started here
@@ -58,29 +61,31 @@ class Session:
         self._now = executor.now if executor else time.monotonic
         self._began = self._now()
         limit = math.inf if options.time_limit is None else options.time_limit
-        self.stop = Stop(limit, self.interrupted, self._now)
+        self.stop = (stop or Stop(clock=self._now)).within(limit)
+        self.interrupted = self.stop.requested
+        self._entered = ExitStack()
         self._history: list[Progress] = []
         self._totals = Result(Status.FAILED)
         self._solves = 0
 
     def __enter__(self) -> Self:
-        self.stop.__enter__()
+        self._entered.enter_context(self.stop)
+        self._entered.enter_context(ctrl_c_requests(self.stop))
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.stop.__exit__()
-        if self._executor is not None and self._placement is not None:
-            self._executor.close()
+        with self._entered:
+            if self._executor is not None and self._placement is not None:
+                self._executor.close()
 
     def seconds_left(self) -> float:
-        limit = self.options.time_limit
-        return math.inf if limit is None else max(0.0, self._began + limit - self._now())
+        return self.stop.seconds_left
 
     def stop_reason(self) -> Status | None:
         """Why a model's own loops should end now, if they should."""
-        if self.interrupted.is_set():
+        if self.stop.requested.is_set():
             return Status.INTERRUPTED
-        return Status.TIME_LIMIT if self.seconds_left() <= 0 else None
+        return Status.TIME_LIMIT if self.stop.due else None
 
     def executor(self, **preferences: Any) -> Executor:
         """The session's workers. Calling this early lets them start while a model prepares."""
@@ -90,7 +95,8 @@ class Session:
             self._executor.close()
             self._executor = None
         if self._executor is None:
-            self._executor, self._placement = start_executor(options), placement
+            with self.stop:
+                self._executor, self._placement = start_executor(options), placement
         return self._executor
 
     def solve(
@@ -105,7 +111,7 @@ class Session:
         """Solve one problem within what is left of the session's limits.
 
         `prefer` fills in options that the user left open; `overrides` replace the user's.
-        Ctrl-C ends the solve with status `interrupted` and sets `interrupted`.
+        Ctrl-C ends the solve with status `interrupted` and requests the stop.
         """
         options = replace(self.options.preferring(**prefer or {}), **overrides)
         guide = guide or Guide()

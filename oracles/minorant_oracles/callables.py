@@ -13,7 +13,7 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.contract import Oracle, Query
 from minorant_oracles.errors import OracleError, describe_exception
 from minorant_oracles.family import Batch, Findings, OracleFamily
-from minorant_oracles.stop import current_stop
+from minorant_oracles.stop import calls_user_code, current_stop
 
 # Below this many variables, dense rows are cheaper to handle than sparse ones however empty.
 _SPARSE_FROM = 200
@@ -30,6 +30,7 @@ class Member:
         own = x.copy() if self.variables is None else x[self.variables]
         return Query(own, accuracy, self.sign * target)
 
+    @calls_user_code
     def ask(self, query: Query) -> CheckedAnswer:
         try:
             answer = self.oracle(query)

@@ -62,6 +62,12 @@ class Findings:
     # Their lengths, one for each of `batch.components`; None when equal within each group.
     primal_sizes: Indices | None = None
 
+    @classmethod
+    def nothing(cls, groups: int, dimension: int) -> Self:
+        """What a batch yields that was stopped before its first cut."""
+        owners, slopes = np.empty(0, dtype=np.int64), np.empty((0, dimension))
+        return cls(owners, np.empty(0), slopes, np.full(groups, math.inf), solves=0)
+
 
 class OracleFamily(ABC):
     """`size` convex functions of the same variables, evaluated a batch at a time.
@@ -80,7 +86,10 @@ class OracleFamily(ABC):
 
     @abstractmethod
     def evaluate(self, batch: Batch) -> Findings:
-        """Answer a batch, or raise `OracleError` naming the component that failed."""
+        """Answer a batch, or raise `OracleError` naming the component that failed.
+
+        Once `current_stop()` is due, return what is done, or raise `Stopped`.
+        """
 
     def component_name(self, component: int) -> str:
         return f"component {component}"

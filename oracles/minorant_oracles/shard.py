@@ -9,7 +9,7 @@ import numpy as np
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch, Findings, OracleFamily
-from minorant_oracles.stop import current_stop
+from minorant_oracles.stop import Stopped, calls_user_code, current_stop
 
 
 @dataclass(frozen=True)
@@ -79,12 +79,15 @@ class Shard:
             deadline=time.monotonic() + request.seconds,
         )
 
+    @calls_user_code
     def answer(self, request: Request) -> Reply:
         """Evaluate a request. A failure becomes a reply, so that the worker lives on."""
         began = time.perf_counter()
         try:
             with current_stop().within(request.seconds):
                 findings = self.family.evaluate(self.batch(request))
+        except Stopped:
+            findings = Findings.nothing(len(request.groups), len(request.x))
         except OracleError as error:
             return Reply(request.id, None, error=str(error))
         except Exception as error:

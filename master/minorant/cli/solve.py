@@ -8,13 +8,14 @@ import click
 
 from minorant.cli.console import reserve_stdout, say, show_warnings
 from minorant.cli.flags import method_flags, model_flags, output_flags, pick, placement_flags
-from minorant.cli.process import StopSignals, prepare_exit, tune_process
+from minorant.cli.process import prepare_exit, stop_on_signals, tune_process
 
 if TYPE_CHECKING:
     from minorant.models.settings import ModelSettings
     from minorant.options import Options
     from minorant.result import Result
     from minorant_oracles.files import Files
+    from minorant_oracles.stop import Stop
 
 
 @click.command("solve")
@@ -32,9 +33,9 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
     Exit codes: 0 solved, 1 failed, 2 bad input, 3 infeasible or unbounded,
                 4 stopped early (a limit, an interrupt, or no more progress).
     """
-    signals = StopSignals()
     tune_process()
-    # Imported here, after the line above and not at all for `--help`.
+    stop = stop_on_signals()
+    # Imported here, after the lines above and not at all for `--help`.
     from minorant.cli.summary import print_result
     from minorant.models.settings import ModelSettings
     from minorant.options import Options
@@ -48,7 +49,7 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
 
         folder = OutputFolder(out)
     stdout, warnings, files = reserve_stdout(), show_warnings(), LocalFiles()
-    result, trouble = _solve(files, file, settings, options, signals), ""
+    result, trouble = _solve(files, file, settings, options, stop), ""
     try:
         if folder is not None:
             folder.write(result, PurePath(file).name, warnings, keep=files.opened)
@@ -62,7 +63,7 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
 
 
 def _solve(
-    files: "Files", name: str, settings: "ModelSettings", options: "Options", signals: StopSignals
+    files: "Files", name: str, settings: "ModelSettings", options: "Options", stop: "Stop"
 ) -> "Result":
     from minorant.executors import start_executor
 
@@ -71,15 +72,12 @@ def _solve(
         early = options.workers and not options.ray
         executor = stack.enter_context(closing(start_executor(options))) if early else None
         from minorant.cli.progress import ProgressLines
-        from minorant.models import Instance, read_instance
+        from minorant.models import read_instance
         from minorant.runs import run_instance
         from minorant.session import Session
 
-        def read() -> Instance:
-            instance = read_instance(files, name, settings)
-            signals.ask_through(session.interrupted)
-            return instance
-
         progress = stack.enter_context(closing(ProgressLines()))
-        session = stack.enter_context(Session(options, progress=progress, executor=executor))
-        return run_instance(session, read)
+        session = stack.enter_context(
+            Session(options, progress=progress, executor=executor, stop=stop)
+        )
+        return run_instance(session, lambda: read_instance(files, name, settings))

@@ -5,6 +5,7 @@ import os
 from minorant.executors.base import Executor
 from minorant.options import Options
 from minorant_oracles.errors import InputError
+from minorant_oracles.stop import current_stop
 
 
 def usable_cores() -> int:
@@ -39,7 +40,9 @@ def _start_workers(count: int) -> Executor:
     allow_many_connections()
     processes: list[WorkerProcess] = []
     try:
-        processes.extend(WorkerProcess() for _ in range(count))
+        for _ in range(count):
+            current_stop().check()
+            processes.append(WorkerProcess())
         # Only now, so that the children load their libraries while this process loads gRPC.
         from minorant.executors.grpc.local import LocalExecutor
 

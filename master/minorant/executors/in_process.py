@@ -1,14 +1,13 @@
 """Oracles in the master's own process."""
 
-import atexit
 import queue
 import threading
-import time
 from collections.abc import Sequence
 from typing import TypeVar
 
 from minorant.executors.base import Executor, Lost
 from minorant_oracles.shard import Reply, Request, Shard
+from minorant_oracles.stop import Stop
 
 
 class InProcessExecutor(Executor):
@@ -37,7 +36,6 @@ class InProcessExecutor(Executor):
 
 _Arrival = TypeVar("_Arrival")
 _Inbox = queue.SimpleQueue[Request | None]
-_THREAD_NAME = "minorant-oracle-"
 
 
 class ThreadExecutor(Executor):
@@ -45,20 +43,21 @@ class ThreadExecutor(Executor):
 
     def __init__(self, count: int) -> None:
         self._count = count
+        self._stop = Stop()
         self._inboxes: list[_Inbox] = []
         self._replies: queue.SimpleQueue[Reply] = queue.SimpleQueue()
 
     def load(self, shards: Sequence[Shard]) -> None:
         self.close()
-        self._replies = queue.SimpleQueue()
+        self._replies, self._stop = queue.SimpleQueue(), Stop()
         for worker in range(self._count):
             self._inboxes.append(queue.SimpleQueue())
             # The originals stay with the model, which may use them while a thread is still busy.
             own = [shard.replica() for shard in shards]
             threading.Thread(
                 target=_serve,
-                args=(own, self._inboxes[worker], self._replies),
-                name=f"{_THREAD_NAME}{worker}",
+                args=(own, self._inboxes[worker], self._replies, self._stop),
+                name=f"minorant-oracle-{worker}",
                 daemon=True,  # a thread cannot be killed, and a stuck oracle must not block exit
             ).start()
 
@@ -72,23 +71,9 @@ class ThreadExecutor(Executor):
         return [*drain(self._replies, timeout)]
 
     def close(self) -> None:
+        self._stop.requested.set()
         while self._inboxes:
             self._inboxes.pop().put(None)
-
-
-def oracles_finished(seconds: float = 2.0) -> bool:
-    """Wait that long for oracles that a stopped solve left running.
-
-    A thread that returns from compiled code while Python shuts down aborts the process.
-    """
-    deadline = time.monotonic() + seconds
-    threads = [each for each in threading.enumerate() if each.name.startswith(_THREAD_NAME)]
-    for thread in threads:
-        thread.join(max(0.0, deadline - time.monotonic()))
-    return not any(thread.is_alive() for thread in threads)
-
-
-atexit.register(oracles_finished)
 
 
 def drain(arrivals: queue.SimpleQueue[_Arrival], timeout: float) -> list[_Arrival]:
@@ -102,10 +87,13 @@ def drain(arrivals: queue.SimpleQueue[_Arrival], timeout: float) -> list[_Arriva
     return arrived
 
 
-def _serve(shards: Sequence[Shard], inbox: _Inbox, replies: queue.SimpleQueue[Reply]) -> None:
-    while (request := inbox.get()) is not None:
+def _serve(
+    shards: Sequence[Shard], inbox: _Inbox, replies: queue.SimpleQueue[Reply], stop: Stop
+) -> None:
+    while (request := inbox.get()) is not None and not stop.due:
         try:
-            replies.put(shards[request.shard].answer(request))
+            with stop:
+                replies.put(shards[request.shard].answer(request))
         except SystemExit:
             name = shards[request.shard].group_name(int(request.groups[0]))
             replies.put(Reply(request.id, None, error=f"{name}, or one after it, called exit"))

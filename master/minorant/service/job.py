@@ -30,6 +30,7 @@ from minorant.service.views import JobView
 from minorant.session import Session
 from minorant_oracles.arrays import NamedArrays
 from minorant_oracles.errors import InputError, OracleError
+from minorant_oracles.stop import Stop
 
 _VERSIONS = "oracle_versions"  # in a checkpoint's state
 # Counts of starts that gained nothing. Generous, since masters also die for reasons of their own.
@@ -77,9 +78,9 @@ class Job:
         self.ended = threading.Event()
         self._stored, self._needs, self._shared = view, stored.needs, shared
         self._folder = shared.checkpoints / view.id
-        self._interrupted = threading.Event()
+        self._stop = Stop()
         if self.cancelled:
-            self._interrupted.set()
+            self._stop.requested.set()
         self._versions: dict[str, str] = {}
         self._session: Session | None = None
         self._latest: Progress | None = None
@@ -127,11 +128,11 @@ class Job:
     def cancel(self) -> None:
         self.cancelled = True
         self._record()
-        self._interrupted.set()
+        self._stop.requested.set()
 
     def suspend(self) -> None:
         """The master is stopping in good order, which is no fault of the job's."""
-        self._interrupted.set()
+        self._stop.requested.set()
         if self.started and not self.ending:
             self._starts = 0
             self._record()
@@ -193,11 +194,16 @@ class Job:
             self._folder.mkdir(parents=True, exist_ok=True)
         checkpoints = _JobCheckpoints(self._folder, self._versions, self._store_progress)
         with contextlib.closing(self._executor()) as executor:
-            session = Session(
-                options, progress=self._note, executor=executor, checkpoints=checkpoints
+            self._session = session = Session(
+                options,
+                progress=self._note,
+                executor=executor,
+                checkpoints=checkpoints,
+                stop=self._stop,
             )
-            session.interrupted, self._session = self._interrupted, session
-            result = run_instance(session, submission.read)
+            # A job that was cancelled while it waited is still read, for its checkpoint's point.
+            early = submission.read() if self.cancelled else None
+            result = run_instance(session, lambda: early or submission.read())
         total = self._earlier_seconds + result.seconds.total
         return replace(result, seconds=replace(result.seconds, total=total))
 

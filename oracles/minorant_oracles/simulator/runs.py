@@ -15,6 +15,7 @@ from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.simulator.cache import Cache, Point
 from minorant_oracles.simulator.command import CommandRun
+from minorant_oracles.stop import POLL_SECONDS, calls_user_code, current_stop
 
 Function = Callable[[Vector], ArrayLike]
 _Job = Callable[[], ArrayLike]
@@ -29,6 +30,7 @@ class Runner:
     cache: Cache
     runs: int = 0
 
+    @calls_user_code
     def values(self, points: Matrix) -> Matrix:
         """One row of outputs for each row of `points`."""
         self.cache.open()
@@ -42,6 +44,7 @@ class Runner:
         return np.array([self.cache.results[key] for key in keys])
 
     def _start(self, point: Point) -> _Job:
+        current_stop().check()
         self.runs += 1
         if callable(self.simulate):
             return partial(self.simulate, np.array(point))
@@ -59,10 +62,13 @@ class Runner:
                     # A daemon, because a callable that hangs can only be abandoned.
                     threading.Thread(target=_work, args=(point, job, outcomes), daemon=True).start()
                 oldest, (_, deadline) = next(iter(running.items()))
-                left = max(0.0, deadline - time.monotonic()) if self.timeout else None
+                left = max(0.0, deadline - time.monotonic())
                 try:
-                    point, outcome = outcomes.get(timeout=left)
+                    point, outcome = outcomes.get(timeout=min(left, POLL_SECONDS))
                 except queue.Empty:
+                    current_stop().check()
+                    if left > POLL_SECONDS:
+                        continue
                     cause = f"the simulator ran past its time-out of {self.timeout:g} s"
                     raise OracleError(f"{cause} at {_shown(oldest)}") from None
                 del running[point]

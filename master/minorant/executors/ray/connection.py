@@ -11,11 +11,13 @@ from typing import Any
 
 from minorant.executors import usable_cores
 from minorant_oracles.errors import InputError
+from minorant_oracles.stop import current_stop
 
 _ANSWER_SECONDS = 10.0  # Ray itself tries a dead address for minutes
 
 _lock = threading.Lock()
 _made_for: bool | str | None = None
+_attempt: Future[str] | None = None  # outlives a run that was stopped while it waited for Ray
 
 
 def connect(address: bool | str, actors: int | None) -> bool:
@@ -23,7 +25,7 @@ def connect(address: bool | str, actors: int | None) -> bool:
 
     A connection that the caller has already made with `ray.init` is used as it is.
     """
-    global _made_for
+    global _made_for, _attempt
     address = True if address == "local" else address
     if find_spec("ray") is None:
         raise InputError('Ray is not installed; add it with pip install ".[ray]" in the clone')
@@ -36,11 +38,15 @@ def connect(address: bool | str, actors: int | None) -> bool:
             os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
         import ray
 
-        if not ray.is_initialized():
-            _made_for = None
-            _initialise(_arguments(address, actors))
-            _made_for = address
-        elif _made_for not in (None, address):
+        if _attempt is None and not ray.is_initialized():
+            arguments = current_stop().run_abandonable(lambda: _arguments(address, actors))
+            _made_for, _attempt = address, _initialise(arguments)
+        if _attempt is not None:
+            failure, _attempt = current_stop().wait_for(_attempt), None
+            if failure:
+                _made_for = None
+                raise InputError(failure)
+        if _made_for not in (None, address):
             raise InputError("this process is connected to another Ray; call ray.shutdown() first")
         return _made_for is True
 
@@ -60,24 +66,24 @@ def _arguments(address: bool | str, actors: int | None) -> dict[str, Any]:
     return {"address": address}
 
 
-def _initialise(arguments: dict[str, Any]) -> None:
-    """Call `ray.init` on a thread that never ends.
+def _initialise(arguments: dict[str, Any]) -> Future[str]:
+    """Call `ray.init` on a thread that never ends. The outcome is why it failed, if it did.
 
     Linux kills Ray's processes when the thread that started them ends, as a job's thread does.
     Off the main thread, Ray also leaves our signal handlers alone.
     """
     import ray
 
-    outcome: Future[object] = Future()
+    outcome: Future[str] = Future()
 
     def hold() -> None:
         try:
-            outcome.set_result(ray.init(**arguments, logging_level=logging.ERROR))
+            ray.init(**arguments, logging_level=logging.ERROR)
         except Exception as error:
-            outcome.set_exception(error)
+            outcome.set_result(f"cannot use Ray at {arguments['address']}: {error}")
         else:
+            outcome.set_result("")
             threading.Event().wait()
 
     threading.Thread(target=hold, name="minorant-ray", daemon=True).start()
-    if error := outcome.exception():
-        raise InputError(f"cannot use Ray at {arguments['address']}: {error}") from error
+    return outcome

@@ -17,6 +17,7 @@ from minorant.executors.ray.resources import Needs, needs_of
 from minorant_oracles.errors import OracleError
 from minorant_oracles.ray_actor import OracleActor
 from minorant_oracles.shard import Reply, Request, Shard
+from minorant_oracles.stop import current_stop
 from minorant_oracles.worker.pool_wire import travels_as_arrays
 
 _START_ATTEMPTS = 5  # so many failures in a row are no accident
@@ -89,7 +90,7 @@ class RayExecutor(Executor):
         done, waiting = ray.wait(list(self._calls), timeout=min(timeout, _SURVEY_SECONDS))
         if done and waiting:
             first_up = not any(actor.running for actor in self._actors.values())
-            grace = _COMPANY_SECONDS if first_up else 0
+            grace = min(_COMPANY_SECONDS, current_stop().seconds_left) if first_up else 0
             done += ray.wait(waiting, num_returns=len(waiting), timeout=grace)[0]
         return [outcome for ref in done if ref in self._calls for outcome in self._collect(ref)]
 

@@ -39,8 +39,7 @@ def as_problem(family: RecourseFamily, start: Vector | None = None) -> Problem:
 def solve_aside(problem: Problem, session: Session, executor: Executor | None = None) -> Result:
     """Solve roughly, in a session of its own: its bounds and cuts are not the user's program's."""
     options = replace(_ROUGHLY, time_limit=_SIDE_TIME * session.seconds_left())
-    with Session(options, executor=executor) as inner:
-        inner.interrupted = session.interrupted
+    with Session(options, executor=executor, stop=session.stop) as inner:
         result = inner.solve(problem)
     session.count(oracle_calls=result.oracle_calls, seconds=result.seconds)
     return result
