@@ -1,8 +1,11 @@
-"""Quiet, single-threaded HiGHS models built from arrays, and how their runs ended."""
+"""The HiGHS wrapper: it stops with the run, keeps warm starts, and checks what HiGHS proposes."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -10,9 +13,14 @@ from highspy import HighsModelStatus
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from minorant_oracles.arrays import Matrix
+from minorant_oracles import highs_run, lp_checks
+from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import OracleError
+from minorant_oracles.lp_checks import TOLERANCE, Residuals
 from minorant_oracles.mps.program import LinearProgram
+from minorant_oracles.stop import current_stop
+
+Basis: TypeAlias = highspy.HighsBasis
 
 
 class Outcome(Enum):
@@ -36,6 +44,356 @@ _OUTCOMES = {
     HighsModelStatus.kInterrupt: Outcome.STOPPED,
     HighsModelStatus.kHighsInterrupt: Outcome.STOPPED,  # type: ignore[attr-defined]
 }
+_TIGHT: dict[str, Any] = {
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "mip_feasibility_tolerance": 1e-9,
+}
+# What is tried on the equilibrated program, in turn, while the check fails.
+_RETRIES = (_TIGHT, {"presolve": "off", "simplex_strategy": _PRIMAL_SIMPLEX, "solver": "simplex"})
+# A solution that no retry improves is still one if its rows hold to this share of their terms.
+_ACCEPTABLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What a solve of `program` found, in the program's own units.
+
+    `values` meet bounds and integrality exactly; a stopped MIP gives its best, if it has any.
+    `ray` is the witness: row multipliers for an infeasible LP, a direction if unbounded.
+    """
+
+    outcome: Outcome
+    program: LinearProgram
+    values: Vector | None = None
+    duals: Vector | None = None  # of an LP's rows, with HiGHS's sign
+    ray: Vector | None = None
+    mip_bound: float | None = None
+    error: float = 0.0  # the worst residual, as a share of its own terms
+
+    @cached_property
+    def objective(self) -> float:
+        if self.outcome is Outcome.UNBOUNDED:
+            return -math.inf
+        if self.values is None:
+            return math.inf
+        return float(self.program.cost @ self.values + self.program.offset)
+
+    @cached_property
+    def bound(self) -> float:
+        """Below the optimum: by weak duality for an LP, by HiGHS's search for a MIP."""
+        if self.mip_bound is not None:
+            return min(self.mip_bound, self.objective)
+        if self.outcome is Outcome.INFEASIBLE:
+            return math.inf
+        return -math.inf if self.duals is None else lp_checks.true_bound(self.program, self.duals)
+
+    @cached_property
+    def reduced_costs(self) -> Vector:
+        return self.program.cost - self.program.matrix.T @ self.duals
+
+
+class Highs:
+    """A program that can be changed and solved again. `options` are HiGHS's own.
+
+    HiGHS starts on first use, and a pickle leaves it behind. With `check=False`, for callers that
+    verify answers themselves, what HiGHS says is passed on as it is, and a ray may be missing.
+    """
+
+    def __init__(self, program: LinearProgram, *, check: bool = True, **options: Any) -> None:
+        self.program, self.is_mip = program, bool(program.integer.any())
+        self._check, self._options = check, options
+        self._warm = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Highs, (self.program,), {"_check": self._check, "_options": self._options}
+
+    @cached_property
+    def _model(self) -> Any:
+        return highs_run.load(self.program, self._options)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.program.matrix)
+
+    def release(self) -> None:
+        """Give HiGHS's memory back, and with it the warm start."""
+        vars(self).pop("_model", None)
+        self._warm = False
+
+    def set_options(self, **options: Any) -> None:
+        highs_run.set_options(self._model, options)
+        self._options = self._options | options
+
+    def set_costs(self, cost: ArrayLike, columns: ArrayLike | None = None) -> None:
+        """Here and below, scalars are broadcast, and no positions means all."""
+        self._set(self._model.changeColsCost, columns, cost=cost)
+
+    def set_offset(self, offset: float) -> None:
+        self._model.changeObjectiveOffset(offset)
+        self.program = replace(self.program, offset=offset)
+
+    def set_bounds(
+        self, lower: ArrayLike, upper: ArrayLike, columns: ArrayLike | None = None
+    ) -> None:
+        self._set(self._model.changeColsBounds, columns, lower=lower, upper=upper)
+
+    def set_row_bounds(
+        self, lower: ArrayLike, upper: ArrayLike, rows: ArrayLike | None = None
+    ) -> None:
+        self._set(self._model.changeRowsBounds, rows, row_lower=lower, row_upper=upper)
+
+    def set_entries(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        """Each place may be listed once."""
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._model.changeCoeff(*entry)
+        matrix = self.program.matrix
+        old, new = (
+            sparse.csr_array((entries, (rows, columns)), shape=matrix.shape)
+            for entries in (matrix[rows, columns], values)
+        )
+        self._reshape(replace(self.program, matrix=matrix - old + new))
+
+    def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
+        new = LinearProgram.of(0, matrix, lower, upper, 0, 0)
+        self._model.addRows(len(new.row_lower), new.row_lower, new.row_upper, *_packed(new.matrix))
+        self._extend(new, sparse.vstack, "row_lower", "row_upper")
+
+    def add_columns(
+        self, cost: ArrayLike, matrix: Matrix, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        """Continuous columns; `matrix` has a row for each of the program's."""
+        new = LinearProgram.of(cost, matrix, 0, 0, lower, upper)
+        entries = _packed(new.matrix.tocsc())
+        self._model.addCols(len(new.cost), new.cost, new.lower, new.upper, *entries)
+        self._extend(new, sparse.hstack, "cost", "lower", "upper", "integer")
+
+    def delete(self, *, rows: ArrayLike = (), columns: ArrayLike = ()) -> None:
+        rows, columns = (np.unique(np.asarray(each, np.int32)) for each in (rows, columns))
+        self._model.deleteRows(len(rows), rows)
+        self._model.deleteCols(len(columns), columns)
+        height, width = self.program.matrix.shape
+        kept = np.delete(np.arange(height), rows), np.delete(np.arange(width), columns)
+        self._reshape(replace(self.program.part(*kept), offset=self.program.offset))
+
+    def basis(self) -> Basis:
+        return self._model.getBasis()
+
+    def set_basis(self, basis: Basis | None) -> None:
+        """The next solve starts from `basis`, or from none."""
+        self._warm = basis is not None
+        self._model.clearSolver() if basis is None else self._model.setBasis(basis)
+
+    def basic_variables(self) -> Indices:
+        """Those of the latest basis; row i is numbered after the columns."""
+        basic = self._model.getBasicVariables()[1].astype(np.int64)
+        return np.where(basic < 0, len(self.program.cost) - 1 - basic, basic)
+
+    def solve(
+        self,
+        *,
+        start: Vector | None = None,
+        cutoff: float = math.inf,
+        enough: Callable[[float, float], bool] | None = None,
+    ) -> Solution:
+        """Solve until done, or until `current_stop()` is due. The arguments are for a MIP.
+
+        `start` may hold NaN where a value is not known. If nothing is cheaper than `cutoff`, the
+        outcome is INFEASIBLE with that bound. `enough(value, bound)` ends the search when true.
+        """
+        best = self._attempt(start, cutoff, enough)
+        if self._settled(best):
+            return best
+        scaling = lp_checks.equilibrate(self.program)
+        for options in _RETRIES:
+            other = self._attempt_scaled(scaling, options, start, cutoff)
+            if other.outcome is Outcome.STOPPED and best.error > _ACCEPTABLE:
+                return other
+            if other.outcome is not Outcome.STOPPED and other.error < best.error:
+                best = other
+            if self._settled(best):
+                return best
+        return best if best.error <= _ACCEPTABLE else Solution(Outcome.FAILED, self.program)
+
+    def _settled(self, solution: Solution) -> bool:
+        if solution.outcome is Outcome.STOPPED:
+            return True
+        return solution.error <= (_ACCEPTABLE if self.is_mip else TOLERANCE)
+
+    def _attempt(
+        self,
+        start: Vector | None = None,
+        cutoff: float = math.inf,
+        enough: Callable[[float, float], bool] | None = None,
+    ) -> Solution:
+        program = self.program
+        if current_stop().due:
+            return Solution(Outcome.STOPPED, program)
+        if not len(program.cost):  # HiGHS only says that the model is empty
+            duals = 1.0 * (program.row_lower > 0) - (program.row_upper < 0)
+            if duals.any():
+                return Solution(Outcome.INFEASIBLE, program, ray=duals)
+            return Solution(Outcome.OPTIMAL, program, np.zeros(0), duals)
+        model = self._model
+        if self.is_mip:
+            model.clearSolver()
+            model.setOptionValue("objective_bound", float(cutoff))
+            if start is not None:
+                known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+                model.setSolution(len(known), known, start[known])
+        try:
+            progress = highs_run.run(model, self.is_mip, self._warm, enough)
+        except BaseException:
+            self.release()  # HiGHS may still be using the model
+            raise
+        if (status := progress.status) is None:
+            self.release()
+            bound = min(progress.bound, cutoff)
+            return self._judge(Solution(Outcome.STOPPED, program, progress.values, mip_bound=bound))
+        if status == HighsModelStatus.kMemoryLimit:  # a second run would only run out again
+            raise MemoryError("HiGHS ran out of memory")
+        if status == HighsModelStatus.kUnboundedOrInfeasible:
+            status = HighsModelStatus.kUnbounded  # the search for a witness tells them apart
+        self._warm = True
+        return self._judge(self._read(_OUTCOMES.get(status, Outcome.FAILED), cutoff))
+
+    def _read(self, outcome: Outcome, cutoff: float) -> Solution:
+        model, program = self._model, self.program
+        if outcome is Outcome.UNBOUNDED:
+            return self._prove_unbounded()
+        if outcome is Outcome.INFEASIBLE:
+            if self.is_mip:
+                return Solution(outcome, program, mip_bound=cutoff)
+            ray = np.array(model.getDualRay()[2]) if model.getDualRayExist()[1] else None
+            return Solution(outcome, program, ray=ray)
+        found = model.getSolution()
+        if self.is_mip and outcome is not Outcome.FAILED:
+            info = model.getInfo()
+            feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+            values = np.array(found.col_value) if feasible or outcome is Outcome.OPTIMAL else None
+            # HiGHS's bound ignores the nodes that the cutoff removed.
+            return Solution(outcome, program, values, mip_bound=min(info.mip_dual_bound, cutoff))
+        # HiGHS ends "unknown" where only its own absolute tolerances are missed.
+        if outcome is Outcome.OPTIMAL or (
+            outcome is Outcome.FAILED and self._check and found.value_valid and found.dual_valid
+        ):
+            values, duals = np.array(found.col_value), np.array(found.row_dual)
+            if self._check:
+                duals = lp_checks.complementary(program, np.array(found.row_value), duals)
+            return Solution(Outcome.OPTIMAL, program, values, duals)
+        return Solution(outcome, program)
+
+    def _judge(self, proposal: Solution) -> Solution:
+        """The proposal moved onto its bounds and integers, with its error."""
+        program, outcome, values = self.program, proposal.outcome, proposal.values
+        if outcome is Outcome.FAILED:
+            return replace(proposal, error=math.inf)
+        if outcome is Outcome.INFEASIBLE and self._check and not self.is_mip:
+            return self._prove_infeasible(proposal.ray)
+        if values is None or outcome is Outcome.UNBOUNDED or not self._check:
+            return proposal
+        values = np.clip(values, program.lower, program.upper)
+        if self.is_mip:
+            values = np.where(program.integer, np.round(values), values)
+        error = self._residuals.primal(program, values)
+        if self.is_mip and error > TOLERANCE:
+            values, error = self._complete(values, error)
+        if proposal.duals is not None:
+            error = max(error, self._residuals.dual(program, values, proposal.duals))
+        if outcome is Outcome.STOPPED and error > _ACCEPTABLE:
+            return replace(proposal, values=None)
+        return Solution(outcome, program, values, proposal.duals, None, proposal.mip_bound, error)
+
+    def _complete(self, values: Vector, error: float) -> tuple[Vector, float]:
+        """Rounding has broken a row, as beside a big M: solve for the continuous columns again."""
+        program = self.program
+        lower, upper = (
+            np.where(program.integer, values, b) for b in (program.lower, program.upper)
+        )
+        rest = Highs(replace(program.relaxed(), lower=lower, upper=upper)).solve()
+        allowed = _ACCEPTABLE * (np.abs(program.cost) @ np.abs(values))
+        if rest.values is None or program.cost @ (rest.values - values) > allowed:
+            return values, error
+        return rest.values, rest.error
+
+    def _prove_infeasible(self, multipliers: Vector | None) -> Solution:
+        program = self.program
+        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+            return Solution(Outcome.INFEASIBLE, program, ray=np.zeros(len(program.row_lower)))
+        ray = None if multipliers is None else lp_checks.farkas_ray(program, multipliers)
+        if ray is None:
+            nearest = Highs(lp_checks.least_violation(program), check=False, **_TIGHT).solve()
+            if nearest.outcome is Outcome.STOPPED:
+                return Solution(Outcome.STOPPED, program)
+            ray = None if nearest.duals is None else lp_checks.farkas_ray(program, nearest.duals)
+        return Solution(Outcome.INFEASIBLE, program, ray=ray, error=math.inf if ray is None else 0)
+
+    def _prove_unbounded(self) -> Solution:
+        """The witness is a feasible point and a direction of descent."""
+        program = self.program
+        if not program.cost.any():  # so HiGHS said "unbounded or infeasible"
+            return Solution(Outcome.INFEASIBLE, program)
+        point = Highs(replace(program, cost=0 * program.cost), check=self._check).solve()
+        if point.values is None:
+            return Solution(point.outcome, program, ray=point.ray)
+        ray = Highs(lp_checks.recession_cone(program)).solve().values
+        if ray is None or program.cost @ ray >= -TOLERANCE * (np.abs(program.cost) @ np.abs(ray)):
+            return Solution(Outcome.STOPPED if current_stop().due else Outcome.FAILED, program)
+        return Solution(Outcome.UNBOUNDED, program, point.values, ray=ray)
+
+    def _attempt_scaled(
+        self,
+        scaling: lp_checks.Scaling,
+        options: dict[str, Any],
+        start: Vector | None,
+        cutoff: float,
+    ) -> Solution:
+        rows, columns, factor = scaling
+        options = self._options | options
+        for name in options.keys() & {"mip_abs_gap", "objective_target"}:
+            options[name] *= factor
+        scaled = Highs(scaling.apply(self.program), check=self._check, **options)
+        if not self.is_mip and "simplex_strategy" not in options and self.basis().valid:
+            scaled.set_basis(self.basis())
+        found = scaled._attempt(None if start is None else start / columns, cutoff * factor)
+        if found.duals is not None and found.error <= _ACCEPTABLE and scaled.basis().valid:
+            self.set_basis(scaled.basis())
+        ray_unit = columns if found.outcome is Outcome.UNBOUNDED else rows
+        return replace(
+            found,
+            program=self.program,
+            values=None if found.values is None else found.values * columns,
+            duals=None if found.duals is None else found.duals * rows / factor,
+            ray=None if found.ray is None else found.ray * ray_unit,
+            mip_bound=None if found.mip_bound is None else found.mip_bound / factor,
+        )
+
+    def _set(self, change: Callable[..., Any], where: ArrayLike | None, **given: Any) -> None:
+        # Copies, since earlier solutions keep the program that they solved.
+        arrays = {name: getattr(self.program, name).astype(float) for name in given}
+        count = len(next(iter(arrays.values())))
+        positions = np.asarray(np.arange(count) if where is None else where, dtype=np.int32)
+        for name, values in given.items():
+            arrays[name][positions] = values
+        status = change(len(positions), positions, *(each[positions] for each in arrays.values()))
+        if status == highspy.HighsStatus.kError:
+            raise OracleError("HiGHS refused a change; look for numbers of 1e20 or more")
+        self.program = replace(self.program, **arrays)
+
+    def _extend(self, new: LinearProgram, stack: Callable[..., Matrix], *names: str) -> None:
+        old = self.program
+        arrays: Any = {name: np.append(getattr(old, name), getattr(new, name)) for name in names}
+        matrix = stack((old.matrix, new.matrix), format="csr")
+        self._reshape(replace(old, matrix=matrix, column_names=(), row_names=(), **arrays))
+
+    def _reshape(self, program: LinearProgram) -> None:
+        self.program = program
+        vars(self).pop("_residuals", None)
+
+
+def _packed(matrix: Matrix) -> tuple[Any, ...]:
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    return matrix.nnz, starts, indices, matrix.data
 
 
 def build_model(

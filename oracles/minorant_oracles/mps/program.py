@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, NamedArrays, Vector
@@ -32,6 +33,36 @@ class LinearProgram:
     maximize: bool = False
     column_names: Sequence[str] = ()
     row_names: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls,
+        cost: ArrayLike,
+        matrix: Matrix,
+        row_lower: ArrayLike,
+        row_upper: ArrayLike,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        integer: ArrayLike = False,
+        offset: float = 0.0,
+    ) -> Self:
+        """From a matrix in any form. Scalars are broadcast, and `integer` is a mask."""
+        matrix = sparse.csr_array(matrix, dtype=float)
+        matrix.sum_duplicates()
+        rows, columns = matrix.shape
+        return cls(
+            np.full(columns, cost, dtype=float),
+            matrix,
+            np.full(rows, row_lower, dtype=float),
+            np.full(rows, row_upper, dtype=float),
+            np.full(columns, lower, dtype=float),
+            np.full(columns, upper, dtype=float),
+            np.full(columns, integer, dtype=bool),
+            offset,
+        )
+
+    def relaxed(self) -> Self:
+        return replace(self, integer=np.zeros(len(self.cost), dtype=bool))
 
     def part(self, rows: Indices, columns: Indices) -> Self:
         """The program of some rows and columns alone, without the offset."""
