@@ -19,6 +19,7 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.lp_checks import TOLERANCE, Residuals
 from minorant_oracles.mps.program import LinearProgram
 from minorant_oracles.stop import current_stop
+from minorant_oracles.weak_duality import proves_infeasible, proves_unbounded, refined_bound
 
 Basis: TypeAlias = highspy.HighsBasis
 
@@ -86,7 +87,9 @@ class Solution:
             return min(self.mip_bound, self.objective)
         if self.outcome is Outcome.INFEASIBLE:
             return math.inf
-        return -math.inf if self.duals is None else lp_checks.true_bound(self.program, self.duals)
+        if self.duals is None:
+            return -math.inf
+        return refined_bound(self.program, self.duals, self.values)
 
     @cached_property
     def reduced_costs(self) -> Vector:
@@ -316,17 +319,16 @@ class Highs:
             return values, error
         return rest.values, rest.error
 
-    def _prove_infeasible(self, multipliers: Vector | None) -> Solution:
+    def _prove_infeasible(self, ray: Vector | None) -> Solution:
         program = self.program
-        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
-            return Solution(Outcome.INFEASIBLE, program, ray=np.zeros(len(program.row_lower)))
-        ray = None if multipliers is None else lp_checks.farkas_ray(program, multipliers)
-        if ray is None:
+        ray = np.zeros(len(program.row_lower)) if ray is None else ray
+        if not proves_infeasible(program, ray):
             nearest = Highs(lp_checks.least_violation(program), check=False, **_TIGHT).solve()
             if nearest.outcome is Outcome.STOPPED:
                 return Solution(Outcome.STOPPED, program)
-            ray = None if nearest.duals is None else lp_checks.farkas_ray(program, nearest.duals)
-        return Solution(Outcome.INFEASIBLE, program, ray=ray, error=math.inf if ray is None else 0)
+            if (ray := nearest.duals) is None or not proves_infeasible(program, ray):
+                return Solution(Outcome.FAILED, program, error=math.inf)
+        return Solution(Outcome.INFEASIBLE, program, ray=ray)
 
     def _prove_unbounded(self) -> Solution:
         """The witness is a feasible point and a direction of descent."""
@@ -337,7 +339,7 @@ class Highs:
         if point.values is None:
             return Solution(point.outcome, program, ray=point.ray)
         ray = Highs(lp_checks.recession_cone(program)).solve().values
-        if ray is None or program.cost @ ray >= -TOLERANCE * (np.abs(program.cost) @ np.abs(ray)):
+        if ray is None or not proves_unbounded(program, ray):
             return Solution(Outcome.STOPPED if current_stop().due else Outcome.FAILED, program)
         return Solution(Outcome.UNBOUNDED, program, point.values, ray=ray)
 

@@ -1,7 +1,6 @@
 """Judges a solver's proposals row by row and column by column, each against its own terms."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.mps.program import LinearProgram
-from minorant_oracles.weak_duality import dual_bound
 
 TOLERANCE = 1e-9
 # A basic value that should be zero carries about this share of the others as rounding.
@@ -52,16 +50,6 @@ def complementary(program: LinearProgram, activity: Vector, duals: Vector) -> Ve
     fitting = ((duals > 0) == nearer_lower) | (program.row_lower == program.row_upper)
     sides = np.where(duals > 0, program.row_lower, program.row_upper)
     return np.where(fitting & np.isfinite(sides), duals, 0.0)
-
-
-def true_bound(program: LinearProgram, duals: Vector) -> float:
-    return dual_bound(program, duals)
-
-
-def farkas_ray(program: LinearProgram, multipliers: Vector) -> Vector | None:
-    """Multipliers near these that prove the rows and bounds inconsistent, if there are any."""
-    costless = replace(program, cost=np.zeros(len(program.cost)), offset=0.0)
-    return multipliers if dual_bound(costless, multipliers) > 0 else None
 
 
 def least_violation(program: LinearProgram) -> LinearProgram:
