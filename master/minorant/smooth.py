@@ -10,6 +10,7 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import InputError, OracleError, describe_exception
+from minorant_oracles.stop import calls_user_code
 
 # Of the terms compared: above the rounding of float32, and below the error of a wrong formula.
 _TOLERANCE = 1e-5
@@ -46,6 +47,7 @@ class _Checked:
     name: str
     shapes: tuple[tuple[int, ...], ...]
 
+    @calls_user_code
     def __call__(self, x: Vector) -> Any:
         try:
             given = self.function(x)
