@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import minorant
 from minorant import Answer, Cut, InputError, LinearRows, Problem, Term
-from tests.functions import CLASSICS
+from tests.reference.functions import CLASSICS
 
 
 def plant(query):

@@ -2,7 +2,7 @@
 
 import minorant
 from benchmarks.harness import print_table, run_minorant
-from tests.functions import CLASSICS
+from tests.reference.functions import CLASSICS
 
 METHODS = ("proximal", "doubly-stabilized", "level", "accpm", "trust-region")
 FILES = {

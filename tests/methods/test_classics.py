@@ -1,7 +1,7 @@
 import pytest
 
 import minorant
-from tests.functions import CLASSICS
+from tests.reference.functions import CLASSICS
 
 STABILISED = ["proximal", "level", "doubly-stabilized", "accpm", "trust-region", "constrained"]
 
