@@ -46,6 +46,11 @@ def test_every_key_reaches_the_problem():
     assert (problem.rows.matrix.toarray().tolist(), problem.rows.upper) == ([[1, 1, 1]], [12])
 
 
+def test_zeros_and_ones_are_a_mask_of_integers():
+    job = read(JOB.replace("integer = [2]", "integer = [1, 0, 1]"))
+    assert job.problem.integer.tolist() == [0, 2]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -17,6 +17,7 @@ from minorant_oracles.arrays import NamedArrays, Vector
 from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.files import Files
+from minorant_oracles.positions import integer_positions
 from minorant_oracles.study_file import Key, Section, TomlFile
 from minorant_oracles.worker.registration import MAX_DIMENSION, ORACLE_NAME
 
@@ -115,7 +116,7 @@ def read(files: Files, name: str, settings: ModelSettings) -> RegisteredJob:
         terms[len(job.oracles) :],
         cost=_vector(file, job.cost, size, "cost"),
         start=None if job.start is None else _vector(file, job.start, size, "start"),
-        integer=_positions(file, job.integer, size, "integer"),
+        integer=_integers(file, job.integer, size),
         rows=_rows(file, job.rows, size),
     )
     return RegisteredJob(name, problem, oracles)
@@ -136,6 +137,13 @@ def _positions(file: TomlFile, given: list[int], size: int, *path: Key) -> list[
     if len(set(given)) < len(given):
         raise file.error("a position is listed twice", *path)
     return given
+
+
+def _integers(file: TomlFile, given: list[int], size: int) -> list[int]:
+    """Positions or, as in SciPy, a mask of zeros and ones."""
+    if len(given) == size and set(given) <= {0, 1}:
+        return integer_positions(given, size).tolist()
+    return _positions(file, given, size, "integer")
 
 
 def _vector(
