@@ -26,7 +26,7 @@ _FILES = {
         "commitment/rts_gmlc_2020-07-06.json --prices-only",
         "commitment/ca_2014-09-01_reserves_3.json",
         f"{ROOT}/examples/brazilian/study.toml",
-        f"{ROOT}/examples/expansion/study.toml",
+        f"{ROOT}/examples/expansion/two-valleys.toml",
     ),
 }
 # Its seconds leave out the imports, which would hide the master's own time.
