@@ -13,7 +13,6 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextvars import ContextVar, copy_context
-from itertools import pairwise
 from types import CodeType, FrameType
 from typing import Self, TypeVar
 
@@ -134,9 +133,10 @@ def calls_user_code(function: _Function) -> _Function:
 def in_user_code(frame: FrameType | None) -> bool:
     """Whether a marked function on this stack has called something that is not minorant's."""
     stack = [each for each, _ in traceback.walk_stack(frame)]
+    # A compiled callable has no frame, so the marked function may be the innermost.
     return any(
         caller.f_code in _gateways and (called is None or not _is_ours(called))
-        for called, caller in pairwise([None, *stack])  # a compiled callable has no frame
+        for called, caller in zip([None, *stack], stack, strict=False)
     )
 
 

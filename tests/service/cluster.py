@@ -98,7 +98,7 @@ class Cluster:
             "MINORANT_MASTER": self.address,
             "MINORANT_TOKEN": token,
             "MINORANT_HEARTBEAT": str(self._heartbeat),
-            "PYTHONPATH": str(ROOT),
+            "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")])),
         }
 
 
