@@ -13,7 +13,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files, parse_number
+from minorant_oracles.files import Files, parse_number, stoppable
 
 # Where two fit equally well the first wins: a comma may also be a decimal mark.
 _SEPARATORS = "\t;,|"
@@ -95,7 +95,7 @@ class CsvTable:
     rows: list[Row] = field(default_factory=list, repr=False)
 
     def numbers(self, column: str, default: float | None = None) -> Vector:
-        return np.array([row.number(column, default) for row in self.rows], dtype=float)
+        return np.array([row.number(column, default) for row in stoppable(self.rows)], dtype=float)
 
     def is_numeric(self, column: str) -> bool:
         """Whether any of its cells looks like a number."""
@@ -106,7 +106,7 @@ class CsvTable:
     def decimal_marks(self) -> dict[str, str | None]:
         """For each column the mark that its numbers show, or else the file's; None if unclear."""
         cells = {column: [row.cells[column] for row in self.rows] for column in self.columns}
-        shown = {column: set(map(_mark_shown, cells[column])) - {""} for column in cells}
+        shown = {column: set(map(_mark_shown, stoppable(cells[column]))) - {""} for column in cells}
         anywhere: set[str] = set().union(*shown.values())
         # With nothing to go by, only the mark that is usual with this separator is trusted.
         usual = "," if self.separator == ";" else "."
@@ -159,7 +159,7 @@ def read_table(
             raise InputError(f"the headings {both} name the same column", name, line)
     table = CsvTable(name, separator, line, {key: headings[at] for key, at in places.items()})
     width = len(_trimmed(headings))
-    for line, cells in records[1:]:
+    for line, cells in stoppable(records[1:]):
         if len(cells) < width or any(cells[width:]):
             cause = f"the row has {len(cells)} cells, but the header has {width}"
             if len(cells) > width and separator == ",":
@@ -211,7 +211,7 @@ def _records(text: str, name: str, separator: str) -> Iterator[_Record]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
     try:
-        for cells in reader:
+        for cells in stoppable(reader):
             if any(trimmed := [cell.strip(_PADDING) for cell in cells]):
                 yield line, trimmed
             line = reader.line_num + 1

@@ -9,11 +9,18 @@ import math
 import re
 import zlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
+from typing import TypeVar
 
 from minorant_oracles.errors import InputError
+from minorant_oracles.stop import current_stop
 
 MAX_FILE_BYTES = 1 << 30  # after decompression
+# A few hundredths of a second of parsing.
+_ITEMS_A_LOOK = 4096
+
+_Item = TypeVar("_Item")
 
 _log = logging.getLogger("minorant.files")
 # Western words have an accent here and there; other scripts' code pages give long runs.
@@ -112,6 +119,19 @@ def decode(data: bytes, name: str) -> str:
     return text.replace("\xa0", " ").rstrip("\x1a")
 
 
+def stoppable(items: Iterable[_Item]) -> Iterator[_Item]:
+    """The items of a long loop, which raises `Stopped` once the run's stop is due."""
+    stop = current_stop()
+    for count, item in enumerate(items, 1):
+        if count % _ITEMS_A_LOOK == 0:
+            stop.check()
+        yield item
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    return stoppable(enumerate(text.split("\n"), 1))
+
+
 def parse_number(word: str, name: str, line: int, *, infinite: bool = False) -> float:
     """A number as data files write it, Fortran's `1.5D+03` included. NaN is refused."""
     try:
@@ -149,8 +169,10 @@ def _decode_plain(data: bytes, name: str) -> str:
 
 
 def _read_to_limit(file: io.BufferedIOBase, name: str) -> bytes:
-    chunks, size = [], 0
+    chunks, size = list[bytes](), 0
     while chunk := file.read(1 << 24):
+        if chunks:
+            current_stop().check()
         size += len(chunk)
         _check_size(size, name)
         chunks.append(chunk)

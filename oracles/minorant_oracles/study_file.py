@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
+from minorant_oracles.stop import current_stop
 
 FORMAT = 1
 MAX_CHARACTERS = 4_000_000  # tomllib reads about 2 MB a second; long series belong in CSV files
@@ -120,6 +121,7 @@ class TomlFile:
         # Stepping back gets out of a string that spans lines; a longer one only blurs the line.
         for end in range(count, max(0, count - 20), -1):
             for ending in _ENDINGS:
+                current_stop().check()
                 try:
                     return _lower_keys(tomllib.loads("\n".join([*self._lines[:end], ending])))
                 except ValueError:

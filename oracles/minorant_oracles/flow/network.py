@@ -8,7 +8,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import parse_number
+from minorant_oracles.files import parse_number, stoppable
 
 # Node numbers stay exact as floats below this, and products of a few values stay finite.
 LARGEST_NUMBER = 1e15
@@ -57,7 +57,7 @@ class Column:
         except ValueError:
             values = None
         if values is None or not np.isfinite(values).all() or "_" in "".join(self.words):
-            values = np.array([self._number(row) for row in range(len(self.words))])
+            values = np.array([self._number(row) for row in stoppable(range(len(self.words)))])
         self.refuse((values < 0) & (not signed), "cannot be negative")
         self.refuse(np.abs(values) > largest, f"cannot be above {largest:g}")
         return values

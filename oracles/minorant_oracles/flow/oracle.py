@@ -1,6 +1,5 @@
 """The routing part of a flow problem's Lagrangian dual."""
 
-import time
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import ClassVar, Self
@@ -12,8 +11,9 @@ from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.flow.trees import route, workspace
+from minorant_oracles.stop import Stopped, current_stop
 
-# Entries of flow written in one compiled call, between which Ctrl-C and the deadline are seen.
+# Entries of flow written in one compiled call, between which the stop is looked at.
 _CHUNK_ENTRIES = 1 << 19
 # Arcs scanned in one such call: about a quarter of a second.
 _CHUNK_SCANS = 20_000_000
@@ -69,12 +69,7 @@ class ShortestPaths(OracleFamily):
         """A group whose shortest paths the master already has gets its value, and no cut."""
         amounts = batch.weights * self.amounts[batch.components]
         costs, flows, trees = self._route(
-            self.base + batch.x,
-            batch.components,
-            amounts,
-            batch.starts,
-            -batch.known,
-            batch.deadline,
+            self.base + batch.x, batch.components, amounts, batch.starts, -batch.known
         )
         if np.isinf(costs).any():
             raise OracleError("a commodity has no path to its destination")
@@ -86,6 +81,8 @@ class ShortestPaths(OracleFamily):
         """Each commodity's least cost, infinite where it has no path, and the trees it took."""
         steps = np.arange(self.size + 1)
         costs, _, trees = self._route(lengths, steps[:-1], self.amounts, steps, np.zeros(self.size))
+        if len(costs) < self.size:
+            raise Stopped
         return costs, trees
 
     @cached_property
@@ -100,9 +97,8 @@ class ShortestPaths(OracleFamily):
         amounts: Vector,
         starts: Indices,
         known: Vector,
-        deadline: float = np.inf,
     ) -> tuple[Vector, sparse.csr_array, int]:
-        """The costs and flows of the groups that are done by the deadline."""
+        """The costs and flows of the groups that are done before the stop is due."""
         if lengths.shape != self.base.shape or not (lengths >= 0).all():
             raise OracleError("shortest paths need a length from 0 up for every arc")
         count, width = len(starts) - 1, len(lengths)
@@ -114,7 +110,7 @@ class ShortestPaths(OracleFamily):
         starts = np.array(starts, dtype=np.int64)
         parts: list[sparse.csr_array] = []
         first = trees = 0
-        while not parts or (first < count and time.monotonic() < deadline):
+        while not parts or (first < count and not current_stop().due):
             last = np.searchsorted(
                 trees_before, trees_before[first] + 1 + _CHUNK_SCANS // (width + 1)
             )

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from minorant_oracles.errors import InputError
+from minorant_oracles.files import numbered_lines
 from minorant_oracles.flow.network import Column, Demand, Network, Row, columns, split_row
 
 _COUNTS = ("number of nodes", "number of arcs", "number of commodities")
@@ -15,7 +16,7 @@ _COMMODITY = ("origin", "destination", "demand")
 def read_planar(text: str, file: str) -> tuple[Network, Demand]:
     rows = [
         Row(line, words)
-        for line, content in enumerate(text.split("\n"), 1)
+        for line, content in numbered_lines(text)
         if (words := split_row(content.partition("#")[0]))
     ]
     if rows and not re.match(r"[-+.\d]", rows[0].words[0]):

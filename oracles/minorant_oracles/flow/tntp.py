@@ -9,7 +9,7 @@ from pathlib import PurePath
 import numpy as np
 
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files
+from minorant_oracles.files import Files, numbered_lines, stoppable
 from minorant_oracles.flow.network import Column, Demand, Network, Row, columns, split_row
 
 _log = logging.getLogger("minorant.flow")
@@ -53,7 +53,7 @@ def read_network(text: str, file: str) -> Network:
         is_trips = any(content.lower().startswith("origin") for _, content in sections.body)
         cause = "this is a trip table; give the network's file, and this one with --trips"
         raise InputError(cause if is_trips else "<NUMBER OF LINKS> is missing", file)
-    rows = [Row(line, split_row(content)) for line, content in sections.body]
+    rows = [Row(line, split_row(content)) for line, content in stoppable(sections.body)]
     heading = sections.heading
     if rows and rows[0].words[0][0].isalpha():  # a heading without its `~`
         heading = [word.lower() for word in rows.pop(0).words]
@@ -98,7 +98,7 @@ def read_trips(text: str, file: str) -> Demand:
     headings: list[Row] = []
     words: list[str] = []
     entries = []  # for each line: its number, its origin's heading, and how many trips it lists
-    for line, content in sections.body:
+    for line, content in stoppable(sections.body):
         found = content.replace(":", " : ").replace(";", " ").replace('"', " ").split()
         if found[0].lower() == "origin" and len(found) > 1:
             headings.append(Row(line, [found[1]]))
@@ -126,7 +126,7 @@ def _split(text: str, file: str) -> _Sections:
     tags: dict[str, Row] = {}
     heading: list[str] = []
     body: list[tuple[int, str]] = []
-    for line, raw in enumerate(text.split("\n"), 1):
+    for line, raw in numbered_lines(text):
         content, _, comment = raw.partition("~")
         content = content.strip()
         if tag := _TAG.match(content):

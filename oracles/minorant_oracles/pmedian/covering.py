@@ -1,18 +1,14 @@
 """The linear relaxation of paying a penalty for each set of sites that has none open."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from highspy import HighsBasis
 from scipy import sparse
 
 from minorant_oracles.arrays import Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.highs import Outcome, build_model, run_model
-
-# A long solve pauses this often, so that it can be stopped.
-_SLICE_SECONDS = 2.0
+from minorant_oracles.highs import Basis, Highs, Outcome
+from minorant_oracles.mps.program import LinearProgram
 
 
 class Relaxed(NamedTuple):
@@ -43,53 +39,47 @@ class CoveringRelaxation:
         self._penalties, self._fee = penalties / self._unit, fee / self._unit
         self._row_limits = np.full(site_count, (fee - rewards) / self._unit)
         self._prohibitive = self._penalties.sum() + self._fee * site_count + 1
-        self._required, self._closed = np.zeros(set_count, bool), np.zeros(site_count, bool)
+        self._required = np.zeros(set_count, bool)
         # After the sets' prices: the multipliers of y <= 1, and the site price above and below fee.
         ones = np.ones((site_count, 1))
-        self._model = build_model(
+        program = LinearProgram.of(
             np.concatenate((-np.ones(set_count), ones[:, 0], [counts[-1], -counts[0]])),
             sparse.hstack([sets.T, -sparse.eye_array(site_count), -ones, ones]),
             -np.inf,
             self._row_limits,
             0.0,
             np.concatenate((self._penalties, np.full(site_count + 1, np.inf), [self._fee])),
-            presolve="off",
         )
+        # Bounds are computed from the prices afterwards, so an inexact solution does no harm.
+        self._highs = Highs(program, check=False, presolve="off")
 
-    def restrict(self, required: Mask, closed: Mask, basis: HighsBasis | None) -> None:
+    def restrict(self, required: Mask, closed: Mask, basis: Basis | None) -> None:
         """Require an open site in some sets, and close some sites.
 
         Prohibitive costs do this, since under them every basis stays dual feasible.
         """
-        for column in np.flatnonzero(required != self._required).tolist():
-            limit = self._penalties[column] + self._prohibitive * required[column]
-            self._model.changeColBounds(column, 0.0, limit)
-        for row in np.flatnonzero(closed != self._closed).tolist():
-            limit = self._row_limits[row] + self._prohibitive * closed[row]
-            self._model.changeRowBounds(row, -np.inf, limit)
-        self._required, self._closed = required, closed
+        columns = np.flatnonzero(required != self._required)
+        limits = self._penalties[columns] + self._prohibitive * required[columns]
+        self._highs.set_bounds(0.0, limits, columns)
+        self._highs.set_row_bounds(-np.inf, self._row_limits + self._prohibitive * closed)
+        self._required = required
         if basis is not None:
-            self._model.setBasis(basis)
+            self._highs.set_basis(basis)
 
-    def basis(self) -> HighsBasis:
-        return self._model.getBasis()
+    def basis(self) -> Basis:
+        return self._highs.basis()
 
-    def solve(self, stop: Callable[[], object]) -> Relaxed | None:
-        """The solution, or None once `stop()` is true."""
-        outcome = Outcome.STOPPED
-        while outcome is Outcome.STOPPED:
-            if stop():
-                return None
-            self._model.setOptionValue("time_limit", self._model.getRunTime() + _SLICE_SECONDS)
-            outcome = run_model(self._model)
-        if outcome is not Outcome.OPTIMAL:
+    def solve(self) -> Relaxed | None:
+        """The solution, or None if the stop is due."""
+        solution = self._highs.solve()
+        if solution.outcome is Outcome.STOPPED:
+            return None
+        if (values := solution.values) is None or solution.duals is None:
             cause = "weights or distances that differ by many orders of magnitude"
             raise OracleError(f"HiGHS failed on a p-median relaxation; the usual cause is {cause}")
-        solution = self._model.getSolution()
-        values = np.array(solution.col_value)
         limits = np.where(self._required, np.inf, self._penalties)
         return Relaxed(
-            np.clip(-np.array(solution.row_dual), 0.0, 1.0),
+            np.clip(-solution.duals, 0.0, 1.0),
             self._unit * np.clip(values[: len(limits)], 0.0, limits),
             self._unit * max(0.0, self._fee + values[-2] - values[-1]),
         )

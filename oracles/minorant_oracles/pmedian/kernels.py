@@ -4,6 +4,7 @@ Distances are computed as they are needed, so memory is linear in the number of 
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ from numpy.typing import NDArray
 
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.pmedian.space import Space
+from minorant_oracles.stop import current_stop
 
 # Rows of (start, stop). Unsigned indices need no test for wrapping, so loops on them vectorise.
 Runs = NDArray[np.uint64]
+# Pairs in one compiled call: a few hundredths of a second between looks at the stop.
+PAIRS_A_CALL = 20_000_000
 
 
 class Pairs(NamedTuple):
@@ -23,23 +27,35 @@ class Pairs(NamedTuple):
     distances: Vector
 
 
+def slices(count: int, pairs_each: int) -> Iterator[slice]:
+    """Parts of `range(count)` for one compiled call each. Between them `Stopped` may be raised."""
+    step = 1 + PAIRS_A_CALL // max(pairs_each, 1)
+    for start in range(0, max(count, 1), step):
+        if start:
+            current_stop().check()
+        yield slice(start, min(start + step, count))
+
+
 def gains(space: Space, radii: Vector, sites: Indices) -> Vector:
     """For each site, the sum over customers of `weight * max(0, radius - distance)`."""
-    out = np.empty(len(sites))
-    _gains(space, radii, block_reach(space, radii), sites, *scratch(space), out)
+    out, reach, (runs, row) = np.empty(len(sites)), block_reach(space, radii), scratch(space)
+    for part in slices(len(sites), space.size):
+        _gains(space, radii, reach, sites[part], runs, row, out[part])
     return out
 
 
 def pairs_within(space: Space, radii: Vector, sites: Indices) -> Pairs:
     """The pairs whose distance is less than the customer's radius, in the order of `sites`."""
-    reach, room = block_reach(space, radii), 8 * space.size
-    runs, row = scratch(space)
-    while True:
-        found = Pairs(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
-        count = _pairs(space, radii, reach, sites, runs, row, *found)
-        if count <= room:
-            return Pairs(found[0][:count], found[1][:count], found[2][:count])
-        room = count
+    reach, (runs, row) = block_reach(space, radii), scratch(space)
+    room, parts = 8 * space.size, []
+    for part in slices(len(sites), space.size):
+        while True:
+            found = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+            if (count := _pairs(space, radii, reach, sites[part], runs, row, *found)) <= room:
+                break
+            room = count
+        parts.append([column[:count].copy() for column in found])
+    return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def block_reach(space: Space, radii: Vector) -> Vector:

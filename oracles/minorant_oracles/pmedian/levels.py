@@ -12,6 +12,10 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.pmedian.kernels import Pairs
+from minorant_oracles.stop import current_stop
+
+# Sorting this many pairs takes a tenth of a second, in which the stop cannot be looked at.
+_LONG_SORT = 300_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,12 @@ class Levels:
 
 def levels_of(pairs: Pairs, radii: Vector, floors: Vector | None = None) -> Levels:
     """The levels of pairs within `radii`. Any distance below a customer's floor counts as that."""
+    if len(pairs.sites) < _LONG_SORT:
+        return _levels_of(pairs, radii, floors)
+    return current_stop().run_abandonable(lambda: _levels_of(pairs, radii, floors))
+
+
+def _levels_of(pairs: Pairs, radii: Vector, floors: Vector | None) -> Levels:
     order = np.lexsort((pairs.distances, pairs.customers))
     customers, distances = pairs.customers[order], pairs.distances[order]
     sites, members = np.unique(pairs.sites[order], return_inverse=True)

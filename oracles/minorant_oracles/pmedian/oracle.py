@@ -13,6 +13,7 @@ from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.pmedian.kernels import block_reach, gains, pairs_within
 from minorant_oracles.pmedian.space import Space
+from minorant_oracles.weak_duality import sum_error
 
 
 class MedianOracle(OracleFamily):
@@ -60,6 +61,7 @@ class MedianOracle(OracleFamily):
         )
         drift = (space.separation < block_reach(space, radii)) @ rise
         ceilings = self._ceilings + np.repeat(drift, space.block_size)[: space.size]
+        ceilings += sum_error(space.size, ceilings)
 
         leaders = _largest(self._ceilings, min(2 * count, space.size))
         ceilings[leaders] = gains(space, radii, leaders)

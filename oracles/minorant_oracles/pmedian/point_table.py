@@ -8,7 +8,7 @@ import numpy as np
 from minorant_oracles.arrays import Vector
 from minorant_oracles.csv_table import CsvTable, column_key, read_table
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files
+from minorant_oracles.files import Files, stoppable
 from minorant_oracles.pmedian.points import MAX_MAGNITUDE, MAX_POINTS, Points
 
 _log = logging.getLogger("minorant.pmedian")
@@ -69,7 +69,7 @@ def _within(table: CsvTable, column: str, low: float, high: float) -> Vector:
 
 def _labels(table: CsvTable, column: str) -> list[int] | list[str]:
     lines: dict[str, int] = {}
-    for row in table.rows:
+    for row in stoppable(table.rows):
         label = row.text(column)
         if (first := lines.setdefault(label, row.line)) != row.line:
             raise row.error(f"the {column} {label[:40]!r} was already given on line {first}")

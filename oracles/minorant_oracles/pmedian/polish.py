@@ -1,23 +1,15 @@
 """Local search within one subgraph: open a site, close one, or do both."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from minorant_oracles.arrays import Mask, Matrix, Vector
+from minorant_oracles.stop import current_stop
 
 
-def polish(
-    sets: Matrix,
-    penalties: Vector,
-    fee: float,
-    counts: range,
-    opened: Mask,
-    stop: Callable[[], object],
-) -> Mask:
+def polish(sets: Matrix, penalties: Vector, fee: float, counts: range, opened: Mask) -> Mask:
     """Bring the number of open sites within `counts`, then take the best move while one helps."""
     opened, least_gain = opened.copy(), 1e-12 * (penalties.sum() + fee)
-    while not stop():
+    while not current_stop().due:
         cover, count = sets @ opened, int(opened.sum())
         alone = np.flatnonzero(cover == 1)
         opening = np.where(opened, -np.inf, (penalties * (cover == 0)) @ sets - fee)

@@ -6,6 +6,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.pmedian.points import Points
+from minorant_oracles.weak_duality import sum_error
 
 # Two vector registers of distances; smaller blocks cost more to test than they skip.
 _LEAST_BLOCK = 16
@@ -43,6 +44,10 @@ class Space(NamedTuple):
     @property
     def block_starts(self) -> Indices:
         return np.arange(0, self.size, self.block_size)
+
+    def rounding(self, radii: Vector, value: float) -> float:
+        """The worst error in the Lagrangian's `value`: the customers' prices less some gains."""
+        return sum_error(2 * self.size, float(2 * (self.weights @ np.abs(radii)) + abs(value)))
 
     def has_whole_costs(self) -> bool:
         """Whether the cost of every solution is a whole number."""

@@ -7,18 +7,19 @@ leaves the number of medians free; Oracle 3 restricts it. Both are solved by bra
 
 import heapq
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
-from highspy import HighsBasis
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
+from minorant_oracles.highs import Basis
 from minorant_oracles.pmedian.covering import CoveringRelaxation
 from minorant_oracles.pmedian.levels import Levels
 from minorant_oracles.pmedian.polish import polish
 from minorant_oracles.pmedian.precision import Precision
+from minorant_oracles.weak_duality import sum_error
 
 _WHOLE = 1e-6  # an opening this near to 0 or 1 counts as that
 # The local search costs several nodes' time, and after the first nodes it seldom helps.
@@ -30,7 +31,7 @@ class _Node:
     bound: float
     required: tuple[int, ...] = field(compare=False)  # sets that must have an open site
     closed: Mask = field(compare=False)
-    basis: HighsBasis | None = field(compare=False)
+    basis: Basis | None = field(compare=False)
 
 
 class Subgraph:
@@ -47,6 +48,7 @@ class Subgraph:
         # Single sites, at no penalty, let branching on sets decide every site in the end.
         self._sets = sparse.vstack([levels.sets, sparse.eye_array(size)], format="csr")
         self._penalties = np.append(weights @ levels.steps, np.zeros(size))
+        self._rounding = partial(sum_error, len(self._penalties) + 4)
         self.lower = fee * np.arange(size + 1.0)
         self.upper = np.full(size + 1, np.inf)
         self.solutions: dict[int, Indices] = {}
@@ -66,9 +68,7 @@ class Subgraph:
         if cost < self.upper[count]:
             self.upper[count], self.solutions[count] = cost, self.sites[opened]
 
-    def solve(
-        self, counts: range, cutoff: float, most_nodes: float, stop: Callable[[], object]
-    ) -> bool:
+    def solve(self, counts: range, cutoff: float, most_nodes: float) -> bool:
         """Find the least cost over `counts`, or that it is at least `cutoff`. True if done."""
         span, precision = slice(counts.start, counts.stop), self._precision
         relaxation = CoveringRelaxation(self._sets, self._penalties, counts, self._fee)
@@ -83,22 +83,24 @@ class Subgraph:
             required = np.zeros(len(self._penalties), dtype=bool)
             required[list(node.required)] = True
             relaxation.restrict(required, node.closed, node.basis)
-            if (relaxed := relaxation.solve(stop)) is None:
+            if (relaxed := relaxation.solve()) is None:
                 break
             heapq.heappop(nodes)
 
             # Bounds come from the prices alone, so they hold however inexact the LP was.
             loads = np.where(node.closed, 0.0, relaxed.prices @ self._sets)
+            loads += self._rounding(loads)
+            total, price = float(relaxed.prices.sum()), relaxed.site_price
             if not solved:
-                self._raise_lower(relaxed.prices.sum(), loads)
-            price = relaxed.site_price
-            dual = relaxed.prices.sum() - np.maximum(loads - price, 0.0).sum()
-            dual += min((self._fee - price) * count for count in (counts[0], counts[-1]))
+                self._raise_lower(total, loads)
+            surplus = float(np.maximum(loads - price, 0.0).sum())
+            dual = total - surplus + min((self._fee - price) * it for it in (counts[0], counts[-1]))
+            dual -= self._rounding(total + surplus + (self._fee + price) * counts[-1])
             bound = max(node.bound, float(precision.round_up(dual)))
             branch = self._set_to_branch_on(relaxed.opening, required, node.closed)
             if not hopeless(bound) and (branch is None or solved % _NODES_A_SEARCH == 0):
                 start = relaxed.opening > 0.5
-                self.offer(polish(self._sets, self._penalties, self._fee, counts, start, stop))
+                self.offer(polish(self._sets, self._penalties, self._fee, counts, start))
             solved += 1
             if hopeless(bound) or branch is None:
                 discarded = min(discarded, bound)
@@ -122,8 +124,9 @@ class Subgraph:
     def _raise_lower(self, total_price: float, loads: Vector) -> None:
         """The root's prices bound the cost for every number of medians."""
         saved = np.append(0.0, np.cumsum(np.sort(loads)[::-1]))
-        bounds = self._precision.round_up(total_price - saved + self._fee * np.arange(len(saved)))
-        self.lower = np.maximum(self.lower, bounds)
+        fees = self._fee * np.arange(len(saved))
+        bounds = total_price - saved + fees - self._rounding(total_price + saved + fees)
+        self.lower = np.maximum(self.lower, self._precision.round_up(bounds))
 
     def _set_to_branch_on(self, opening: Vector, required: Mask, closed: Mask) -> int | None:
         """A large, half-open set. Closing one site would only move its share to a neighbour."""

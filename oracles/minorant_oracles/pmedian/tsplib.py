@@ -9,7 +9,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files, parse_number
+from minorant_oracles.files import Files, numbered_lines, parse_number, stoppable
 from minorant_oracles.pmedian.points import (
     MAX_MAGNITUDE,
     MAX_MATRIX_POINTS,
@@ -109,7 +109,7 @@ def read_tsplib(files: Files, name: str) -> Points:
 def _split(text: str, name: str) -> dict[str, _Entry]:
     entries: dict[str, _Entry] = {}
     section = None
-    for number, raw in enumerate(text.split("\n"), 1):
+    for number, raw in numbered_lines(text):
         line = raw.strip()
         if line.upper() == "EOF":
             break
@@ -141,7 +141,7 @@ def _numbers(text: str, name: str, line: int) -> Vector:
 def _nodes(section: _Entry, size: int, axes: int, name: str) -> tuple[list[int], Vector]:
     lines: dict[int, int] = {}
     rows = []
-    for line, text in section.lines:
+    for line, text in stoppable(section.lines):
         values = _numbers(text, name, line)
         if len(values) != 1 + axes or not values[0].is_integer():
             cause = f"expected a node number and {axes} coordinates, found {text[:60]!r}"
@@ -164,7 +164,7 @@ def _matrix(section: _Entry, layout: _Entry, size: int, name: str) -> Vector:
         cause = f"EDGE_WEIGHT_FORMAT must be one of FULL_MATRIX, {', '.join(_TRIANGLES)}"
         raise InputError(f"{cause}; found {layout.value[:40]!r}", name, layout.line)
     rows = [np.empty(0)]
-    for line, text in section.lines:
+    for line, text in stoppable(section.lines):
         rows.append(_numbers(text, name, line))
         if rows[-1].min() < 0:
             raise InputError(f"a distance cannot be negative: {rows[-1].min():g}", name, line)

@@ -21,7 +21,7 @@ def case(request):
 @pytest.mark.parametrize("count", [1, 2, 30])
 def test_the_swap_search_ends_where_no_exchange_helps(case, count):
     space, costs = case
-    found = improve(space, np.arange(count), np.arange(150), lambda: False)
+    found = improve(space, np.arange(count), np.arange(150))
     cost = found.cost(space)
     assert cost == pytest.approx(costs[:, found.medians].min(axis=1).sum())
     for slot in range(count):

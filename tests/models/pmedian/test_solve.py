@@ -22,7 +22,7 @@ def solve(points, count, exact=False, interrupt_in=None, **options):
 
     def progress(entry):
         if entry.stage == interrupt_in:
-            session.interrupted.set()
+            session.stop.requested.set()
 
     with Session(Options(**{"workers": 0} | options), progress=progress) as session:
         result = session.finish(PMedian(points, count, exact, details=True).solve(session))

@@ -7,6 +7,7 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch
 from minorant_oracles.flow import oracle
 from minorant_oracles.flow.oracle import ShortestPaths
+from minorant_oracles.stop import Stop, Stopped
 
 NODES, COMMODITIES = 30, 60
 
@@ -21,11 +22,11 @@ def network(rng):
     return ShortestPaths(tails[order], heads[order], base, origins, destinations, amounts)
 
 
-def batch(x, size=1, known=None, **fields):
+def batch(x, size=1, known=None):
     starts = np.arange(0, COMMODITIES + 1, size)
     nothing, weights = np.zeros(len(starts) - 1), np.full(COMMODITIES, 2.0)
     known = nothing - np.inf if known is None else known
-    return Batch(x, np.arange(COMMODITIES), starts, weights, nothing, known, **fields)
+    return Batch(x, np.arange(COMMODITIES), starts, weights, nothing, known)
 
 
 @pytest.fixture
@@ -79,7 +80,10 @@ def test_known_paths_are_not_sent_again(paths, size):
 
 
 def test_past_the_deadline_the_rest_is_left_unknown(paths, small_chunks):
-    found = paths.evaluate(batch(paths.base, deadline=0.0))
+    with Stop(0):
+        found = paths.evaluate(batch(paths.base))
+        with pytest.raises(Stopped):
+            paths.costs(paths.base)
     assert 0 < len(found.owners) < COMMODITIES
     assert list(np.flatnonzero(np.isfinite(found.upper))) == list(found.owners)
 

@@ -3,11 +3,10 @@
 import itertools
 import math
 
-import highspy
 import numpy as np
 from scipy import sparse
+from scipy.optimize import milp
 
-from minorant_oracles.highs import build_model
 from minorant_oracles.pmedian.points import Points
 
 KINDS = ("plane", "grid", "sphere", "matrix")
@@ -69,7 +68,9 @@ def assignment_form(costs, count, integer):
     upper = np.concatenate((np.ones(n), np.zeros(n * n), [count]))
     whole = (np.arange(n * n + n) >= n * n) & integer
     cost = np.append(costs, np.zeros(n))
-    model = build_model(cost, matrix, lower, upper, 0, 1, whole, mip_rel_gap=0.0)
-    model.run()
-    assert model.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return model.getInfo().objective_function_value
+    rows = (matrix, lower, upper)
+    found = milp(
+        cost, integrality=whole, bounds=(0, 1), constraints=rows, options={"mip_rel_gap": 0}
+    )
+    assert found.success
+    return found.fun

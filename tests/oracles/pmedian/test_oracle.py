@@ -65,10 +65,10 @@ def test_a_subgraph_agrees_with_enumeration_for_every_count(kind, seed):
         cost = space.weights @ (travelled - levels.least) + fee * opened.sum()
         least[opened.sum()] = min(least[opened.sum()], cost)
 
-    precision = Precision(space.has_whole_costs(), least.max(), 1e-9 * least.max())
+    precision = Precision(space.has_whole_costs(), 1e-9 * least.max())
     subgraph = Subgraph(levels, space.weights, fee, precision)
     for counts in (range(11), *(range(count, count + 1) for count in range(11))):
-        assert subgraph.solve(counts, np.inf, np.inf, lambda: False)
+        assert subgraph.solve(counts, np.inf, np.inf)
         assert (subgraph.lower <= least * (1 + 1e-12) + 1e-9).all()
         assert subgraph.lower[counts].min() == pytest.approx(least[counts].min())
         assert subgraph.upper[counts].min() == pytest.approx(least[counts].min())

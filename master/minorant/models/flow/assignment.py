@@ -22,6 +22,7 @@ _MOST_GROUPS = 100_000
 # Arcs scanned in a round (about 5 ms of work) from which threads repay their hand-over.
 _THREADS_FROM = 300_000
 _NAMED = 3  # how many arcs a message lists
+_SOLVED = (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -39,25 +40,30 @@ class Assignment:
             return self._with_solution(Result(Status.OPTIMAL, 0.0, 0.0, 0.0), nothing, nothing)
         if cause := self._unreachable():
             return Result(Status.INFEASIBLE, message=cause)
-        bounds = FlowBounds(paths, self.costs)
-        dual = session.solve(self._dual(), guide=bounds, prefer=self._preferences())
+        preferences = self._preferences()
+        groups = min(session.options.groups or preferences["groups"], paths.size)
+        bounds = FlowBounds(paths, self.costs, groups)
+        dual = session.solve(self._dual(), guide=bounds, prefer=preferences)
+        gave_up = dual.status in (*_SOLVED, Status.STALLED, Status.FAILED)
+        if gave_up and bounds.flows is None and dual.x is not None and not bounds.shortage:
+            bounds.test_for_shortage(dual.x)
         session.count(oracle_calls=bounds.trees)
         if bounds.shortage:
             return Result(Status.INFEASIBLE, message=self._too_little(bounds.shortage))
 
-        lower = None if dual.objective is None else min(0.0 - dual.objective, bounds.cost)
-        upper = finite(bounds.cost)
+        lower = None if bounds.prices is None else min(bounds.lower, bounds.upper)
+        upper = finite(bounds.upper)
         gap = relative_gap(lower, upper)
         status, message = dual.status, dual.message
         if gap is not None and gap <= session.options.gap:
             status, message = Status.OPTIMAL, ""
-        elif status in (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED):
+        elif status in _SOLVED:
             status = Status.STALLED
             message = "the prices no longer improve, but no flow was found that closes the gap"
         elif upper is None and not message:
             message = "no flow within the capacities was found yet"
         result = Result(status, upper, lower, upper, message=message)
-        return self._with_solution(result, bounds.flows, dual.x)
+        return self._with_solution(result, bounds.flows, bounds.prices)
 
     def _dual(self) -> Problem:
         costs = self.costs

@@ -13,6 +13,8 @@ from minorant_oracles.arrays import Mask, Vector
 
 # A flow may exceed a capacity by this share of it, which is rounding in the master's multipliers.
 CAPACITY_TOLERANCE = 1e-9
+# An arc that costs this many times as much as the cheaper ones is a penalty, and sets no scale.
+_PENALTY_RATIO = 1e4
 
 
 class ArcCosts(ABC):
@@ -27,6 +29,9 @@ class ArcCosts(ABC):
         """Each arc's cost; infinite where the flow is more than the arc can carry."""
 
     @abstractmethod
+    def conjugate(self, prices: Vector) -> float: ...
+
+    @abstractmethod
     def explicit_terms(self) -> dict[str, Any]:
         """The conjugate, as arguments of a `Problem`."""
 
@@ -39,7 +44,11 @@ class ArcCosts(ABC):
 
     def _typical_prices(self) -> Vector:
         """A detour costs about as much as the arc avoided and its neighbours together."""
-        return self.base + (self.base.mean() or 1.0)
+        if not self.base.any():
+            return self.base + 1.0
+        ceiling = _PENALTY_RATIO * np.quantile(self.base[self.base > 0], 0.25, method="lower")
+        ordinary = self.base[self.base <= ceiling]
+        return self.base + ordinary.mean()
 
 
 class Linear(ArcCosts):
@@ -53,6 +62,9 @@ class Linear(ArcCosts):
             flows <= self.capacity * (1 + CAPACITY_TOLERANCE), self.base * flows, np.inf
         )
 
+    def conjugate(self, prices: Vector) -> float:
+        return float((self.capacity * self.priced) @ prices)
+
     def explicit_terms(self) -> dict[str, Any]:
         return {"cost": self.capacity * self.priced}
 
@@ -61,9 +73,6 @@ class Linear(ArcCosts):
 
 
 class Congested(ArcCosts):
-    @abstractmethod
-    def conjugate(self, prices: Vector) -> float: ...
-
     @abstractmethod
     def flows_at(self, prices: Vector) -> Vector:
         """The conjugate's gradient: the flows at which g has these slopes."""

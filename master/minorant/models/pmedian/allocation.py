@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.stop import current_stop
 
 
 def combine(costs: Sequence[Vector], most: int) -> tuple[Vector, list[Indices]]:
@@ -15,6 +16,7 @@ def combine(costs: Sequence[Vector], most: int) -> tuple[Vector, list[Indices]]:
     best = np.append(0.0, np.full(most, np.inf))
     choices = []
     for cost in costs:
+        current_stop().check()
         following, choice = np.full(most + 1, np.inf), np.zeros(most + 1, dtype=np.int64)
         for count in np.flatnonzero(cost[: most + 1] < np.inf):
             reached = best[: most + 1 - count] + cost[count]

@@ -41,7 +41,7 @@ def cross_over(incumbent: Incumbent, dual: DualGuide) -> Status | None:
             continue
         opening, radii, site_price = solution
         value, gain = incumbent.price(radii)
-        dual.evaluated(radii, -value)
+        dual.note(radii, value)
         dual.offer(opening)
         incumbent.end_round("crossover", 1)
         if dual.is_solved():
@@ -71,7 +71,7 @@ def _solve_in_box(
     penalties = space.weights @ levels.steps
     rewards = gains(space, levels.least, levels.sites)
     program = CoveringRelaxation(levels.sets, penalties, range(count, count + 1), rewards=rewards)
-    if (relaxed := program.solve(incumbent.session.stop_reason)) is None:
+    if (relaxed := program.solve()) is None:
         return None
     opening[levels.sites] = relaxed.opening
     radii = levels.least + levels.steps @ (relaxed.prices / penalties)

@@ -44,9 +44,12 @@ class DualGuide(Guide):
         return Problem(space.size, [oracle], lower, upper, start=self.radii, scale=scale)
 
     def evaluated(self, x: Vector, upper: float) -> None:
-        if -upper > self.value:
-            self.radii, self.value = x, -upper
-            self._incumbent.raise_bound(-upper)
+        self.note(x, -upper - self._incumbent.space.rounding(x, upper))
+
+    def note(self, radii: Vector, value: float) -> None:
+        if value > self.value:
+            self.radii, self.value = radii, value
+            self._incumbent.raise_bound(value)
 
     def offer(self, opening: Vector) -> None:
         """Keep fractional medians if they are the cheapest so far."""

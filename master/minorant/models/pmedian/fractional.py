@@ -7,6 +7,7 @@ import numpy as np
 from minorant_oracles.arrays import Vector
 from minorant_oracles.pmedian.kernels import pairs_within
 from minorant_oracles.pmedian.space import Space
+from minorant_oracles.stop import current_stop
 
 # Shares that sum to 1 do so only to within this.
 SHARE_TOLERANCE = 1e-9
@@ -26,17 +27,18 @@ def fractional_cost(space: Space, opening: Vector, radii: Vector) -> float:
     if opening.sum() < 1 - SHARE_TOLERANCE / 2:
         return math.inf
     sites, cost = np.flatnonzero(opening), 0.0
-    reach = 1.2 * np.maximum(radii, 0.1 * np.abs(radii).mean()) + 1e-6 * space.diameter
+    reach = 1.2 * np.maximum(radii, 0.1 * np.median(radii[radii > 0]) if (radii > 0).any() else 1.0)
     reach[space.weights == 0] = 0.0
     while reach.any():
+        current_stop().check()
         site, customer, distance = pairs_within(space, reach, sites)
-        order = np.argsort(customer + distance / (2 * space.diameter))
+        order = np.lexsort((distance, customer))
         share, customer = opening[site[order]], customer[order]
         supply = np.bincount(customer, share, space.size)
         nearer = np.cumsum(share) - share - (np.cumsum(supply) - supply)[customer]
         taken = np.clip(1 - nearer, 0.0, share)
         done = (reach > 0) & (supply >= 1 - SHARE_TOLERANCE)
         travelled = np.bincount(customer, taken * distance[order], space.size)
-        cost += space.weights[done] @ travelled[done]
+        cost += float(space.weights[done] @ travelled[done])
         reach = np.where(done, 0.0, 2 * reach)
-    return float(cost)
+    return cost

@@ -13,6 +13,8 @@ from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.pmedian.kernels import Pairs, pairs_within
 from minorant_oracles.pmedian.levels import levels_of
 from minorant_oracles.pmedian.subgraph import Subgraph
+from minorant_oracles.stop import current_stop
+from minorant_oracles.weak_duality import sum_error
 
 # Dropping sites discards what is known of their subgraphs, so it waits until this share can go.
 _WORTH_DROPPING = 0.2
@@ -39,6 +41,15 @@ class Graph:
         self._raise_radii(np.where(unserved, np.minimum(nearest, _GROWTH * self._radii), -1.0))
         return bool(unserved.any())
 
+    def raise_bound(self, subgraphs_cost: float) -> None:
+        """Keep the bound that follows from one on the subgraphs, in which the fees cancel."""
+        incumbent = self._incumbent
+        bound = min(self.offset + subgraphs_cost, incumbent.cost)
+        magnitude = incumbent.cost + 2 * self.fee * incumbent.count
+        if not incumbent.precision.whole or magnitude >= 2**52:
+            bound -= sum_error(2 * self._space.size, magnitude)
+        incumbent.raise_bound(bound)
+
     def split(self) -> None:
         """Build the subgraphs at the current radii. Those that have not changed are kept."""
         incumbent, space, n = self._incumbent, self._space, self._space.size
@@ -55,6 +66,7 @@ class Graph:
         self._keys, self.subgraphs = [], []
         is_median = np.isin(np.arange(n), incumbent.best.medians)
         for part in sorted(parts, key=len):
+            current_stop().check()
             sites, distances = pairs.sites[part], pairs.distances[part]
             customers, own = np.unique(pairs.customers[part], return_inverse=True)
             key = np.concatenate((np.unique(sites), [-1], customers, self._radii[customers]))

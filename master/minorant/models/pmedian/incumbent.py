@@ -9,8 +9,9 @@ from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.pmedian.kernels import gains
-from minorant_oracles.pmedian.precision import ROUNDING, Precision
+from minorant_oracles.pmedian.precision import Precision
 from minorant_oracles.pmedian.space import Space
+from minorant_oracles.stop import current_stop
 
 # The first search only has to place the medians roughly, so it tries this many sites for each.
 _FIRST_CANDIDATES = 40
@@ -24,10 +25,10 @@ class Incumbent:
         self._random = np.random.default_rng(0)
         candidates = self._random.permutation(space.size)[: _FIRST_CANDIDATES * count]
         spread = self._draw(np.full(space.size, count / space.size))
-        self.best = improve(space, spread, candidates, session.stop_reason)
+        self.best = improve(space, spread, candidates)
         self.cost = self.best.cost(space)
         self.bound = 0.0
-        self.precision = Precision(space.has_whole_costs(), self.cost)
+        self.precision = Precision(space.has_whole_costs())
         self.if_open = np.zeros(space.size)  # a bound on the solutions that open each site
 
     def allowed_gap(self) -> float:
@@ -37,6 +38,7 @@ class Incumbent:
         return self.cost - self.bound <= self.allowed_gap()
 
     def raise_bound(self, bound: float) -> None:
+        """Keep a bound to which its rounding has been charged."""
         self.bound = min(max(self.bound, float(self.precision.round_up(bound))), self.cost)
 
     def price(self, radii: Vector) -> tuple[float, Vector]:
@@ -51,6 +53,7 @@ class Incumbent:
         """Oracle 1's value over `sites`, which must include every candidate."""
         largest = np.partition(gain, -self.count)[-self.count :]
         value = float(self.space.weights @ radii - largest.sum())
+        value -= self.space.rounding(radii, value)
         reduced_costs = np.maximum(largest[0] - gain, 0.0)
         self.if_open[sites] = np.maximum(self.if_open[sites], value + reduced_costs)
         return value
@@ -58,8 +61,6 @@ class Incumbent:
     def candidates(self) -> Indices:
         """The best medians, and the sites that reduced costs do not keep out of better ones."""
         hopeful = self.precision.round_up(self.if_open) < self.cost
-        if not self.precision.whole:
-            hopeful = self.if_open < self.cost * (1 + ROUNDING)
         hopeful[self.best.medians] = True
         return np.flatnonzero(hopeful)
 
@@ -68,8 +69,7 @@ class Incumbent:
         space, candidates = self.space, self.candidates()
         sites = sites if len(sites) else candidates[:1]
         while len(sites) != self.count:
-            if self.session.stop_reason():
-                return
+            current_stop().check()
             _, slots, (first, second) = assign(space, sites)
             if len(sites) > self.count:
                 losses = np.bincount(slots[0], space.weights * (second - first), len(sites))
@@ -77,12 +77,12 @@ class Incumbent:
             else:
                 others = np.setdiff1d(candidates, sites)
                 sites = np.append(sites, others[gains(space, first, others).argmax()])
-        order, stop = self._random.permutation(candidates), self.session.stop_reason
-        found = improve(space, sites, order, stop)
+        order = self._random.permutation(candidates)
+        found = improve(space, sites, order)
         if self.count >= _WORTH_RECOMBINING:
             from minorant.models.pmedian.recombination import recombine
 
-            found = improve(space, recombine(space, self.best, found), order, stop)
+            found = improve(space, recombine(space, self.best, found), order)
         if (cost := found.cost(space)) <= self.cost:
             self.best, self.cost, self.bound = found, cost, min(self.bound, cost)
 

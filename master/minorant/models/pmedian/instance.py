@@ -11,6 +11,7 @@ from minorant.session import Session
 from minorant_oracles.errors import OracleError
 from minorant_oracles.pmedian.points import Points
 from minorant_oracles.pmedian.space import arrange
+from minorant_oracles.stop import Stopped
 
 # By then the bound is within about 0.1%, and the crossover needs only a few passes.
 _ROUNDS_TO_CROSSOVER = 80
@@ -39,9 +40,8 @@ class PMedian:
         incumbent = Incumbent(space, self.count, session)
         try:
             result = self._close_gap(incumbent)
-        except KeyboardInterrupt:
-            session.interrupted.set()
-            result = Result(Status.INTERRUPTED)
+        except Stopped:
+            result = Result(session.stop_reason() or Status.INTERRUPTED)
         except OracleError as error:
             result = Result(Status.FAILED, message=str(error))
         if incumbent.proved() and result.status is not Status.FAILED:

@@ -9,6 +9,7 @@ import numpy as np
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant_oracles.arrays import Vector
 from minorant_oracles.pmedian.kernels import gains, pairs_within
+from minorant_oracles.stop import current_stop
 
 # With fewer sites than this for each median, the programs are small already.
 _WORTH_PROBING = 10
@@ -24,7 +25,7 @@ _DEFLECTION = 1.5
 def probe(incumbent: Incumbent, radii: Vector) -> None:
     survivors, tried = 0, np.zeros(incumbent.space.size, dtype=bool)
     tried[incumbent.best.medians] = True
-    while survivors < _MOST_SURVIVORS and not incumbent.session.stop_reason():
+    while survivors < _MOST_SURVIVORS:
         sites = incumbent.candidates()
         untried = sites[~tried[sites]]
         if len(sites) <= _WORTH_PROBING * incumbent.count or not len(untried):
@@ -40,6 +41,7 @@ def _rules_out(incumbent: Incumbent, site: int, radii: Vector) -> bool:
     target = incumbent.cost + _OVERSHOOT * (incumbent.cost - incumbent.bound)
     direction = np.zeros(space.size)
     for _ in range(_MOST_STEPS):
+        current_stop().check()
         gain = gains(space, radii, sites)
         incumbent.note_gains(radii, sites, gain)
         if incumbent.if_open[site] >= incumbent.cost:

@@ -58,10 +58,10 @@ class SemiLagrangian:
             if not each.cheapest_is_settled and self._tried.get(each, 0) < most_nodes:
                 others = bound - each.lower.min()
                 span, cutoff = range(len(each.lower)), incumbent.cost - others
-                each.solve(span, cutoff, most_nodes, incumbent.session.stop_reason)
+                each.solve(span, cutoff, most_nodes)
                 self._tried[each], solves = most_nodes, solves + 1
                 bound = others + each.lower.min()
-        incumbent.raise_bound(bound)
+        self._graph.raise_bound(sum(each.lower.min() for each in subgraphs))
         counts = [int(each.upper.argmin()) for each in subgraphs]
         # A long search is not repeated for the sake of a count that Oracle 3 may not want.
         rose = self._try(counts, may_raise=most_nodes < math.inf)
@@ -86,7 +86,7 @@ class SemiLagrangian:
                 if not each.settled[count]:
                     before, solves = each.lower[count], solves + 1
                     span = _outward(each, count)
-                    finished &= each.solve(span, cutoff, most_nodes, incumbent.session.stop_reason)
+                    finished &= each.solve(span, cutoff, most_nodes)
                     changed |= each.lower[count] > before
             rose = bool(counts) and self._try(counts)
             incumbent.end_round("Oracle 3", solves)
@@ -104,7 +104,7 @@ class SemiLagrangian:
         # A median at a site that reaches no customer only pays its fee.
         idle = len(graph.sites) - sum(len(each.sites) for each in graph.subgraphs)
         costs.append(graph.fee * np.arange(idle + 1.0))
-        incumbent.raise_bound(graph.offset + allocate(costs, incumbent.count)[0])
+        graph.raise_bound(allocate(costs, incumbent.count)[0])
         if incumbent.proved():
             return []
         # Among equal shares, prefer solved counts, and then those of small subgraphs.

@@ -4,18 +4,18 @@ Each customer's two nearest medians price all the exchanges for one site in a si
 customers near it (Whitaker, 1983). An improving exchange is made at once.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.pmedian.kernels import Runs, measure, near_runs, scratch
+from minorant_oracles.pmedian.kernels import PAIRS_A_CALL, Runs, measure, near_runs, scratch, slices
 from minorant_oracles.pmedian.space import Space
+from minorant_oracles.stop import current_stop
 
-# Sites times points in one compiled call: a few hundredths of a second between looks at the clock.
-_PAIRS_PER_CALL = 20_000_000
+# A gain below this share of the cost may be rounding.
+_LEAST_GAIN = 1e-10
 
 
 class Assignment(NamedTuple):
@@ -33,27 +33,26 @@ def assign(space: Space, medians: Indices) -> Assignment:
     shape = (2, space.size)
     state = Assignment(np.array(medians, np.int64), np.empty(shape, np.int64), np.empty(shape))
     runs, row = scratch(space)
-    runs[0] = 0, space.size
-    _reassign(space, state, runs, 1, row)
+    for customers in slices(space.size, len(medians)):
+        runs[0] = customers.start, customers.stop
+        _reassign(space, state, runs, 1, row)
     return state
 
 
-def improve(
-    space: Space, medians: Indices, candidates: Indices, stop: Callable[[], object]
-) -> Assignment:
-    """Exchange until no candidate helps or `stop()` is true."""
+def improve(space: Space, medians: Indices, candidates: Indices) -> Assignment:
+    """Exchange until no candidate helps or the stop is due."""
     state = assign(space, medians)
     is_median = np.zeros(space.size, dtype=bool)
     is_median[medians] = True
-    # Smaller gains may be rounding, on which the search could cycle.
-    least_gain = 1e-10 * state.cost(space)
     removal, extra = np.empty((2, len(medians)))
     work = (is_median, removal, extra, np.empty(len(space.separation)), *scratch(space))
-    chunks = np.array_split(candidates, 1 + len(candidates) * space.size // _PAIRS_PER_CALL)
-    quiet = turn = 0
-    while quiet < len(chunks) and least_gain > 0 and not stop():
-        swaps = _sweep(space, state, chunks[turn % len(chunks)], least_gain, *work)
-        quiet, turn = 0 if swaps else quiet + 1, turn + 1
+    cost, place, fruitless = state.cost(space), 0, 0
+    while fruitless < len(candidates) and cost > 0 and not current_stop().due:
+        tried = _sweep(space, state, candidates[place:], PAIRS_A_CALL, _LEAST_GAIN * cost, *work)
+        # The cost is the judge: next to a far point, rounding can make useless exchanges forever.
+        before, cost = cost, state.cost(space)
+        fruitless = 0 if cost < before * (1 - _LEAST_GAIN) else fruitless + tried
+        place = (place + tried) % len(candidates)
     return state
 
 
@@ -80,6 +79,7 @@ def _sweep(
     space: Space,
     state: Assignment,
     candidates: Indices,
+    most_pairs: int,
     least_gain: float,
     is_median: Mask,
     removal: Vector,
@@ -88,12 +88,16 @@ def _sweep(
     runs: Runs,
     row: Vector,
 ) -> int:
-    """Try each candidate once, and return the number of exchanges."""
+    """Try the candidates in turn until `most_pairs` are measured. Returns how many were tried."""
     medians, slots, distances = state
-    weights, swaps, stale = space.weights, 0, True
-    for site in candidates:
+    weights, pairs, stale = space.weights, 0, True
+    for tried in range(len(candidates)):
+        site = candidates[tried]
         if is_median[site]:
             continue
+        if pairs > most_pairs:
+            return tried
+        pairs += len(weights)
         if stale:
             removal[:], reach[:], stale = 0.0, 0.0, False
             for j in range(len(weights)):
@@ -120,5 +124,7 @@ def _sweep(
             is_median[leaving], is_median[site] = False, True
             _reassign(space, state, runs, count, row)
             _reassign(space, state, runs, near_runs(space, leaving, reach, runs), row)
-            swaps, stale = swaps + 1, True
-    return swaps
+            for run in range(count):
+                pairs += 2 * len(medians) * int(runs[run, 1] - runs[run, 0])
+            stale = True
+    return len(candidates)
