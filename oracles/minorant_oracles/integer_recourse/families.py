@@ -1,7 +1,6 @@
 """One MIP oracle a scenario: with the first stage fixed, or with a priced copy of it."""
 
 import math
-import time
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +24,7 @@ from minorant_oracles.integer_recourse.scenarios import (
     warm_scenarios,
 )
 from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.stop import current_stop
 
 
 class _Scenarios(OracleFamily):
@@ -63,18 +63,18 @@ class _Scenarios(OracleFamily):
     def _variables(self, scenario: int) -> Indices | None:
         return None
 
+    def _points(self, batch: Batch) -> list[Vector]:
+        return [batch.x] * len(batch.components)
+
     def _primal(self, answer: Answer, x: Vector) -> Vector | None:
         return None
 
     def evaluate(self, batch: Batch) -> Findings:
-        scenarios = batch.components.tolist()
-        points = [
-            batch.x if (own := self._variables(s)) is None else batch.x[own] for s in scenarios
-        ]
+        scenarios, points, stop = batch.components.tolist(), self._points(batch), current_stop()
         answers: list[Answer | None] = [None] * len(scenarios)
         solves = 0
         for k, scenario in enumerate(scenarios):
-            if time.monotonic() > batch.deadline:
+            if stop.due:
                 break
             with self._block(scenario) as block:
                 answers[k] = block.screen(points[k])
@@ -85,14 +85,13 @@ class _Scenarios(OracleFamily):
         for k, group in enumerate(() if self._defers(batch) else groups):
             if (answer := answers[k]) is not None and answer.upper != math.inf:
                 continue
-            room, seconds = _room(batch, values, group), batch.deadline - time.monotonic()
-            if room < 0 or seconds <= 0:
+            if (room := _room(batch, values, group)) < 0 or stop.due:
                 break
             weight = batch.weights[k]
             target = self._sign * (values[k] + room / weight) if room < math.inf else math.inf
             query = Query(points[k], batch.accuracy[group] / (weight * sizes[group]), target)
             with self._block(scenarios[k]) as block:
-                answers[k] = block.refine(query, answer, seconds)
+                answers[k] = block.refine(query, answer, stop.seconds_left)
             values[k], solves = self._value(answers[k]), solves + 1
         return replace(self._summed(batch, answers, points), solves=solves)
 
@@ -212,6 +211,11 @@ class PricedScenarios(_Scenarios):
     def _variables(self, scenario: int) -> Indices:
         count = len(self._program.first.cost)
         return scenario * count + np.arange(count)
+
+    def _points(self, batch: Batch) -> list[Vector]:
+        """The dual bound needs prices that average to 0, which a master only comes close to."""
+        prices = batch.x.reshape(self.size, -1)
+        return list(prices[batch.components] - self._program.probabilities @ prices)
 
     def _primal(self, answer: Answer, x: Vector) -> Vector:
         copy = np.asarray(answer.subgradient)

@@ -15,6 +15,7 @@ from minorant_oracles.stochastic.entries import Entry
 from minorant_oracles.stochastic.periods import Stages
 from minorant_oracles.stochastic.program import Kind, TwoStageProgram, place_values
 from minorant_oracles.stochastic.stoch import Randomness
+from minorant_oracles.stop import current_stop
 
 _Place = tuple[Kind, int, int]  # in the core's numbering, where every matrix entry is RECOURSE
 _KINDS = {
@@ -44,6 +45,7 @@ def assemble(
     settled: dict[_Place, float] = {}
     varying: dict[_Place, Vector] = {}
     for entry, place, series in _series(core, randomness.entries, values):
+        current_stop().check()
         if place in settled or place in varying:
             raise InputError(f"{entry.label} has two distributions", name, entry.line)
         if not ((abs(series) < LARGEST_COEFFICIENT) | (series == _NO_BOUND.get(place[0]))).all():

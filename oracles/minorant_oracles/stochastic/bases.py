@@ -1,15 +1,23 @@
 """A stored basis for each scenario, in the form that the compiled pivoting code takes."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
-from minorant_oracles.stochastic.duality import Duality
+from minorant_oracles.stochastic.duality import EDGE, RESIDUAL, Duality
 from minorant_oracles.stochastic.factor import AT_LOWER, AT_UPPER, BASIC, Lines, new_inverse
-from minorant_oracles.stochastic.pivoting import Form, new_work, repair
+from minorant_oracles.stochastic.pivoting import GAVE_UP, Form, new_work, repair
 from minorant_oracles.stochastic.program import Kind
+from minorant_oracles.stochastic.scaling import primal_tolerance, small_cost
+from minorant_oracles.stop import current_stop
+
+_DUAL_TOLERANCE = 1e-11  # of a small cost
+# A call to the compiled code takes at most this many rows times variables, summed over its
+# scenarios: under a second if each takes as many pivots as it has rows.
+_SLICE_WORK = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,7 @@ class StoredBases:
     def __init__(self, duality: Duality, spare: int) -> None:
         self._duality, program = duality, duality.program
         self._values = np.require(program.values, float, ["C", "W"])  # or it compiles anew
+        self._technology_sizes = abs(duality.technology)
         self._form = form = _standard_form(duality)
         rows, variables = len(form.rhs), len(form.cost)
         self._inverse = new_inverse(rows, variables, len(form.columns.values))
@@ -52,24 +61,35 @@ class StoredBases:
         self.table[scenario, basic] = BASIC
         self._latest = self._lenders[self._kin[scenario]] = scenario
 
-    def repair(self, x: Vector, scenarios: Indices, borrowed: Mask, *, primals: bool) -> Repairs:
+    def repair(
+        self, x: Vector, blur: Vector, scenarios: Indices, borrowed: Mask, *, primals: bool
+    ) -> Repairs:
         """Make the bases optimal at x, first giving each `borrowed` scenario another's."""
         lenders = self._lenders[self._kin[scenarios[borrowed]]]
         self.table[scenarios[borrowed]] = self.table[np.where(lenders < 0, self._latest, lenders)]
         form, duality, count = self._form, self._duality, len(scenarios)
         rows, (entries, columns) = len(form.rhs), duality.random_technology
         form.base[len(form.base) - rows :] = form.rhs[:] = -(duality.technology @ x)
+        form.rhs_terms[:] = self._technology_sizes @ np.abs(x)
+        form.room[:] = self._technology_sizes @ blur
         form.factors[entries] = -x[columns]
         repairs = Repairs(
-            np.empty(count, dtype=np.int64),
+            np.full(count, GAVE_UP),
             np.zeros(count),
             np.empty((count, rows)),
             np.empty((count, len(form.cost) - rows if primals else 0)),
         )
-        repair(
-            *(form, self._inverse, self._work, self._values, self.table, scenarios, borrowed),
-            *(repairs.pivots, repairs.objectives, repairs.duals, repairs.primals),
-        )
+        step, stop = max(_SLICE_WORK // (rows * len(form.cost)), 1), current_stop()
+        for begin in range(0, count, step):
+            if stop.due:
+                break
+            parts = (scenarios, borrowed, *vars(repairs).values())
+            sliced = (part[begin : begin + step] for part in parts)
+            call = partial(
+                repair, form, self._inverse, self._work, self._values, self.table, *sliced
+            )
+            # The first call may have to compile, which cannot look at the stop.
+            call() if repair.signatures else stop.run_abandonable(call)
         return repairs
 
 
@@ -127,6 +147,11 @@ def _standard_form(duality: Duality) -> Form:
         factors=np.concatenate((factors, np.ones(len(in_matrix)))),
         free=np.flatnonzero(np.isinf(floors) & np.isinf(ceilings)),
         fixed_matrix=not len(in_matrix),
-        primal_tolerance=duality.primal_tolerance,
-        dual_tolerance=duality.dual_tolerance,
+        rhs_terms=np.zeros(m),
+        room=np.zeros(m),
+        residual=RESIDUAL,
+        edge=EDGE,
+        dearest=duality.dearest,
+        primal_tolerance=primal_tolerance(program),
+        dual_tolerance=_DUAL_TOLERANCE * small_cost(program),
     )

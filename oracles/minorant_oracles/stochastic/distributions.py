@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant_oracles.stop import current_stop
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ def list_scenarios(sources: Sequence[Discrete], width: int) -> tuple[Matrix, Vec
     count = math.prod(len(source.outcomes) for source in sources)
     values, probabilities, run = np.empty((count, width)), np.ones(count), count
     for source in sources:
+        current_stop().check()
         run //= len(source.outcomes)
         chosen = np.arange(count) // run % len(source.outcomes)
         values[:, source.entries] = source.outcomes[chosen]
@@ -96,5 +98,6 @@ def sample_scenarios(
     """Independent, equally likely draws."""
     rng, values = np.random.default_rng(seed), np.empty((count, width))
     for source in sources:
+        current_stop().check()
         values[:, source.entries] = source.draw(rng, count)
     return values, np.full(count, 1 / count)

@@ -1,7 +1,7 @@
-"""Cuts from the multipliers of a second stage's rows, by weak duality alone.
+"""What a second stage's multipliers and solutions prove, for many scenarios at once.
 
-No solver's objective value or reduced costs are used, so multipliers that are not optimal give a
-cut that is lower than it could be, never one that is too high.
+Cuts follow from the row multipliers by weak duality alone, so poor ones give a low cut or none,
+never one that is too high. Each row and each column is judged against its own terms.
 """
 
 from dataclasses import dataclass
@@ -10,15 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
-from minorant_oracles.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.stochastic.program import BOUNDS, Kind, TwoStageProgram
+from minorant_oracles.weak_duality import ULP, sum_error
 
-# These are relative to the typical bound and the typical cost, so that units do not matter.
-_PRIMAL_TOLERANCE = 1e-10
-_DUAL_TOLERANCE = 1e-10
-# A reduced cost that points to an infinite bound counts as 0 up to this share of the terms in it.
-_ROUNDING = 1e-8
-
-_BOUNDS = (Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.LOWER, Kind.UPPER)
+# A reduced cost, or a row's violation, within this share of the terms that cancel in it is zero.
+RESIDUAL = 64 * ULP
+# A master meets a cut to within this share of its terms, and no closer however often it is told.
+EDGE = 1e-9
+# A multiplier this far below the largest is taken for noise. If it was not, the checks fail.
+_NOISE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,16 @@ class DualCuts:
 
     At x it is worth `constants[k] + slopes[k] @ x` plus the sum of `loadings[k]` times the
     scenario's random values, each value of T being first multiplied by its column's x.
+    `magnitudes[k]` is the size of the terms that were added up in the constant.
     """
 
     constants: Vector
+    magnitudes: Vector
     slopes: Matrix
     loadings: Matrix
 
     def __getitem__(self, rows: Indices | Mask | slice) -> "DualCuts":
-        return DualCuts(self.constants[rows], self.slopes[rows], self.loadings[rows])
+        return DualCuts(*(part[rows] for part in vars(self).values()))
 
 
 class Duality:
@@ -44,9 +46,14 @@ class Duality:
         # The second stage and T with 0 in each random place.
         self.core, self.technology = core, _ = program.realise(np.zeros(len(kinds)))
         self._transposed = sparse.csr_array(sparse.vstack((core.matrix.T, self.technology.T)))
-        self._column_sizes = abs(core.matrix).sum(axis=0)
+        self._sizes = abs(self._transposed)
+        self._both = sparse.csr_array(self._transposed.T)
+        self._both_sizes = abs(self._both)
         self._lower = np.concatenate((core.row_lower, core.lower))
         self._upper = np.concatenate((core.row_upper, core.upper))
+        sides = np.nan_to_num([self._lower, self._upper], posinf=0.0, neginf=0.0)
+        self._pressed = np.flatnonzero(sides.any(axis=0))  # most columns add nothing to a cut
+        self._sides = sides[:, self._pressed, None]
         self._bound_of = np.where(kinds <= Kind.ROW_UPPER, rows, len(core.row_lower) + columns)
         self._entries = {kind: program.entries(kind) for kind in Kind}
         technology = self._entries[Kind.TECHNOLOGY]
@@ -55,77 +62,84 @@ class Duality:
         self._infinite = infinite = np.isinf(program.values)
         self._has_infinite = bool(infinite.any())
         self.values = np.where(infinite, 0.0, program.values) if infinite.any() else program.values
+        costs = np.append(core.cost, self.values[:, self._entries[Kind.COST]])
+        self.dearest = float(np.abs(costs).max())
         # Whether multipliers that are feasible for one scenario are so for all.
         self.shared = not (len(program.entries(Kind.COST, Kind.RECOURSE)) or self._has_infinite)
 
-        first = self.values[0]
-        self.typical_cost = _typical(core.cost, first[self._entries[Kind.COST]])
-        typical_bound = _typical(self._lower, self._upper, first[program.entries(*_BOUNDS)])
-        self.dual_tolerance = _DUAL_TOLERANCE * self.typical_cost
-        # The floor is the least that HiGHS takes, and the ceiling its default.
-        self.primal_tolerance = min(max(_PRIMAL_TOLERANCE * typical_bound, 1e-10), 1e-7)
-        self._leniency = min(max(1e-8 * typical_bound, 1e-10), 1e-6)
-
-    def lenient_tolerance(self, x: Vector) -> float:
-        """For points on the edge of feasibility, which a master finds only to within rounding."""
-        entries, columns = self.random_technology
-        terms = np.concatenate(
-            (abs(self.technology) @ abs(x), self.values[0, entries] * x[columns])
-        )
-        return max(self._leniency, _PRIMAL_TOLERANCE * np.abs(terms).max(initial=0.0))
-
     def cuts(
-        self, scenarios: Indices, duals: Matrix, *, ray: bool = False
+        self, scenarios: Indices, duals: Matrix, *, ray: bool = False, refined: bool = False
     ) -> tuple[DualCuts, Mask]:
         """A cut from each row of `duals`, and whether it is valid.
 
         With `ray` the costs are taken as 0: the cut is then at most 0 wherever x is feasible.
+        `refined` duals are known to hold no noise.
         """
-        entries, (_, rows, columns) = self._entries, self.program.places.T
-        values, (m, n) = self.values[scenarios].T, self.core.matrix.shape
+        entries, (_, rows, _) = self._entries, self.program.places.T
+        m, n = self.core.matrix.shape
         no_lower, no_upper = np.isinf(self._lower), np.isinf(self._upper)
-        # One column a scenario: the rows' multipliers, then the reduced costs.
-        multipliers = np.empty((m + n, len(scenarios)))
+        # One column a scenario: the rows' multipliers, the reduced costs, then the cut's slope.
+        sums, terms = np.empty((2, m + len(self._sizes.indptr) - 1, len(scenarios)))
         least, most = np.where(no_upper[:m], 0.0, -np.inf), np.where(no_lower[:m], 0.0, np.inf)
-        duals = np.clip(duals.T, least[:, None], most[:, None], out=multipliers[:m])
-        products = self._transposed @ duals
-        cost = np.zeros(n) if ray else self.core.cost
-        reduced = np.subtract(cost[:, None], products[:n], out=multipliers[m:])
-        if not ray:
-            reduced[columns[entries[Kind.COST]]] += values[entries[Kind.COST]]
-        if len(chosen := entries[Kind.RECOURSE]):
-            np.subtract.at(reduced, columns[chosen], values[chosen] * duals[rows[chosen]])
+        duals = np.clip(duals.T, least[:, None], most[:, None], out=sums[:m])
+        np.abs(duals, out=terms[:m])
+        if not refined:
+            duals *= (kept := terms[:m] > _NOISE * terms[:m].max(axis=0, initial=0.0))
+            terms[:m] *= kept
+        self._price(scenarios, duals, sums[m:], terms[m:], ray)
+        multipliers = sums[: m + n]
 
-        rising = np.maximum(multipliers, 0.0)
-        falling = np.subtract(multipliers, rising)
-        constants = np.where(no_lower, 0.0, self._lower) @ rising
-        constants += np.where(no_upper, 0.0, self._upper) @ falling
-        loadings = np.zeros(values.shape)
-        for kind in _BOUNDS:
-            side = rising if kind in (Kind.ROW_LOWER, Kind.LOWER) else falling
-            loadings[entries[kind]] = side[self._bound_of[entries[kind]]]
+        pressing = multipliers[self._pressed]
+        sides = np.where(pressing > 0, *self._sides) * (pressing != 0)
+        offset = 0.0 if ray else self.core.offset
+        constants = np.einsum("ij,ij->j", pressing, sides) + offset
+        magnitudes = np.einsum("ij,ij->j", terms[self._pressed], np.abs(sides)) + abs(offset)
+        loadings = np.zeros((len(rows), len(scenarios)))
+        for kind in BOUNDS:
+            side = np.maximum if kind in (Kind.ROW_LOWER, Kind.LOWER) else np.minimum
+            loadings[entries[kind]] = side(multipliers[self._bound_of[entries[kind]]], 0.0)
         loadings[entries[Kind.TECHNOLOGY]] = -duals[rows[entries[Kind.TECHNOLOGY]]]
         loadings[entries[Kind.OFFSET]] = 0.0 if ray else 1.0
-        constants += 0.0 if ray else self.core.offset
 
-        largest = np.abs(duals).max(axis=0, initial=0.0)
-        allowed = _ROUNDING * (largest if ray else self.typical_cost + 1e-3 * largest)
-        sizes = 1 / np.concatenate((np.ones(m), np.maximum(self._column_sizes, 1.0)))
-        # Sums of terms that should each be 0; a product is far quicker than a masked maximum.
-        unbounded = (no_lower * sizes) @ rising - (no_upper * sizes) @ falling
+        valid = (multipliers[m:][no_lower[m:]] <= 0).all(axis=0) & np.isfinite(constants)
+        valid &= ((multipliers >= 0) | ~no_upper[:, None]).all(axis=0)
         if self._has_infinite:
-            unbounded += (np.abs(loadings) * self._infinite[scenarios].T).sum(axis=0)
-        return DualCuts(constants, -products[n:].T, loadings.T), unbounded <= allowed
+            valid &= ~((loadings != 0) & self._infinite[scenarios].T).any(axis=0)
+        return DualCuts(constants, magnitudes, sums[m + n :].T, loadings.T), valid
 
-    def realise(self, cuts: DualCuts, scenarios: Indices) -> tuple[Vector, Matrix]:
-        """The intercept and slope of cut k in the k-th of these scenarios."""
+    def _price(
+        self, scenarios: Indices, duals: Matrix, sums: Matrix, terms: Matrix, ray: bool
+    ) -> None:
+        """Fill in each column's reduced cost, first-stage ones last, and the size of its terms."""
+        _, rows, columns = self.program.places.T
+        cost = np.zeros((len(sums), 1))
+        cost[: len(self.core.cost), 0] = 0.0 if ray else self.core.cost
+        np.subtract(cost, self._transposed @ duals, out=sums)
+        np.add(np.abs(cost), self._sizes @ np.abs(duals), out=terms)
+        for kind in [Kind.RECOURSE] if ray else [Kind.RECOURSE, Kind.COST]:
+            if len(chosen := self._entries[kind]):
+                random = self.values[scenarios][:, chosen].T
+                random = random if kind is Kind.COST else -random * duals[rows[chosen]]
+                np.add.at(sums, columns[chosen], random)
+                np.add.at(terms, columns[chosen], np.abs(random))
+        sums *= np.abs(sums) > RESIDUAL * terms
+
+    def realise(self, cuts: DualCuts, scenarios: Indices) -> tuple[Vector, Matrix, Vector]:
+        """Cut k in the k-th scenario: its intercept, its slope and the intercept's worst error.
+
+        That error has been taken from the intercept.
+        """
         terms, slopes = cuts.loadings * self.values[scenarios], cuts.slopes
         entries, columns = self.random_technology
         if len(entries):
-            slopes = slopes.copy()
+            slopes, sizes = slopes.copy(), np.abs(slopes)
             np.add.at(slopes.T, columns, terms[:, entries].T)
+            np.add.at(sizes.T, columns, np.abs(terms[:, entries].T))
+            slopes *= np.abs(slopes) > RESIDUAL * sizes
             terms[:, entries] = 0.0
-        return cuts.constants + terms.sum(axis=1), slopes
+        magnitudes = cuts.magnitudes + np.abs(terms).sum(axis=1)
+        errors = sum_error(len(self._pressed) + terms.shape[1] + 1, magnitudes)
+        return cuts.constants + terms.sum(axis=1) - errors, slopes, errors
 
     def at_point(self, cuts: DualCuts, x: Vector) -> tuple[Vector, Matrix]:
         """Each cut's value at x, as a constant and a coefficient for each random value."""
@@ -135,8 +149,32 @@ class Duality:
             loadings[:, entries] *= x[columns]
         return cuts.constants + cuts.slopes @ x, loadings
 
+    def costs(
+        self, scenarios: Indices, x: Vector, blur: Vector, primals: Matrix, near: float
+    ) -> Vector:
+        """Each solution's cost without the constant; infinite where it breaks a row.
 
-def _typical(*numbers: Vector) -> float:
-    sizes = np.abs(np.concatenate(numbers))
-    sizes = np.sort(sizes[(sizes > 0) & (sizes < np.inf)])
-    return float(sizes[(len(sizes) - 1) // 2]) if len(sizes) else 1.0
+        Values that are `near` a bound or 0, or beyond a bound, are first moved there, in place.
+        What a row lacks beyond rounding, up to `EDGE` of its terms and an error of `blur` in x,
+        is paid for at the dearest cost, which may be a penalty's.
+        """
+        entries, (_, rows, columns) = self._entries, self.program.places.T
+        values, m = self.program.values[scenarios], len(self.core.row_lower)
+        lower, upper = (np.tile(side, (len(scenarios), 1)) for side in (self._lower, self._upper))
+        for kind, side in zip(BOUNDS, (lower, upper, lower, upper), strict=True):
+            side[:, self._bound_of[entries[kind]]] = values[:, entries[kind]]
+        primals *= np.abs(primals) > near
+        np.copyto(primals, lower[:, m:], where=primals < lower[:, m:] + near)
+        np.copyto(primals, upper[:, m:], where=primals > upper[:, m:] - near)
+        both = np.vstack((primals.T, np.repeat(x[:, None], len(scenarios), axis=1)))
+        activity, terms = self._both @ both, self._both_sizes @ np.abs(both)
+        for kind, first in ((Kind.RECOURSE, 0), (Kind.TECHNOLOGY, primals.shape[1])):
+            random = values[:, entries[kind]].T * both[first + columns[entries[kind]]]
+            np.add.at(activity, rows[entries[kind]], random)
+            np.add.at(terms, rows[entries[kind]], np.abs(random))
+        excess = np.maximum(lower[:, :m].T - activity, activity - upper[:, :m].T)
+        room = self._both_sizes @ np.pad(blur, (primals.shape[1], 0))
+        holds = (excess <= EDGE * terms + room[:, None]).all(axis=0) & (lower <= upper).all(axis=1)
+        random = values[:, entries[Kind.COST]] * primals[:, columns[entries[Kind.COST]]]
+        fine = self.dearest * np.maximum(excess - RESIDUAL * terms, 0.0).sum(axis=0)
+        return np.where(holds, primals @ self.core.cost + random.sum(axis=1) + fine, np.inf)

@@ -30,6 +30,7 @@ from minorant_oracles.stochastic.factor import (
 
 GAVE_UP = -1
 _SMALLEST_PIVOT = 1e-8
+_REFINEMENTS = 3
 
 
 class Form(NamedTuple):
@@ -52,6 +53,12 @@ class Form(NamedTuple):
     factors: Vector
     free: Indices  # variables without bounds, which rest at 0 when not basic
     fixed_matrix: bool
+    rhs_terms: Vector  # the size of the terms that were added up in `rhs`
+    room: Vector  # by how much the error in x may have moved it
+    residual: float
+    edge: float
+    dearest: float
+    # These two only steer the pivots. What they let through is checked.
     primal_tolerance: float
     dual_tolerance: float
 
@@ -107,21 +114,24 @@ def repair(
             changes |= status[j] ^ bases[scenario, j]
             status[j] = bases[scenario, j]
         factored = factored and form.fixed_matrix and not changes
-        pivots[place], total = GAVE_UP, 0
+        pivots[place], total, tolerance = GAVE_UP, 0, form.primal_tolerance
         # Far more pivots than rows means cycling, against which this code has no defence.
         while total <= 5 * m + 100:
             if not factored or inverse.extent[1] >= 2 * m + MOST_UPDATES:
                 if not factorise(inverse, form.columns, status, work.column):
                     break
                 factored = True
-            if _place_variables(form, inverse, work):
-                objectives[place] = _checked_objective(form, work)
+            if _place_variables(form, inverse, work, tolerance):
+                objectives[place] = _checked_objective(form, inverse, work, tolerance)
                 pivots[place] = total if objectives[place] < np.inf else GAVE_UP
-                break
+                if objectives[place] < np.inf or tolerance < form.primal_tolerance:
+                    break
+                tolerance *= 1e-4  # what was let through mattered, so pivot it away
+                continue
             for i in range(m if total == 0 else 0):
                 work.weights[i] = 1.0
             _price(form, inverse, work)
-            made = _pivot(form, inverse, work)
+            made = _pivot(form, inverse, work, tolerance)
             if made <= 0:
                 break
             total += made
@@ -131,9 +141,7 @@ def repair(
         for j in range(primals.shape[1]):
             primals[place, j] = work.z[j]
         if total or borrowed[place]:
-            for i in range(m):
-                duals[place, i] = form.cost[inverse.head[i]]
-            solve_transposed(inverse, duals[place])
+            _refined_duals(form, inverse, duals[place], work.row)
             for j in range(len(status)):
                 if total and status[j] != BASIC and form.lower[j] == form.upper[j]:
                     # The side matters to another scenario, in which the variable is not fixed.
@@ -145,7 +153,7 @@ cache_under_digest(repair, __file__, factor.__file__)
 
 
 @compiled
-def _place_variables(form: Form, inverse: Inverse, work: Work) -> bool:
+def _place_variables(form: Form, inverse: Inverse, work: Work, tolerance: float) -> bool:
     """Compute the basic solution, and say whether it is within its bounds."""
     starts, indices, entries = form.columns
     z, basic, status, lower, upper = work.z, work.basic, work.status, form.lower, form.upper
@@ -163,28 +171,65 @@ def _place_variables(form: Form, inverse: Inverse, work: Work) -> bool:
     for i in range(len(basic)):
         head = inverse.head[i]
         z[head], work.floor[i], work.ceiling[i] = basic[i], lower[head], upper[head]
-        feasible &= max(lower[head] - basic[i], basic[i] - upper[head]) <= form.primal_tolerance
+        feasible &= max(lower[head] - basic[i], basic[i] - upper[head]) <= tolerance
     return feasible
 
 
 @compiled
-def _checked_objective(form: Form, work: Work) -> float:
-    """The solution's cost, or infinity if it fails a check that trusts no factorisation."""
+def _checked_objective(form: Form, inverse: Inverse, work: Work, near: float) -> float:
+    """The solution's cost, or infinity if it fails a check that trusts no factorisation.
+
+    It is the check of `Duality.costs`. A solution that fails is refined, and tried again with
+    fewer of its small values taken for noise.
+    """
     starts, indices, entries = form.columns
-    residual, objective, z, tolerance = work.column, 0.0, work.z, form.primal_tolerance
-    valid = True
-    for i in range(len(residual)):
-        residual[i] = form.rhs[i]
-    for j in range(len(z)):
-        valid &= (z[j] >= form.lower[j] - tolerance) & (z[j] <= form.upper[j] + tolerance)
-    for j in range(len(z)):
-        if z[j] != 0.0:
-            objective += form.cost[j] * z[j]
-            for k in range(starts[j], starts[j + 1]):
-                residual[indices[k]] -= entries[k] * z[j]
-    for i in range(len(residual)):
-        valid &= abs(residual[i]) <= tolerance
-    return objective if valid else np.inf
+    residual, terms, z = work.column, work.row, work.z
+    m, n = len(residual), len(z) - len(residual)
+    for _ in range(_REFINEMENTS):
+        objective, valid = 0.0, True
+        for i in range(m):
+            j, value = inverse.head[i], z[inverse.head[i]]
+            value = value if abs(value) > near else 0.0
+            value = value if value >= form.lower[j] + near else form.lower[j]
+            z[j] = value if value <= form.upper[j] - near else form.upper[j]
+            residual[i], terms[i] = form.rhs[i], max(abs(form.rhs[i]), form.rhs_terms[i])
+        for j in range(len(z)):
+            valid &= (z[j] >= form.lower[j]) & (z[j] <= form.upper[j])
+        for j in range(n):
+            if z[j] != 0.0:
+                objective += form.cost[j] * z[j]
+                for k in range(starts[j], starts[j + 1]):
+                    residual[indices[k]] -= entries[k] * z[j]
+                    terms[indices[k]] += abs(entries[k] * z[j])
+        for i in range(m):
+            excess = max(form.lower[n + i] - residual[i], residual[i] - form.upper[n + i])
+            valid &= excess <= form.edge * terms[i] + form.room[i]
+            objective += form.dearest * max(excess - form.residual * terms[i], 0.0)
+            residual[i] -= z[n + i]
+        if valid:
+            return objective
+        solve(inverse, residual, np.int64(inverse.extent[0]), np.int64(inverse.extent[1]))
+        for i in range(m):
+            z[inverse.head[i]] += residual[i]
+        near *= 1e-3
+    return np.inf
+
+
+@compiled
+def _refined_duals(form: Form, inverse: Inverse, duals: Vector, step: Vector) -> None:
+    """A second solve leaves each basic column's reduced cost small beside its own terms."""
+    starts, indices, entries = form.columns
+    for i in range(len(duals)):
+        duals[i] = form.cost[inverse.head[i]]
+    solve_transposed(inverse, duals)
+    for i in range(len(duals)):
+        j = inverse.head[i]
+        step[i] = form.cost[j]
+        for k in range(starts[j], starts[j + 1]):
+            step[i] -= entries[k] * duals[indices[k]]
+    solve_transposed(inverse, step)
+    for i in range(len(duals)):
+        duals[i] += step[i]
 
 
 @compiled
@@ -206,7 +251,7 @@ def _price(form: Form, inverse: Inverse, work: Work) -> None:
 
 
 @compiled
-def _pivot(form: Form, inverse: Inverse, work: Work) -> int:
+def _pivot(form: Form, inverse: Inverse, work: Work, tolerance: float) -> int:
     """Pivot until the basis is feasible or due to be factored; the count, or `GAVE_UP`.
 
     Rows are chosen by Devex weights and columns by Harris's two-pass ratio test.
@@ -218,7 +263,7 @@ def _pivot(form: Form, inverse: Inverse, work: Work) -> int:
         leaving, worst = -1, 0.0
         for i in range(m):
             excess, row[i], column[i] = max(floor[i] - basic[i], basic[i] - ceiling[i]), 0.0, 0.0
-            if excess > form.primal_tolerance and excess * excess > worst * weights[i]:
+            if excess > tolerance and excess * excess > worst * weights[i]:
                 leaving, worst = i, excess * excess / weights[i]
         if leaving < 0:
             break

@@ -15,7 +15,7 @@ class DualPool:
         self._duality, self.size, self._clock = duality, 0, 0
         variables, entries = len(duality.program.first.cost), duality.values.shape[1]
         self.cuts = DualCuts(
-            *(np.zeros((capacity, *rest)) for rest in ((), [variables], [entries]))
+            *(np.zeros((capacity, *rest)) for rest in ((), (), [variables], [entries]))
         )
         self._used_at = np.zeros(capacity, dtype=np.int64)
         self._keys = np.full(capacity, np.nan, dtype=np.float32)
@@ -39,8 +39,8 @@ class DualPool:
         new, slots = firsts[is_new], np.argsort(self._used_at, kind="stable")[: len(is_new)]
         self._clock += 1
         self._keys[slots], self._used_at[slots] = keys[is_new], self._clock
-        self.cuts.constants[slots] = cuts.constants[new]
-        self.cuts.slopes[slots], self.cuts.loadings[slots] = cuts.slopes[new], cuts.loadings[new]
+        for name, part in vars(self.cuts).items():
+            part[slots] = getattr(cuts, name)[new]
         self.size = min(self.size + len(new), len(self._keys))
         return new, slots
 

@@ -1,6 +1,6 @@
 """A two-stage program: one copy of the second stage, and a table of what varies in it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
@@ -23,6 +23,9 @@ class Kind(IntEnum):
     TECHNOLOGY = 5  # an entry of T; its column is a first-stage one
     RECOURSE = 6  # an entry of W
     OFFSET = 7
+
+
+BOUNDS = (Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.LOWER, Kind.UPPER)
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class TwoStageProgram:
         """One scenario's second stage and technology matrix."""
         return self.realise(self.values[scenario])
 
+    def mean(self) -> Vector:
+        """Of each random value. Pairwise sums keep the error to a few ulps."""
+        return np.array([(self.probabilities * series).sum() for series in self.values.T])
+
     def realise(self, values: Vector) -> tuple[LinearProgram, Matrix]:
         """The second stage and technology matrix with one value in each random place."""
         second = place_values(self.second, self.places, values)
@@ -64,14 +71,39 @@ class TwoStageProgram:
 
     def deterministic(self, values: Vector) -> LinearProgram:
         """Both stages as one program, with one value in each random place."""
-        first, (second, technology) = self.first, self.realise(values)
-        joined = {
-            name: np.concatenate((getattr(first, name), getattr(second, name)))
-            for name in ("cost", "row_lower", "row_upper", "lower", "upper", "integer")
-        }
-        blocks = [[first.matrix, None], [technology, second.matrix]]
-        matrix = sparse.block_array(blocks, format="csr")
-        return LinearProgram(matrix=matrix, offset=first.offset + second.offset, **joined)  # type: ignore[arg-type]
+        return replace(self, values=values[None], probabilities=np.ones(1)).extensive_form()
+
+    def extensive_form(self, scenarios: Iterable[int] | None = None) -> LinearProgram:
+        """The first stage and a copy of the second for each of these scenarios, or for all."""
+        chosen = (
+            np.arange(self.scenario_count) if scenarios is None else np.fromiter(scenarios, int)
+        )
+        first, count, (kinds, rows, columns) = self.first, len(chosen), self.places.T
+        second, technology = self.realise(np.zeros(len(kinds)))
+        values, weights = self.values[chosen], self.probabilities[chosen]
+        (m, n), width, copies = second.matrix.shape, len(first.cost), np.arange(count)[:, None]
+        joined = {"integer": np.concatenate((first.integer, np.tile(second.integer, count)))}
+        for kind in (*BOUNDS, Kind.COST):
+            name, own = kind.name.lower(), kinds == kind
+            table = np.tile(getattr(second, name), (count, 1))
+            table[:, (rows if kind <= Kind.ROW_UPPER else columns)[own]] = values[:, own]
+            table *= weights[:, None] if kind is Kind.COST else 1.0
+            joined[name] = np.concatenate((getattr(first, name), table.ravel()))
+        blocks = [
+            sparse.kron(np.ones((count, 1)), technology, format="csr"),
+            sparse.kron(sparse.eye_array(count), second.matrix, format="csr"),
+        ]
+        fixed, own = sparse.hstack(blocks), self.entries(Kind.TECHNOLOGY, Kind.RECOURSE)
+        shifts = (kinds[own] == Kind.RECOURSE) * (width + n * copies)
+        where = (rows[own] + m * copies).ravel(), (columns[own] + shifts).ravel()
+        random = sparse.csr_array((values[:, own].ravel(), where), shape=fixed.shape)
+        top = sparse.hstack((first.matrix, sparse.csr_array((len(first.row_lower), count * n))))
+        offsets = second.offset + values[:, kinds == Kind.OFFSET].sum(axis=1)
+        return LinearProgram(
+            matrix=sparse.csr_array(sparse.vstack((top, fixed + random), format="csr")),
+            offset=first.offset + float(weights @ offsets),
+            **joined,  # type: ignore[arg-type]
+        )
 
     def to_arrays(self) -> NamedArrays:
         return {
@@ -101,7 +133,7 @@ def place_values(program: LinearProgram, places: Indices, values: Vector) -> Lin
     """The program with these values in these places. Entries of T are not its own: skipped."""
     kinds, rows, columns = places.T
     changed = {}
-    for kind in (Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.LOWER, Kind.UPPER, Kind.COST):
+    for kind in (*BOUNDS, Kind.COST):
         name, chosen = kind.name.lower(), kinds == kind
         changed[name] = getattr(program, name).copy()
         changed[name][(rows if kind <= Kind.ROW_UPPER else columns)[chosen]] = values[chosen]

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Self
@@ -14,6 +13,8 @@ from minorant_oracles.arrays import Indices, Matrix, NamedArrays, Vector
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.stochastic.program import TwoStageProgram
 from minorant_oracles.stochastic.scenarios import Pass, Scenarios
+from minorant_oracles.stop import current_stop
+from minorant_oracles.weak_duality import sum_error
 
 _log = logging.getLogger("minorant.stochastic")
 
@@ -24,7 +25,7 @@ _WORTH_LOADING, _WORTH_COMPILING, _TIME_TO_SPARE = 0.04, 0.2, 30.0
 _WORTH_SWITCHING = 0.2
 # The compiled code scans whole rows and columns at each pivot. Up to here it was measured to gain.
 _MOST_PIVOTED_ROWS = 3000
-# Scenarios are settled in waves, between which the target and the deadline are looked at.
+# Scenarios are settled in waves, between which the target is looked at.
 _FIRST_WAVE = 32
 _WAVE_ENTRIES = 300_000  # a wave's variables in all, so that its arrays stay in the cache
 
@@ -41,12 +42,12 @@ def _pivoting_is_compiled() -> bool:
     return is_compiled(repair)
 
 
-def pivoting_pays(program: TwoStageProgram, seconds_left: float = math.inf) -> bool:
+def pivoting_pays(program: TwoStageProgram) -> bool:
     if round_seconds(program) < _WORTH_LOADING:
         return False
     if _pivoting_is_compiled():
         return True
-    if round_seconds(program) < _WORTH_COMPILING or seconds_left < _TIME_TO_SPARE:
+    if round_seconds(program) < _WORTH_COMPILING or current_stop().seconds_left < _TIME_TO_SPARE:
         return False
     _log.info("compiling the code that repairs stored bases; later runs reuse it")
     return True
@@ -90,11 +91,7 @@ class RecourseFamily(OracleFamily):
         # Other workers' scenarios rise much as these do. If not, the master asks again.
         slack = batch.slack * self.program.probabilities[batch.components].sum()
         for wave in self._waves(batch.components):
-            if (
-                found.separations
-                or time.monotonic() > batch.deadline
-                or _rise(batch, found) > slack
-            ):
+            if found.separations or current_stop().due or _rise(batch, found) > slack:
                 break
             self._scenarios.settle(found, wave)
             self._settled_at[batch.components[wave]] = self._passes
@@ -102,8 +99,10 @@ class RecourseFamily(OracleFamily):
         return self._findings(batch, found)
 
     def solutions(self, x: Vector) -> Iterator[tuple[Indices, Vector, Matrix]]:
-        """Some scenarios at a time, with their costs (inf if infeasible) and second stages."""
+        """Some scenarios at a time, with their costs (inf if unsettled) and second stages."""
         for scenarios in self._waves(np.arange(self.size)):
+            if current_stop().due:
+                return
             found = self._scenarios.estimate(x, scenarios, pooled=False)
             found.primals = np.full((len(scenarios), len(self.program.second.cost)), np.nan)
             self._scenarios.settle(found, np.arange(len(scenarios)))
@@ -142,6 +141,9 @@ class RecourseFamily(OracleFamily):
         upper[np.isnan(upper)] = math.inf
         owners = np.flatnonzero((values > batch.known) | np.isfinite(upper))
         weights = sparse.csr_array((batch.weights, np.arange(len(batch.weights)), batch.starts))
+        # Each cut's height was a sum over x, and the heights have now been added up in turn.
+        sizes = batch.sum_by_group(np.abs(found.lower) + np.abs(found.slopes) @ np.abs(batch.x))
+        values -= sum_error(len(batch.x) + int(np.diff(batch.starts).max()), sizes)
         values, slopes = values[owners], (weights @ found.slopes)[owners]
         if not found.separations:
             return Findings(owners, values, slopes, upper, found.solves)

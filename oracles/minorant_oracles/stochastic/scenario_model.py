@@ -1,123 +1,103 @@
-"""One HiGHS model that takes on each scenario in turn, from that scenario's last basis."""
+"""Scenarios in HiGHS: quickly from their last bases, or with care from nothing."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-import highspy
 import numpy as np
-from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.highs import Outcome, build_model, load_program, run_model
+from minorant_oracles.highs import Basis, Highs, Outcome, Solution
 from minorant_oracles.stochastic.duality import Duality
-from minorant_oracles.stochastic.program import Kind
+from minorant_oracles.stochastic.program import BOUNDS, Kind, TwoStageProgram
+from minorant_oracles.stochastic.scaling import primal_tolerance, small_cost
+from minorant_oracles.weak_duality import refine_duals
 
-_DUAL_TOLERANCE = 1e-9  # on costs scaled to about 1
-
-
-@dataclass(frozen=True)
-class Solved:
-    outcome: Outcome
-    objective: float  # without the scenario's constant
-    duals: Vector  # of the rows; a ray if the scenario is infeasible
+_DUAL_TOLERANCE = 1e-9  # of a small cost
+_LARGEST_COST = 2.0**55  # HiGHS takes 1e20 for infinite
 
 
 class ScenarioModel:
+    """One model that takes on each scenario in turn. Its answers are proposals, to be checked."""
+
     def __init__(self, duality: Duality) -> None:
         self._duality, program, core = duality, duality.program, duality.core
-        self._unit = float(2.0 ** np.round(np.log2(duality.typical_cost)))
-        self._options: dict[str, Any] = {
-            "presolve": "off",  # it would discard the basis, and leave no ray
-            "primal_feasibility_tolerance": duality.primal_tolerance,
-            "dual_feasibility_tolerance": _DUAL_TOLERANCE,
-        }
-        scaled = replace(core, cost=core.cost / self._unit, offset=0.0)
-        self._model: Any = load_program(scaled, relax=True, **self._options)  # stubs lack calls
         self._entries = {kind: program.entries(kind) for kind in Kind}
-        _, self._rows, self._columns = program.places.T.astype(np.int32)
-        self._all_rows = np.arange(len(core.row_lower), dtype=np.int32)
+        self._unit = max(small_cost(program), duality.dearest / _LARGEST_COST)
+        self.tolerance = primal_tolerance(program)
+        self._highs = Highs(
+            replace(core.relaxed(), cost=core.cost / self._unit, offset=0.0),
+            check=False,
+            presolve="off",  # it would discard the basis, and leave no ray
+            primal_feasibility_tolerance=self.tolerance,
+            dual_feasibility_tolerance=_DUAL_TOLERANCE,
+        )
+        _, self._rows, self._columns = program.places.T
+        self._all_rows = np.arange(len(core.row_lower))
         in_rows = program.entries(Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.TECHNOLOGY)
         self._random_rows = np.unique(self._rows[in_rows])
         self._bounded = np.unique(self._columns[program.entries(Kind.LOWER, Kind.UPPER)])
-        self._bounds = [getattr(core, kind.name.lower()).copy() for kind in list(Kind)[:4]]
-        self._bases: dict[int, highspy.HighsBasis] = {}
+        self._bounds = [getattr(core, kind.name.lower()).copy() for kind in BOUNDS]
+        self._bases: dict[int, Basis] = {}
         self._latest = -1
         self._x = np.zeros(len(program.first.cost))
-        self._shift = self._activity = np.zeros(len(core.row_lower))
+        self._activity = np.zeros(len(core.row_lower))
 
-    def solve(self, scenario: int, x: Vector, *, cold: bool = False) -> Solved:
-        """A `cold` solve starts from no basis, and is more lenient about feasibility."""
-        model, duality = self._model, self._duality
+    def solve(self, scenario: int, x: Vector) -> Solution:
         self._load(scenario, x)
-        if cold:
-            model.clearSolver()
-            model.setOptionValue("primal_feasibility_tolerance", duality.lenient_tolerance(x))
-        elif scenario != self._latest and scenario in self._bases:
-            model.setBasis(self._bases[scenario])
-        outcome, self._latest = run_model(model), scenario
-        if cold:
-            model.setOptionValue("primal_feasibility_tolerance", duality.primal_tolerance)
-        if outcome is Outcome.OPTIMAL:
-            self._bases[scenario] = model.getBasis()
-            duals = self._unit * np.array(model.getSolution().row_dual)
-            return Solved(outcome, self._unit * model.getObjectiveValue(), duals)
-        duals = np.zeros(len(self._all_rows))
-        if outcome is Outcome.INFEASIBLE:
-            duals = self._least_violation(scenario) if cold else model.getDualRay()[2]
-        return Solved(outcome, np.inf, duals)
+        if scenario != self._latest and scenario in self._bases:
+            self._highs.set_basis(self._bases[scenario])
+        solution, self._latest = self._highs.solve(), scenario
+        if solution.duals is None:
+            return solution
+        self._bases[scenario] = self._highs.basis()
+        return replace(solution, duals=self._unit * solution.duals)
 
-    def primal(self) -> Vector:
-        """The latest solve's second-stage values."""
-        return np.array(self._model.getSolution().col_value)
-
-    def basis(self) -> tuple[Indices, Mask]:
+    def basis(self, solution: Solution) -> tuple[Indices, Mask]:
         """The latest solve's basic variables, and those at their upper bound; rows come last."""
-        solution, basic = self._model.getSolution(), self._model.getBasicVariables()[1]
-        row_lower, row_upper, lower, upper = self._bounds
-        values = np.concatenate((solution.col_value, solution.row_value + self._shift))
-        above = np.abs(values - np.concatenate((lower, row_lower)))
-        below = np.abs(values - np.concatenate((upper, row_upper)))
-        falling = np.concatenate((solution.col_dual, solution.row_dual)) < 0
-        at_upper = np.where(above == below, falling, below < above)
-        return np.where(basic < 0, len(lower) - 1 - basic, basic), at_upper
+        assert solution.values is not None and solution.duals is not None
+        program, duals = solution.program, solution.duals / self._unit
+        values = np.concatenate((solution.values, program.matrix @ solution.values))
+        above = np.abs(values - np.concatenate((program.lower, program.row_lower)))
+        below = np.abs(values - np.concatenate((program.upper, program.row_upper)))
+        falling = np.concatenate((program.cost - duals @ program.matrix, duals)) < 0
+        return self._highs.basic_variables(), np.where(above == below, falling, below < above)
 
     def _load(self, scenario: int, x: Vector) -> None:
-        model, entries, rows, columns = self._model, self._entries, self._rows, self._columns
+        highs, entries, rows, columns = self._highs, self._entries, self._rows, self._columns
         values = self._duality.program.values[scenario]
         moved = self._random_rows
         if x is not self._x:
             self._x, self._activity, moved = x, self._duality.technology @ x, self._all_rows
-        self._shift = self._activity
+        shift = self._activity
         if len(chosen := entries[Kind.TECHNOLOGY]):
             terms = values[chosen] * x[columns[chosen]]
-            self._shift = self._activity + np.bincount(rows[chosen], terms, len(self._all_rows))
-        for kind, bounds in zip(Kind, self._bounds, strict=False):
+            shift = shift + np.bincount(rows[chosen], terms, len(shift))
+        for kind, bounds in zip(BOUNDS, self._bounds, strict=True):
             if len(chosen := entries[kind]):
                 bounds[(rows if kind <= Kind.ROW_UPPER else columns)[chosen]] = values[chosen]
         row_lower, row_upper, lower, upper = self._bounds
-        shift = self._shift[moved]
-        model.changeRowsBounds(
-            len(moved), moved, row_lower[moved] - shift, row_upper[moved] - shift
-        )
+        highs.set_row_bounds((row_lower - shift)[moved], (row_upper - shift)[moved], moved)
         if len(bounded := self._bounded):
-            model.changeColsBounds(len(bounded), bounded, lower[bounded], upper[bounded])
+            highs.set_bounds(lower[bounded], upper[bounded], bounded)
         if len(chosen := entries[Kind.COST]):
-            model.changeColsCost(len(chosen), columns[chosen], values[chosen] / self._unit)
-        for k in entries[Kind.RECOURSE]:
-            model.changeCoeff(rows[k], columns[k], values[k])
+            highs.set_costs(values[chosen] / self._unit, columns[chosen])
+        if len(chosen := entries[Kind.RECOURSE]):
+            highs.set_entries(rows[chosen], columns[chosen], values[chosen])
 
-    def _least_violation(self, scenario: int) -> Vector:
-        """The multipliers of the least total violation of the rows, which are a ray too."""
-        second, _ = self._duality.program.scenario(scenario)
-        m, n = second.matrix.shape
-        model = build_model(
-            np.repeat([0.0, 1.0], [n, 2 * m]),
-            sparse.hstack((second.matrix, sparse.eye_array(m), -sparse.eye_array(m))),
-            second.row_lower - self._shift,
-            second.row_upper - self._shift,
-            np.concatenate((second.lower, np.zeros(2 * m))),
-            np.concatenate((second.upper, np.full(2 * m, np.inf))),
-            **self._options,
-        )
-        solved = run_model(model) is Outcome.OPTIMAL
-        return np.array(model.getSolution().row_dual) if solved else np.zeros(m)
+
+def solve_with_care(program: TwoStageProgram, scenario: int, x: Vector, blur: Vector) -> Solution:
+    """A checked answer with refined duals. Each row gives way as if x could move by `blur`."""
+    second, technology = program.scenario(scenario)
+    shift, room = technology @ x, abs(technology) @ blur
+    sides = {
+        "row_lower": second.row_lower - shift - room,
+        "row_upper": second.row_upper - shift + room,
+    }
+    lp = replace(second.relaxed(), offset=0.0, **sides)  # type: ignore[arg-type]
+    solution = Highs(
+        lp, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
+    ).solve()
+    if solution.outcome is Outcome.OPTIMAL and solution.duals is not None:
+        return replace(solution, duals=refine_duals(lp, solution.duals, solution.values))
+    if solution.outcome is Outcome.INFEASIBLE and solution.ray is not None:
+        return replace(solution, ray=refine_duals(replace(lp, cost=0 * lp.cost), solution.ray))
+    return solution

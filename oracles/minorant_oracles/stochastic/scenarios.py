@@ -7,11 +7,14 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.highs import Outcome
-from minorant_oracles.stochastic.duality import DualCuts, Duality
+from minorant_oracles.highs import Outcome, Solution
+from minorant_oracles.stochastic.duality import RESIDUAL, DualCuts, Duality
+from minorant_oracles.stochastic.feasibility import Separator
 from minorant_oracles.stochastic.pool import DualPool
 from minorant_oracles.stochastic.program import Kind, TwoStageProgram
-from minorant_oracles.stochastic.scenario_model import ScenarioModel
+from minorant_oracles.stochastic.scaling import equilibrate
+from minorant_oracles.stochastic.scenario_model import ScenarioModel, solve_with_care
+from minorant_oracles.stop import current_stop
 
 # Scoring this many duals for a scenario costs a small part of testing its basis.
 _POOL_SIZE = 512
@@ -19,8 +22,9 @@ _POOL_SIZE = 512
 _WORTH_LENDING = 0.15
 # One feasibility cut would do; a few save rounds, and more are mostly alike.
 _ENOUGH_SEPARATIONS = 8
-# A cut this close to a solution's cost, relatively, proves the solution optimal.
-_TIGHT = 1e-9
+# A cut this close to a solution's cost, as a share of the objective, proves it optimal. So does
+# one that is lower by only a few times the rounding error that was charged to it.
+_TIGHT, _ROUNDINGS = 1e-9, 16
 
 
 @dataclass
@@ -46,11 +50,14 @@ class Scenarios:
     """
 
     def __init__(self, program: TwoStageProgram, *, share: bool, pivot: bool) -> None:
+        program, self._units = equilibrate(program)
         self._program, self._duality = program, Duality(program)
+        self._separator = Separator(self._duality)
         self._count = count = program.scenario_count
         self._model = ScenarioModel(self._duality)
         # Each scenario's own cut, which is that of its stored basis.
         self._intercepts = np.full(count, -math.inf)
+        self._errors = np.zeros(count)
         self._slopes = np.zeros((count, len(program.first.cost)))
         self._offsets = program.values[:, program.entries(Kind.OFFSET)].sum(axis=1)
         self._offsets += self._duality.core.offset
@@ -67,6 +74,7 @@ class Scenarios:
     def estimate(self, x: Vector, scenarios: Indices, *, pooled: bool = True) -> Pass:
         """Begin a pass with each scenario's own cut or, if `pooled`, the best one stored."""
         x = np.array(x)  # the HiGHS model tells a new point by its identity
+        self._separator.move_to(x)
         slopes = self._slopes[scenarios]
         lower = self._intercepts[scenarios] + slopes @ x
         found = Pass(x, scenarios, lower, slopes, np.full(len(scenarios), math.inf))
@@ -113,20 +121,20 @@ class Scenarios:
 
     def _keep(self, found: Pass, positions: Indices, cuts: DualCuts, own: Mask | slice) -> None:
         scenarios = found.scenarios[positions]
-        intercepts, slopes = self._duality.realise(cuts, scenarios)
+        intercepts, slopes, errors = self._duality.realise(cuts, scenarios)
         found.lower[positions], found.slopes[positions] = intercepts + slopes @ found.x, slopes
-        self._intercepts[scenarios[own]], self._slopes[scenarios[own]] = (
-            intercepts[own],
-            slopes[own],
-        )
+        self._intercepts[scenarios[own]], self._errors[scenarios] = intercepts[own], errors
+        self._slopes[scenarios[own]] = slopes[own]
 
-    def _learn(self, found: Pass, positions: Indices, duals: Matrix) -> Mask:
+    def _learn(
+        self, found: Pass, positions: Indices, duals: Matrix, *, refined: bool = False
+    ) -> Mask:
         """Keep the cuts of new dual solutions. Returns which were valid."""
-        cuts, valid = self._duality.cuts(found.scenarios[positions], duals)
+        cuts, valid = self._duality.cuts(found.scenarios[positions], duals, refined=refined)
         if not valid.all():
             cuts, positions = cuts[valid], positions[valid]
         self._keep(found, positions, cuts, slice(None))
-        if self._pool and len(positions):
+        if self._pool and len(positions) and not refined:  # a refined one comes without its basis
             new, slots = self._pool.add(cuts)
             found.fresh_slots += [slots] if len(slots) else []
             if self._bases:
@@ -139,74 +147,104 @@ class Scenarios:
         assert self._bases is not None
         scenarios, primals = found.scenarios[positions], found.primals is not None
         cutless = self._intercepts[scenarios] == -math.inf
-        repairs = self._bases.repair(found.x, scenarios, cutless, primals=primals)
+        repairs = self._bases.repair(
+            found.x, self._separator.blur, scenarios, cutless, primals=primals
+        )
         done = repairs.pivots >= 0
         if (changed := done & (cutless | (repairs.pivots > 0))).any():
             done[changed] = self._learn(found, positions[changed], repairs.duals[changed])
-        upper, lower = repairs.objectives + self._offsets[scenarios], found.lower[positions]
-        size = np.abs(lower) + np.abs(self._intercepts[scenarios]) + self._duality.typical_cost
-        done[done] = upper[done] - lower[done] <= _TIGHT * size[done]
-        found.upper[positions[done]] = np.maximum(upper[done], lower[done])
+        costs = np.where(done, repairs.objectives, math.inf)
+        done = self._accept(found, positions, costs, repairs.primals)
         found.solves += int(np.count_nonzero(repairs.pivots[done]))
-        if found.primals is not None:
-            found.primals[positions[done]] = repairs.primals[done]
         lent, self._lent[scenarios] = self._lent[scenarios], False
         self._loans += int(lent.sum())
         self._fits += int((lent & (repairs.pivots == 0)).sum())
         return positions[~done]
 
-    def _solve(self, found: Pass, positions: Indices, *, cold: bool = False) -> None:
-        """Settle scenarios by HiGHS. A result that fails its check is tried once more, cold."""
-        optimal, duals, doubtful = [], [], []
+    def _accept(
+        self,
+        found: Pass,
+        positions: Indices,
+        costs: Vector,
+        primals: Matrix,
+        *,
+        any_gap: bool = False,
+    ) -> Mask:
+        """Take the feasible solutions that their cuts prove optimal. Returns which those are."""
+        scenarios, lower = found.scenarios[positions], found.lower[positions]
+        upper = costs + self._offsets[scenarios]
+        heights = found.slopes[positions] * found.x
+        allowed = _ROUNDINGS * self._errors[scenarios] + RESIDUAL * np.abs(heights).sum(axis=1)
+        allowed += _TIGHT * self._total(found)
+        done = (costs < math.inf) & (any_gap | (upper <= lower + allowed))
+        found.upper[positions[done]] = np.maximum(upper[done], lower[done])
+        if found.primals is not None:
+            found.primals[positions[done]] = primals[done] * self._units
+        return done
+
+    def _total(self, found: Pass) -> float:
+        """About the size of the whole objective, to whose gap each scenario's own adds."""
+        weights = self._program.probabilities[found.scenarios] * np.isfinite(found.lower)
+        expected = weights @ np.nan_to_num(found.lower, neginf=0.0) / (weights.sum() or 1.0)
+        return abs(float(self._program.first.cost @ found.x + expected))
+
+    def _solve(self, found: Pass, positions: Indices) -> None:
+        """Settle scenarios by HiGHS. An answer that fails its check is sought again, with care."""
+        optimal, duals, primals, doubtful, stop = [], [], [], [], current_stop()
         for position in positions.tolist():
-            if len(found.separations) >= _ENOUGH_SEPARATIONS:
+            if len(found.separations) >= _ENOUGH_SEPARATIONS or stop.due:
                 break
             scenario = int(found.scenarios[position])
-            solved = self._model.solve(scenario, found.x, cold=cold)
+            solution = self._model.solve(scenario, found.x)
             found.solves += 1
-            if solved.outcome is Outcome.OPTIMAL:
+            if solution.outcome is Outcome.OPTIMAL:
                 optimal.append(position)
-                duals.append(solved.duals)
-                found.upper[position] = solved.objective + self._offsets[scenario]
-                if found.primals is not None:
-                    found.primals[position] = self._model.primal()
+                duals.append(solution.duals)
+                primals.append(solution.values)
                 if self._bases:
-                    self._bases.store(scenario, *self._model.basis())
-            elif solved.outcome is Outcome.UNBOUNDED and cold:
-                found.upper[position] = -math.inf
-            elif not self._separate(found, position, solved.duals, cold):
+                    self._bases.store(scenario, *self._model.basis(solution))
+            elif not self._separate(found, position, solution, refined=False):
                 doubtful.append(position)
         if optimal:
-            valid = self._learn(found, np.array(optimal), np.array(duals))
-            doubtful += np.array(optimal)[~valid].tolist()
-            found.upper[optimal] = np.maximum(found.upper[optimal], found.lower[optimal])
-        if doubtful and cold:
-            name = self._program.scenario_name(int(found.scenarios[doubtful[0]]))
-            raise OracleError(
-                f"HiGHS found no reliable solution of scenario {name}; "
-                "look for coefficients of very different sizes in the second stage"
+            solved, values = np.array(optimal), np.array(primals)
+            self._learn(found, solved, np.array(duals))
+            near = self._model.tolerance / 10
+            costs = self._duality.costs(
+                found.scenarios[solved], found.x, self._separator.blur, values, near
             )
-        if doubtful:
-            found.upper[doubtful] = math.inf
-            self._solve(found, np.array(doubtful), cold=True)
+            doubtful += solved[~self._accept(found, solved, costs, values)].tolist()
+        for position in doubtful:
+            if not (found.separations or stop.due):
+                self._solve_with_care(found, position)
 
-    def _separate(self, found: Pass, position: int, ray: Vector, cold: bool) -> bool:
-        """Add the feasibility cut of a dual ray, if it is valid and cuts the point off."""
-        scenarios = found.scenarios[position : position + 1]
-        cut, valid = self._duality.cuts(
-            scenarios, ray[None] / (np.abs(ray).max(initial=0) or 1), ray=True
+    def _solve_with_care(self, found: Pass, position: int) -> None:
+        scenario, positions = int(found.scenarios[position]), np.array([position])
+        for blur in (RESIDUAL / 8 * np.abs(found.x), 2 * self._separator.blur):
+            solution = solve_with_care(self._program, scenario, found.x, blur)
+            if solution.outcome is Outcome.UNBOUNDED:
+                found.upper[position] = -math.inf
+                return
+            if solution.outcome is Outcome.STOPPED:
+                return
+            if self._separate(found, position, solution, refined=True):
+                return
+            if solution.values is not None and solution.duals is not None:
+                self._learn(found, positions, solution.duals[None], refined=True)
+                if found.lower[position] > -math.inf:
+                    costs = np.array([solution.objective])
+                    self._accept(found, positions, costs, solution.values[None], any_gap=True)
+                    return
+        name = self._program.scenario_name(scenario)
+        raise OracleError(
+            f"HiGHS found no reliable solution of scenario {name}; "
+            "look for coefficients of very different sizes in the second stage"
         )
-        if self._duality.shared:  # the same ray may cut deeper in another scenario
-            heights = self._duality.values @ self._duality.at_point(cut, found.x)[1][0]
-            scenarios = np.array([heights.argmax()])
-        (intercept,), (slope,) = self._duality.realise(cut, scenarios)
-        height = float(intercept + slope @ found.x)
-        if not (valid[0] and height > (0.0 if cold else self._duality.lenient_tolerance(found.x))):
-            second, _ = self._program.scenario(int(found.scenarios[position]))
-            if not (
-                (second.lower > second.upper).any() or (second.row_lower > second.row_upper).any()
-            ):
-                return False
-            height, slope = 1.0, np.zeros_like(slope)  # no x mends bounds that cross
-        found.separations.append((position, height, slope))
-        return True
+
+    def _separate(self, found: Pass, position: int, solution: Solution, *, refined: bool) -> bool:
+        """Add the feasibility cut of an infeasible scenario, if its ray gives one."""
+        if solution.outcome is not Outcome.INFEASIBLE or solution.ray is None:
+            return False
+        cut = self._separator.cut(int(found.scenarios[position]), solution.ray, refined=refined)
+        if cut is not None:
+            found.separations.append((position, *cut))
+        return cut is not None

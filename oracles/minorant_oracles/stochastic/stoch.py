@@ -11,6 +11,7 @@ from minorant_oracles.mps.reader import MpsFile
 from minorant_oracles.mps.records import Names, Records, parse_either_layout
 from minorant_oracles.stochastic.distributions import LAWS, Continuous, Discrete
 from minorant_oracles.stochastic.entries import Entry, RandomEntries
+from minorant_oracles.stop import current_stop
 
 MAX_VALUES = 100_000_000  # scenarios times random entries: 800 MB in each process
 _MOST_RESCALED = 0.02  # a sum of probabilities further than this from 1 is a mistake
@@ -187,8 +188,9 @@ class _Parser:
             cause = f"more than {MAX_VALUES:,} random values in {listing.label}"
             raise InputError(cause, records.name, listing.line)
         core_values = [self.entries.found[entry].core_value for entry in entries]
-        table = np.empty((len(listing.outcomes), len(entries)))
+        table, stop = np.empty((len(listing.outcomes), len(entries))), current_stop()
         for row, changes, parent in zip(table, listing.outcomes, listing.parents, strict=True):
+            stop.check()
             if len(changes) < len(entries):
                 row[:] = core_values if parent is None else table[parent]
             row[entries.searchsorted(list(changes))] = list(changes.values())

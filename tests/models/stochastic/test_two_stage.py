@@ -16,8 +16,10 @@ from minorant_oracles.stochastic.program import Kind
 from tests.optima import optima
 from tests.oracles.stochastic.precompile import precompile
 from tests.oracles.stochastic.sketches import (
+    AWKWARD,
     EVERY_KIND,
     FIXED_RECOURSE,
+    awkward,
     extensive_form,
     random_sketch,
     smps_files,
@@ -121,6 +123,18 @@ def test_units_do_not_matter(money, amount):
 
 
 @pytest.mark.usefixtures("either_solver")
+@pytest.mark.parametrize("how", [how for how in AWKWARD if how != "loose"])
+def test_penalties_and_awkward_units_change_no_optimum(how):
+    for seed in range(4):
+        sketch = random_sketch(seed, (EVERY_KIND, FIXED_RECOURSE)[seed % 2], complete=False)
+        status, optimum = extensive_form(sketch)
+        restated, money = awkward(sketch, how, seed)
+        result = solve(instance_of(restated))
+        assert result.status == status == "optimal"
+        assert_true_bounds(result, money * optimum)
+
+
+@pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize("seed", range(4))
 def test_tables_hold_each_scenarios_solution(seed):
     sketch = random_sketch(seed, [kind for kind in EVERY_KIND if kind != "first cost"])
@@ -150,7 +164,7 @@ def test_limits_return_the_best_so_far():
     many = instance_of(sketch, sample=600, details=True)
     assert solve(many, time_limit=0).status == "time_limit"
     with Session(Options()) as session:
-        session.interrupted.set()
+        session.stop.requested.set()
         assert many.solve(session).status == "interrupted"
 
 

@@ -5,7 +5,7 @@ Nothing here uses the product, so it checks the reader as well as the solver.
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, sparse
@@ -205,3 +205,49 @@ def solve_with_scipy(cost, matrix, row_limits, bounds, integer=None):
         if attempt(0 * cost, integer).status == 0
         else ("infeasible", math.inf)
     )
+
+
+def rescaled(sketch, rows, columns, money=1.0):
+    """The same program with rows multiplied, columns counted in these units, and other money."""
+    factors = {"A": np.outer(rows, columns), "rhs": rows, "range": rows, "cost": money * columns}
+    factors |= {"LO": 1 / columns, "UP": 1 / columns, "constant": np.array([money])}
+    sources = [
+        (places, outcomes * [factors[name][index] for name, index in places], chances)
+        for places, outcomes, chances in sketch.sources
+    ]
+    numbers = {name: table * factors[name] for name, table in sketch.numbers.items()}
+    return replace(sketch, numbers=numbers, sources=sources)
+
+
+def with_penalties(sketch, penalty):
+    """With a slack each way on each second-stage row; no optimum changes if they cost enough."""
+    numbers = dict(sketch.numbers)
+    slacks = np.eye(len(sketch.senses))[:, sketch.early_rows :]
+    numbers["A"], count = np.hstack((numbers["A"], slacks, -slacks)), 2 * slacks.shape[1]
+    added = {"cost": -penalty if sketch.maximize else penalty, "LO": 0.0, "UP": math.inf}
+    numbers |= {name: np.r_[numbers[name], np.full(count, added[name])] for name in added}
+    return replace(sketch, numbers=numbers, integer=np.r_[sketch.integer, np.zeros(count, bool)])
+
+
+def with_loose_bounds(sketch, bound):
+    loose = {name: np.clip(sketch.numbers[name], -bound, bound) for name in ("LO", "UP")}
+    return replace(sketch, numbers=sketch.numbers | loose)
+
+
+AWKWARD = ("penalties", "rows", "columns", "money", "loose", "all")
+
+
+def awkward(sketch, how, seed):
+    """A sketch that has an optimum, restated; and by what that optimum has been multiplied."""
+    rng = np.random.default_rng(seed)
+    if how in ("penalties", "all"):
+        sketch = with_penalties(sketch, 10.0 ** rng.integers(6, 10 if how == "all" else 13))
+    if how == "loose":
+        sketch = with_loose_bounds(sketch, 10.0 ** rng.integers(6, 15))
+    spans = {"rows": (-6, 9), "columns": (-6, 7), "money": (-6, 10)}
+    shapes = (*sketch.numbers["A"].shape, ())
+    rows, columns, money = (
+        10.0 ** rng.integers(*(span if how == name else (-2, 3) if how == "all" else (1,)), size=n)
+        for (name, span), n in zip(spans.items(), shapes, strict=True)
+    )
+    return rescaled(sketch, rows, np.where(sketch.integer, 1.0, columns), money), float(money)

@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import replace
 
@@ -7,11 +8,12 @@ import pytest
 from minorant_oracles.catalog import build_family
 from minorant_oracles.family import Batch
 from minorant_oracles.files import UploadedFiles
-from minorant_oracles.stochastic import code_cache, recourse
+from minorant_oracles.stochastic import bases, code_cache, recourse
 from minorant_oracles.stochastic.duality import Duality
 from minorant_oracles.stochastic.recourse import RecourseFamily, pivoting_pays
 from minorant_oracles.stochastic.scenario_model import ScenarioModel
 from minorant_oracles.stochastic.smps import read_smps
+from minorant_oracles.stop import Stop
 from tests.oracles.stochastic.precompile import precompile
 from tests.oracles.stochastic.sketches import (
     EVERY_KIND,
@@ -20,6 +22,7 @@ from tests.oracles.stochastic.sketches import (
     smps_files,
     solve_with_scipy,
 )
+from tests.oracles.stochastic.test_smps import read
 
 
 def program_of(seed, kinds=FIXED_RECOURSE, **shape):
@@ -131,7 +134,28 @@ def test_a_round_stops_once_the_slack_is_used_up_or_time_is():
     first = family.evaluate(batch(program, x))
     known = first.values + first.slopes @ (y - x)
     assert 0 < family.evaluate(batch(program, y, known=known, slack=1e-6)).solves < family.size / 2
-    assert family.evaluate(batch(program, y, deadline=0.0)).solves == 0
+    with Stop(0.0):
+        assert family.evaluate(batch(program, y)).solves == 0
+
+
+@pytest.mark.parametrize("pivot", [False, True])
+def test_a_stop_is_seen_inside_a_wave(pivot, monkeypatch):
+    precompile()
+    monkeypatch.setattr(bases, "_SLICE_WORK", 1)
+    program = program_of(1, ("cost", "rhs"), complete=True, size=5)
+    family, (x,) = RecourseFamily(program, pivot=pivot), points(program, 1)
+    with Stop(15, clock=itertools.count().__next__):
+        found = family.evaluate(batch(program, x))
+    settled = np.flatnonzero(np.isfinite(found.upper))
+    assert 0 < len(settled) < 15
+    assert found.upper[settled] == pytest.approx([true_value(program, s, x) for s in settled])
+
+
+def test_a_point_barely_infeasible_is_let_through_if_the_master_insists():
+    family = RecourseFamily(read("INDEP\n LO B SELL 4 .5\n LO B SELL 8 .5"))
+    answers = [family.evaluate(batch(family.program, np.array([8 - 1e-9]))) for _ in range(2)]
+    assert answers[1].feasibility is None and np.isfinite(answers[1].upper).all()
+    assert family.evaluate(batch(family.program, np.array([8 - 1e-6]))).feasibility.any()
 
 
 def test_wrong_multipliers_give_a_lower_cut_or_none():
@@ -142,7 +166,7 @@ def test_wrong_multipliers_give_a_lower_cut_or_none():
         duals = ScenarioModel(duality).solve(1, x).duals
         noise = rng.normal(size=(40, len(duals))) * 10.0 ** rng.integers(-6, 2, (40, 1))
         cuts, valid = duality.cuts(scenarios, duals + noise)
-        intercepts, slopes = duality.realise(cuts, scenarios)
+        intercepts, slopes, _ = duality.realise(cuts, scenarios)
         assert ((intercepts + slopes @ x)[valid] <= true_value(program, 1, x) + 1e-6).all()
         verdicts |= set(valid.tolist())
     assert verdicts == {False, True}
@@ -172,4 +196,5 @@ def test_only_a_program_that_repays_it_waits_for_the_compiler(monkeypatch, caplo
     with caplog.at_level("INFO", "minorant"):
         assert [pivots(count) for count in (10, 2000, 50_000)] == [False, False, True]
     assert "compiling" in caplog.text
-    assert not pivoting_pays(replace(program, probabilities=np.ones(50_000)), seconds_left=2)
+    with Stop(2):
+        assert not pivoting_pays(replace(program, probabilities=np.ones(50_000)))

@@ -10,6 +10,7 @@ from minorant.result import Result, Status, Table, finite
 from minorant.session import Session
 from minorant_oracles.errors import OracleError
 from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.stop import Stopped
 
 # After these a stage has done what it can, and the next may do more.
 _EXHAUSTED = (Status.OPTIMAL, Status.CONVERGED, Status.STALLED)
@@ -24,8 +25,8 @@ class IntegerRecourse:
         incumbent = Incumbent(self.program, session)
         try:
             last = self._run_stages(session, incumbent)
-        except KeyboardInterrupt:
-            last = Result(Status.INTERRUPTED)
+        except Stopped:
+            last = Result(session.stop_reason() or Status.INTERRUPTED)
         except OracleError as error:
             last = Result(Status.FAILED, message=str(error))
         return self._result(incumbent, last)

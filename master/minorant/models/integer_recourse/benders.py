@@ -13,8 +13,8 @@ from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.blocks.fixed import are_binary
-from minorant_oracles.blocks.solver import Solver
 from minorant_oracles.family import OracleFamily
+from minorant_oracles.highs import Highs
 from minorant_oracles.integer_recourse.families import FixedScenarios, RelaxedScenarios
 from minorant_oracles.integer_recourse.scenarios import linked_columns
 from minorant_oracles.stochastic.program import TwoStageProgram
@@ -83,8 +83,7 @@ def _noted(result: Result, problem: Problem, incumbent: Incumbent) -> Result:
 
 def _problem(program: TwoStageProgram, family: OracleFamily, *, integer: bool) -> Problem:
     first = program.first
-    mean = program.deterministic(program.probabilities @ program.values)
-    start = Solver(mean, relax=True).solve().solution
+    start = Highs(program.deterministic(program.mean()).relaxed()).solve().values
     return Problem(
         len(first.cost),
         [Term(family, weight=program.probabilities, variables=linked_columns(program))],

@@ -21,8 +21,6 @@ _MOST_GROUPS = 1000
 # Candidate MIPs a scenario: for each iteration, and when the dual is solved. With the first stage
 # fixed a MIP costs about a fifth of a priced one, so candidates get about a fifth of the time.
 _EFFORT_AN_ITERATION, _FINAL_EFFORT = 1, 20
-# Prices that average to 0 within this share of their size do so to rounding.
-_BALANCED = 1e-9
 
 
 def solve_dual(
@@ -79,16 +77,7 @@ class _Dual(Guide):
         self._credit = 0
 
     def evaluated(self, x: Vector, upper: float) -> None:
-        first, weights, prices = (
-            self._program.first,
-            self._program.probabilities,
-            x.reshape(self._shape),
-        )
-        # The bound assumes prices that average to 0; what is left over is charged at its worst.
-        average = weights @ prices
-        left = np.abs(average) > _BALANCED * (1 + weights @ np.abs(prices))
-        worst = np.where(average > 0, first.upper, first.lower)
-        if (bound := -upper - float(average[left] @ worst[left])) > self._bound:
+        if (bound := -upper) > self._bound:  # true, since the oracles balance the prices themselves
             self.best_prices, self._bound = x, bound
             self._incumbent.lower = max(self._incumbent.lower, bound)
 

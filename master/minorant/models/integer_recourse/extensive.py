@@ -1,14 +1,12 @@
 """Two heuristics that solve a part of the extensive form."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Vector
-from minorant_oracles.blocks.solver import Solved, Solver
+from minorant_oracles.highs import Highs, Solution
 from minorant_oracles.mps import LinearProgram
 from minorant_oracles.stochastic.program import TwoStageProgram
 
@@ -17,10 +15,10 @@ _LARGEST_POLISH = 1_000_000  # entries; beyond, the LP would cost more than a ro
 
 
 def nearest_first_stage(
-    program: TwoStageProgram, wanted: Vector, scenarios: Sequence[int], seconds: float
-) -> Solved:
+    program: TwoStageProgram, wanted: Vector, scenarios: Sequence[int]
+) -> Solution:
     """A first stage near `wanted` that these scenarios accept; its columns come first."""
-    joint, n = _joint(program, scenarios), len(wanted)
+    joint, n = program.extensive_form(scenarios), len(wanted)
     one, copy = sparse.eye_array(n), sparse.eye_array(n, len(joint.cost))
     elastic = LinearProgram(
         cost=np.concatenate([0 * joint.cost, np.tile(1 / np.maximum(1.0, np.abs(wanted)), 2)]),
@@ -31,7 +29,7 @@ def nearest_first_stage(
         upper=np.pad(joint.upper, (0, 2 * n), constant_values=np.inf),
         integer=np.pad(joint.integer, (0, 2 * n)),
     )
-    return Solver(elastic, mip_max_nodes=_REPAIR_NODES).solve(0.01, seconds=seconds)
+    return Highs(elastic, mip_max_nodes=_REPAIR_NODES, mip_abs_gap=0.01).solve()
 
 
 class Polisher:
@@ -41,32 +39,12 @@ class Polisher:
         self._program, self._solver = program, None
         size = program.scenario_count * (program.second.matrix.nnz + program.technology.nnz)
         if not program.first.integer.all() and size <= _LARGEST_POLISH:
-            joint = _joint(program, range(program.scenario_count))
-            self._solver, self._whole = Solver(joint, relax=True), np.flatnonzero(joint.integer)
+            joint = program.extensive_form()
+            self._solver, self._whole = Highs(joint.relaxed()), np.flatnonzero(joint.integer)
 
-    def __call__(self, x: Vector, recourse: Sequence[Vector]) -> Solved | None:
+    def __call__(self, x: Vector, recourse: Sequence[Vector]) -> Solution | None:
         if self._solver is None:
             return None
-        self._solver.fix(self._whole, np.concatenate([x, *recourse])[self._whole].round())
+        held = np.concatenate([x, *recourse])[self._whole].round()
+        self._solver.set_bounds(held, held, self._whole)
         return self._solver.solve()
-
-
-def _joint(program: TwoStageProgram, scenarios: Sequence[int]) -> LinearProgram:
-    first = program.first
-    if not scenarios:
-        return first
-    seconds, technologies = zip(*map(program.scenario, scenarios), strict=True)
-    weighted = list(zip(program.probabilities[list(scenarios)], seconds, strict=True))
-    recourse = sparse.block_diag([second.matrix for second in seconds])
-    blocks = [[first.matrix, None], [sparse.vstack(technologies), recourse]]
-    joined: dict[str, Any] = {
-        name: np.concatenate([getattr(part, name) for part in (first, *seconds)])
-        for name in ("row_lower", "row_upper", "lower", "upper", "integer")
-    }
-    return replace(
-        first,
-        cost=np.concatenate([first.cost, *(p * second.cost for p, second in weighted)]),
-        offset=first.offset + sum(p * second.offset for p, second in weighted),
-        matrix=sparse.block_array(blocks, format="csr"),
-        **joined,
-    )

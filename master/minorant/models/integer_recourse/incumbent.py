@@ -1,7 +1,6 @@
 """The best first stage and the best bound so far, and the pricing of candidates."""
 
 import math
-import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,7 +13,7 @@ from minorant.formulation import Rows
 from minorant.models.integer_recourse.extensive import Polisher, nearest_first_stage
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.blocks.solver import Solved, Solver
+from minorant_oracles.highs import Highs, Outcome, Solution
 from minorant_oracles.integer_recourse.scenarios import (
     MIP_OPTIONS,
     linked_columns,
@@ -37,8 +36,8 @@ class Incumbent:
         self.solves = 0
         self._program, self._session, self._linked = program, session, linked_columns(program)
         self._finished: set[bytes] = set()
-        self._begun: dict[bytes, tuple[Vector, dict[int, Solved]]] = {}
-        self._solvers: dict[int, Solver] = {}
+        self._begun: dict[bytes, tuple[Vector, dict[int, Solution]]] = {}
+        self._solvers: dict[int, Highs] = {}
         self._room = warm_scenarios(program)
         self._fussy: list[int] = []  # scenarios that have had no solution for some candidate
         # How much each scenario has lately added to candidates' costs; the worst go first.
@@ -74,14 +73,13 @@ class Incumbent:
             return
         while not self._session.stop_reason():
             known = len(self._fussy)
-            seconds = self._session.seconds_left()
-            nearest = nearest_first_stage(self._program, wanted, self._fussy, seconds)
+            nearest = nearest_first_stage(self._program, wanted, self._fussy)
             self._count(1)
-            if nearest.infeasible:
+            if nearest.outcome is Outcome.INFEASIBLE:
                 self.lower = math.inf
-            if nearest.solution is None:
+            if nearest.values is None:
                 return
-            if self._try(self._snapped(nearest.solution), floors) or len(self._fussy) == known:
+            if self._try(self._snapped(nearest.values), floors) or len(self._fussy) == known:
                 return
 
     def neighbours(self) -> Iterator[Vector]:
@@ -110,21 +108,21 @@ class Incumbent:
         x, found = self._begun.setdefault(key, (x, {}))
         own = float(program.first.cost @ x) + program.first.offset
         costs = np.full(len(weights), -math.inf) if floors is None else floors.copy()
-        costs[list(found)] = [own + solved.value for solved in found.values()]
+        costs[list(found)] = [own + solved.objective for solved in found.values()]
         if weights @ costs >= self.upper:
             return True
         order = np.argsort(-self._blame, kind="stable")
         for wave in self._solve_waves(x, order[~np.isin(order, list(found))]):
             for scenario, solved in wave.items():
-                if solved.infeasible:
+                if solved.outcome is Outcome.INFEASIBLE:
                     self._refuse(key, scenario)
                     return False
-                if solved.value == math.inf:  # the run has been stopped
+                if solved.objective == math.inf:  # the run has been stopped, or HiGHS has failed
                     return True
                 if floors is not None:
-                    rise = weights[scenario] * (own + solved.value - floors[scenario])
+                    rise = weights[scenario] * (own + solved.objective - floors[scenario])
                     self._blame[scenario] = _MEMORY * self._blame[scenario] + max(0.0, rise)
-                costs[scenario], found[scenario] = own + solved.value, solved
+                costs[scenario], found[scenario] = own + solved.objective, solved
             if weights @ costs >= self.upper:
                 break
         if len(found) == len(weights):
@@ -143,41 +141,40 @@ class Incumbent:
         if scenario not in self._fussy and len(self._fussy) < _MOST_REPAIRS:
             self._fussy.append(scenario)
 
-    def _polish(self, x: Vector, found: dict[int, Solved], polishes: int) -> None:
-        recourse = [np.asarray(found[s].solution)[len(self._linked) :] for s in sorted(found)]
+    def _polish(self, x: Vector, found: dict[int, Solution], polishes: int) -> None:
+        recourse = [np.asarray(found[s].values)[len(self._linked) :] for s in sorted(found)]
         better = self._polisher(x, recourse)
         worthwhile = self.upper - 1e-9 * abs(self.upper)
-        if better and better.solution is not None and better.value < worthwhile:
-            self._try(self._snapped(better.solution), None, polishes - 1)
+        if better and better.values is not None and better.objective < worthwhile:
+            self._try(self._snapped(better.values), None, polishes - 1)
 
     @cached_property
     def _polisher(self) -> Polisher:
         return Polisher(self._program)
 
-    def _solve_waves(self, x: Vector, order: Indices) -> Iterator[dict[int, Solved]]:
+    def _solve_waves(self, x: Vector, order: Indices) -> Iterator[dict[int, Solution]]:
         """In waves that double, so that a hopeless candidate costs few solves."""
-        deadline = time.monotonic() + self._session.seconds_left()
         done, wave = 0, 4
         with ThreadPoolExecutor(self._threads) as pool:
             each = pool.map if self._threads > 1 else map
             while done < len(order) and not self._session.stop_reason():
                 scenarios = order[done : done + wave].tolist()
-                solved = list(each(lambda s: self._solve(s, x, deadline), scenarios))
+                solved = list(each(lambda s: self._solve(s, x), scenarios))
                 self._count(len(solved))
                 yield dict(zip(scenarios, solved, strict=True))
                 done, wave = done + wave, min(2 * wave, 32)
 
-    def _solve(self, scenario: int, x: Vector, deadline: float) -> Solved:
-        if self._session.stop_reason():
-            return Solved(-math.inf, math.inf)
+    def _solve(self, scenario: int, x: Vector) -> Solution:
         if (solver := self._solvers.get(scenario)) is None:
             program = recourse_program(self._program, scenario, self._linked)
             integer = program.integer & (np.arange(len(program.cost)) >= len(self._linked))
-            solver = self._solvers[scenario] = Solver(
-                replace(program, integer=integer), **MIP_OPTIONS
+            program = replace(program, integer=integer)
+            solver = self._solvers[scenario] = Highs(
+                program, mip_rel_gap=0.0, mip_abs_gap=0.0, **MIP_OPTIONS
             )
-        solver.fix(np.arange(len(self._linked)), x[self._linked])
-        solved = solver.solve(seconds=deadline - time.monotonic())
+        solver.set_bounds(x[self._linked], x[self._linked], np.arange(len(self._linked)))
+        with self._session.stop:  # this may be a thread of the pool
+            solved = solver.solve()
         if scenario >= self._room:
             solver.release()
         return solved

@@ -2,7 +2,7 @@
 
 import logging
 import math
-import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +10,12 @@ import numpy as np
 from minorant.result import Figure, Result, Table, finite
 from minorant.session import Session
 from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.stop import Stop, Stopped
 
 _log = logging.getLogger("minorant.stochastic")
 
 _MOST_CELLS = 20_000_000  # of second-stage values; as Python numbers these take 0.6 GB
-_GRACE_SECONDS = 5.0  # for the scenarios' solutions, once the run has been stopped
+_GRACE_SECONDS = 0.7  # for the scenarios' solutions, if the run has been stopped
 
 
 def with_details(result: Result, family: RecourseFamily, session: Session) -> Result:
@@ -24,17 +25,15 @@ def with_details(result: Result, family: RecourseFamily, session: Session) -> Re
     sign, width = -1.0 if program.first.maximize else 1.0, len(program.second.cost)
     listed = min(family.size, _MOST_CELLS // width)
     costs, values = np.full(family.size, math.nan), np.full((listed, width), math.nan)
-    deadline = math.inf
-    if session.interrupted.is_set():
-        family = family.replica()  # the interrupt may have left its stored cuts half written
-    for scenarios, their_costs, their_values in family.solutions(result.x):
-        costs[scenarios] = sign * their_costs + 0.0
-        values[scenarios[scenarios < listed]] = their_values[scenarios < listed] + 0.0
-        if session.stop_reason():
-            deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
-        if time.monotonic() > deadline:
-            break
+    if session.stop.due:
+        family = family.replica()  # a stopped thread may still be using it
+    with Stop(_GRACE_SECONDS) if session.stop.due else session.stop, suppress(Stopped):
+        for scenarios, their_costs, their_values in family.solutions(result.x):
+            costs[scenarios] = sign * their_costs + 0.0
+            values[scenarios[scenarios < listed]] = their_values[scenarios < listed] + 0.0
     solved = np.isfinite(costs)
+    if session.stop.due:  # listing takes about a second for each ten million values
+        listed = min(listed, _MOST_CELLS // 20 // width)
     if not solved.all():
         _log.warning("the tables leave %d unsolved scenarios blank", np.count_nonzero(~solved))
     if listed < family.size:
@@ -44,6 +43,7 @@ def with_details(result: Result, family: RecourseFamily, session: Session) -> Re
     totals = costs + sign * (program.first.cost @ result.x + program.first.offset)
     columns = program.second.column_names or [f"y{j + 1}" for j in range(width)]
     summary = zip(names, program.probabilities.tolist(), costs, totals, strict=True)
+    blank = [None] * width
     tables = {
         "first_stage": Table(("column", "value"), list(first_stage.items())),
         "scenarios": Table(
@@ -53,8 +53,8 @@ def with_details(result: Result, family: RecourseFamily, session: Session) -> Re
         "second_stage": Table(
             ("scenario", *columns),
             [
-                (name, *(row.tolist() if known else [None] * width))
-                for name, row, known in zip(names, values, solved, strict=False)
+                (name, *(row.tolist() if known else blank))
+                for name, row, known in zip(names, values[:listed], solved, strict=False)
             ],
         ),
     }

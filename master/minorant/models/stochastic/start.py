@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from minorant.executors.base import Executor
 from minorant.executors.in_process import ThreadExecutor
@@ -12,11 +11,10 @@ from minorant.formulation import formulate
 from minorant.models.stochastic.decomposition import as_problem, solve_aside
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.highs import Outcome, load_program, run_model
-from minorant_oracles.mps import LinearProgram
-from minorant_oracles.stochastic.duality import Duality
+from minorant_oracles.highs import Highs
 from minorant_oracles.stochastic.program import Kind, TwoStageProgram
 from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.weak_duality import refined_bound, sum_error
 
 # A sample holds this share of the scenarios, within these limits.
 _SAMPLED, _FEWEST_SAMPLED, _MOST_SAMPLED = 1 / 20, 100, 500
@@ -35,20 +33,24 @@ class Start:
     reach: float | None = None  # a guess at the distance from x to the optimum
 
 
-def mean_value_start(program: TwoStageProgram, seconds: float) -> Start:
+def mean_value_start(program: TwoStageProgram) -> Start:
     """The first stage that is best if every random value takes its mean, where there is one.
 
     With fixed costs and recourse matrix, its cost is a lower bound by Jensen's inequality.
     """
-    mean = program.deterministic(program.probabilities @ program.values)
-    model = load_program(mean, relax=True)
-    if run_model(model, seconds) is not Outcome.OPTIMAL:
+    solution = Highs(program.deterministic(program.mean()).relaxed()).solve()
+    if solution.values is None or solution.duals is None:
         return Start()
-    solution = model.getSolution()
-    x = np.array(solution.col_value[: len(program.first.cost)])
+    x = solution.values[: len(program.first.cost)]
     if len(program.entries(Kind.COST, Kind.RECOURSE)):
         return Start(x)
-    return Start(x, _dual_value(mean, np.array(solution.row_dual)))
+    # The means have been rounded, so each random bound gives way by what that may have cost.
+    sizes = program.probabilities @ np.nan_to_num(np.abs(program.values), posinf=0.0)
+    ways = np.zeros(len(sizes))
+    ways[program.entries(Kind.ROW_LOWER, Kind.LOWER, Kind.OFFSET)] = -1.0
+    ways[program.entries(Kind.ROW_UPPER, Kind.UPPER)] = 1.0
+    loose = program.deterministic(program.mean() + ways * sum_error(2, sizes))
+    return Start(x, refined_bound(loose, solution.duals, solution.values))
 
 
 def sampled_start(
@@ -58,7 +60,7 @@ def sampled_start(
 
     Near the optimum most stored bases stay feasible, and stored duals refute most trial points.
     """
-    if family.size < 5 * _FEWEST_SAMPLED or family.program.first.integer.any():
+    if family.size < 5 * _FEWEST_SAMPLED or family.program.first.integer.any() or session.stop.due:
         return start
     count = min(max(round(_SAMPLED * family.size), _FEWEST_SAMPLED), _MOST_SAMPLED)
     sample = RecourseFamily(_sample_of(family.program, count), pivot=family.pivots)
@@ -77,7 +79,7 @@ def _sample_of(program: TwoStageProgram, count: int) -> TwoStageProgram:
     draws = np.random.default_rng(0).choice(program.scenario_count, count, p=program.probabilities)
     chosen, times = np.unique(draws, return_counts=True)
     weights, values = times / count, program.values[chosen]
-    mean = program.probabilities @ program.values
+    mean = program.mean()
     usable = np.isfinite(mean) & (values != values[0]).any(axis=0)
     errors = (values[:, usable] - mean[usable]) / values[:, usable].std(axis=0)
     bias = weights @ errors
@@ -88,18 +90,3 @@ def _sample_of(program: TwoStageProgram, count: int) -> TwoStageProgram:
     return replace(
         program, values=values, probabilities=weights / weights.sum(), scenario_names=names
     )
-
-
-def _dual_value(program: LinearProgram, duals: Vector) -> float:
-    """The bound that the multipliers prove: their cut, when the first stage is empty."""
-    nothing = np.empty(0, dtype=np.int64)
-    alone = TwoStageProgram(
-        first=program.part(nothing, nothing),
-        second=program,
-        technology=sparse.csr_array((len(duals), 0)),
-        places=np.empty((0, 3), dtype=np.int64),
-        values=np.empty((1, 0)),
-        probabilities=np.ones(1),
-    )
-    cuts, valid = Duality(alone).cuts(np.zeros(1, dtype=np.int64), duals[None])
-    return float(cuts.constants[0]) if valid[0] else -math.inf

@@ -36,12 +36,12 @@ class TwoStage:
             prefer["threads"] = min(usable_cores(), _MOST_THREADS)
         executor = session.executor(**prefer)  # workers start while the first point is found
         plain = session.options.accuracy == "exact"
-        pivot = not plain and pivoting_pays(program, session.seconds_left())
+        pivot = not plain and pivoting_pays(program)
         family = RecourseFamily(program, share=not plain, pivot=pivot)
-        start = mean_value_start(program, session.seconds_left())
+        start = mean_value_start(program)
         if not plain:
             start = sampled_start(family, start, session, executor)
-        guide = _Watch(family, start, session)
+        guide = _Watch(program, start)
         result = session.solve(as_problem(family, start.x), guide=guide, prefer=prefer)
         result = guide.in_user_terms(result)
         if result.x is None:
@@ -55,10 +55,10 @@ class TwoStage:
 class _Watch(Guide):
     """Adds the start's bound to the solver's, and notices a first stage that runs away."""
 
-    def __init__(self, family: RecourseFamily, start: Start, session: Session) -> None:
+    def __init__(self, program: TwoStageProgram, start: Start) -> None:
         self.reach, self._floor = start.reach, start.bound
-        self._family, self._session = family, session
-        self._sign = -1.0 if family.program.first.maximize else 1.0
+        self._program = program
+        self._sign = -1.0 if program.first.maximize else 1.0
         self._best: Vector | None = None
         self._far = math.nan  # the size of x at which to look for a ray
         self._unbounded = False
@@ -72,7 +72,7 @@ class _Watch(Guide):
         has_bound = max(lower, self._floor) > -math.inf
         if self._best is not None and not has_bound and np.abs(self._best).max() > self._far:
             self._far = math.inf
-            self._unbounded = has_descent_ray(self._family, self._best, self._session)
+            self._unbounded = has_descent_ray(self._program)
         return self._unbounded
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
@@ -83,6 +83,9 @@ class _Watch(Guide):
         def signed(value: float | None) -> float | None:
             return None if value is None else self._sign * value + 0.0
 
+        gave_up = result.status in (Status.STALLED, Status.CONVERGED, Status.FAILED)
+        if gave_up and result.x is not None and result.lower_bound is None:
+            self._unbounded = self._unbounded or has_descent_ray(self._program)
         if self._unbounded:
             message = "the objective improves without end along a ray of the first stage"
             return Result(Status.UNBOUNDED, message=message)
