@@ -8,13 +8,17 @@ from scipy import sparse
 
 from minorant.slopes import Slopes
 from minorant_oracles.arrays import Indices, Mask, Matrix, NamedArrays, Vector
+from minorant_oracles.weak_duality import ULP, WIDE, WIDE_ULP, wide_sums
 
 FEASIBILITY = -1  # the owner of a cut that bounds an oracle's domain
 
 # Interior-point multipliers are never exactly zero; below this a cut counts as unused.
 _UNUSED = 1e-7
-# Slopes whose signatures agree this closely are taken for the same.
-_SAME_SLOPE = 1e-13
+# Entries that differ only in this many last bits are taken for the same.
+_NOISY_BITS = 8
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # Knuth's multiplicative hash
+# A certificate needs a cut for each variable and each group; this many times as many find them.
+_ROOM_FOR_PROOF, _GROWTH = 3, 1.5
 _FIELDS = ("intercepts", "owners", "multipliers", "idle", "ids", "signatures", "sizes")
 
 
@@ -25,13 +29,24 @@ class Bundle:
     later owners (the constraint oracles) and of `FEASIBILITY` must be at most 0.
     """
 
-    def __init__(self, scale: Vector, groups: int, owners: int, cap: int, budget: int) -> None:
+    def __init__(
+        self,
+        scale: Vector,
+        groups: int,
+        owners: int,
+        cap: int,
+        budget: int,
+        max_cuts: int | None = None,
+    ) -> None:
         self.groups = groups
         self.owner_count = owners
-        self.cap = cap  # the most cuts that one owner keeps
-        self.budget = budget  # unused cuts go once the store is larger than this
+        self.cap = max_cuts or cap  # the most cuts that one owner keeps
+        # Unused cuts go once the store is larger than this. A user's room is room to be used.
+        self.budget = max(budget, (max_cuts or 0) * owners)
+        self._may_grow = max_cuts is None
         self._squared_scale = scale**2
-        self._probe = scale * np.random.default_rng(0).uniform(1, 2, len(scale))
+        self._probe = np.random.default_rng(0).integers(2**63, size=len(scale), dtype=np.uint64)
+        self._probe = 2 * self._probe + 1
         self._slopes = Slopes(len(scale))
         self._next_id = 0
         self.intercepts = np.empty(0)
@@ -39,7 +54,7 @@ class Bundle:
         self.multipliers = np.empty(0)  # from the latest master problem
         self.idle = np.empty(0, dtype=np.int64)  # steps since last used; -1 if not yet tried
         self.ids = np.empty(0, dtype=np.int64)
-        self.signatures = np.empty(0)
+        self.signatures = np.empty(0, dtype=np.uint64)  # equal for equal slopes
         self.sizes = np.empty(0)  # the preconditioned norm of each slope
         self.primal: dict[int, Vector] = {}  # by id
 
@@ -75,7 +90,7 @@ class Bundle:
         self._next_id += count
         sizes = np.sqrt((slopes * slopes) @ self._squared_scale)
         new = (intercepts, owners, np.zeros(count), np.full(count, -1), ids)
-        for name, values in zip(_FIELDS, (*new, slopes @ self._probe, sizes), strict=True):
+        for name, values in zip(_FIELDS, (*new, self._sign(slopes), sizes), strict=True):
             setattr(self, name, np.concatenate((getattr(self, name), values)))
         self._slopes.append(slopes)
         if primal is not None:
@@ -105,6 +120,17 @@ class Bundle:
             if counts[owner + 1] > cap:
                 self._compress(int(owner), cap)
 
+    def make_room(self) -> None:
+        """Keep more cuts from now on, up to what any certificate needs."""
+        most = _ROOM_FOR_PROOF * (len(self._probe) + self.groups)
+        self.budget = max(self.budget, min(most, int(_GROWTH * len(self))))
+        if self._may_grow and len(self):
+            self.cap = max(self.cap, min(most, int(_GROWTH * np.bincount(self.owners + 1).max())))
+
+    def rescale(self, scale: Vector) -> None:
+        self._squared_scale = scale**2
+        self.sizes = np.sqrt((self.slopes * self.slopes) @ self._squared_scale)
+
     def age(self) -> None:
         """Count one step against every cut that a master has seen."""
         self.idle[self.idle >= 0] += 1
@@ -129,12 +155,22 @@ class Bundle:
         self.add(arrays["owners"], arrays["intercepts"], slopes, primal)
         self.multipliers, self.idle = arrays["multipliers"].copy(), arrays["idle"].copy()
 
+    def _sign(self, slopes: Matrix) -> np.ndarray:
+        """A hash of each slope, to which a small entry matters as much as a large one."""
+        is_sparse = sparse.issparse(slopes)
+        entries = np.asarray(slopes.data if is_sparse else slopes, dtype=float) + 0.0  # no -0.0
+        bits = ((entries.view(np.uint64) + 2 ** (_NOISY_BITS - 1)) >> _NOISY_BITS) * _MIXER
+        bits ^= bits >> 32
+        if is_sparse:
+            bits = sparse.csr_array((bits, slopes.indices, slopes.indptr), shape=slopes.shape)
+        return np.asarray(bits @ self._probe)
+
     def _merge_twins(self) -> bool:
         """Of parallel cuts of one owner, keep only the highest. False if there were none."""
         order = np.lexsort((self.signatures, self.owners))
         first, second = order[:-1], order[1:]
         twins = (self.owners[first] == self.owners[second]) & (
-            self.signatures[second] - self.signatures[first] <= _SAME_SLOPE * self.sizes[first]
+            self.signatures[first] == self.signatures[second]
         )
         if not twins.any():
             return False
@@ -172,14 +208,30 @@ class Bundle:
             return
         merged, total = own[cap - 1 :], weight[cap - 1 :].sum()
         shares = weight[cap - 1 :] / total
+        # In extended precision, so that the aggregate is rounded only once.
+        exact = shares.astype(WIDE) / shares.astype(WIDE).sum()
         self.add(
             np.array([owner]),
-            np.array([shares @ self.intercepts[merged]]),
-            (self.slopes[merged].T @ shares)[None, :],
+            np.array([exact @ self.intercepts[merged]], dtype=float),
+            (self.slopes[merged].T @ exact)[None, :].astype(float),
             [mix_primal([self.primal.get(cut) for cut in self.ids[merged].tolist()], shares)],
         )
         self.multipliers[-1], self.idle[-1] = total, 0
         self._remove(merged)
+
+
+def safe_intercepts(
+    values: Vector, slopes: Matrix, x: Vector, near: Vector | None = None
+) -> Vector:
+    """`values - slopes @ x`, lowered by what rounding, the oracle's too, may add as far as `near`.
+
+    A cut from a far point is thus never false near the solution, and one from nearby loses nothing.
+    """
+    intercepts, terms = wide_sums(slopes, -x, values)
+    doubt = (len(x) + 2) * WIDE_ULP * terms + 2 * ULP * np.abs(values)
+    if near is not None:
+        doubt += 2 * ULP * (abs(slopes) @ np.abs(x - near))
+    return np.asarray(intercepts - doubt, dtype=float)
 
 
 def mix_primal(solutions: list[Vector | None], shares: Vector) -> Vector | None:

@@ -9,53 +9,68 @@ from minorant.bundle import Bundle
 from minorant.formulation import Formulation
 from minorant.subproblems.master import Step
 from minorant_oracles.arrays import Vector
-
-# A reduced cost this small beside the terms that cancel in it is rounding, as in any LP solver.
-_ROUNDING = 1e-10
+from minorant_oracles.weak_duality import sum_error
 
 
 @dataclass(frozen=True)
 class Minorant:
-    """`value + gradient @ (y - x)` lies below the objective at every feasible y."""
+    """`value + gradient @ (y - x)` lies below the objective at every feasible y, up to rounding."""
 
     x: Vector
     value: float
     gradient: Vector
-    magnitude: float  # the preconditioned size of the terms summed in `gradient`
+
+    def room(self, formulation: Formulation) -> Vector:
+        """How far each variable can move downhill."""
+        lower, upper = formulation.enclosure
+        room = np.where(self.gradient > 0, self.x - lower, upper - self.x)
+        return np.where(self.gradient == 0, 0.0, room)
 
 
 def lagrangian(formulation: Formulation, bundle: Bundle, step: Step) -> Minorant:
     """The cuts and rows weighted by the multipliers, with the smooth term linearised."""
     x, rows = step.x, formulation.rows
-    explicit = formulation.explicit_gradient(x)
     slope = bundle.slopes.T @ step.multipliers
     value = formulation.explicit_value(x) + step.multipliers @ bundle.intercepts + slope @ x
-    gradient = explicit + slope
+    gradient = formulation.explicit_gradient(x) + slope
     if len(rows):
-        duals = step.row_multipliers
-        sides = np.where(duals > 0, rows.upper, rows.lower)
-        duals = np.where(np.isfinite(sides), duals, 0.0)
-        value += duals @ (rows.matrix @ x - np.where(duals != 0, sides, 0.0))
+        duals, sides = _row_duals(formulation, step)
+        value += duals @ (rows.matrix @ x - sides)
         gradient = gradient + rows.matrix.T @ duals
-    magnitude = step.multipliers @ bundle.sizes + np.linalg.norm(explicit * formulation.scale)
-    return Minorant(x, float(value), gradient, float(magnitude))
+    return Minorant(x, float(value), gradient)
 
 
-def lower_bound(formulation: Formulation, bundle: Bundle, step: Step, below: Minorant) -> float:
-    """The least value of the minorant within the bounds; `-inf` if it has none."""
-    x, scale, steepness = below.x, formulation.scale, np.abs(below.gradient)
-    lower, upper = formulation.enclosure
-    room = np.where(below.gradient > 0, x - lower, upper - x)
-    room[steepness == 0] = 0.0
-    near = np.abs(x) + scale
-    far = room > 1e6 * near
-    if far.any() and (steepness * scale)[far].max() <= _ROUNDING * below.magnitude:
-        terms = np.abs(formulation.cost) + abs(bundle.slopes).T @ step.multipliers
-        terms += abs(formulation.rows.matrix).T @ np.abs(step.row_multipliers)
-        if formulation.smooth:
-            terms += np.abs(formulation.smooth.gradient(x))
-        # A variable that only idle cuts and rows touch inherits the others' rounding.
-        rounding = far & (steepness <= _ROUNDING * (terms + 1e-3 * below.magnitude / scale))
-        room[rounding] = near[rounding]
+def lower_bound(
+    formulation: Formulation, bundle: Bundle, step: Step, below: Minorant, known: float = -math.inf
+) -> float:
+    """The minorant's least value within the bounds, less all that rounding may have added.
+
+    No reduced cost is forgiven. A bound that does not pass `known` is not charged for rounding.
+    """
+    x, steepness, room = below.x, np.abs(below.gradient), below.room(formulation)
     bound = below.value - float(steepness @ room)
+    if not bound > known:
+        return -math.inf if math.isnan(bound) else bound
+    duals, sides = _row_duals(formulation, step)
+    used = np.flatnonzero(step.multipliers)
+    terms = np.abs(formulation.cost) + np.abs(formulation.explicit_gradient(x))
+    terms += abs(bundle.slopes[used]).T @ step.multipliers[used]
+    if len(duals):
+        terms += abs(formulation.rows.matrix).T @ np.abs(duals)
+    # Twice, because each group's multipliers also sum to 1 only up to rounding.
+    count = 2 * (len(used) + np.count_nonzero(duals) + 2)
+    doubt = sum_error(count, terms)
+    lower, upper = formulation.enclosure
+    room = np.where(steepness < doubt, upper - lower, room)  # downhill may be either way
+    size = step.multipliers @ np.abs(bundle.intercepts) + np.abs(duals) @ np.abs(sides)
+    size += terms @ np.abs(x) + abs(formulation.offset) + abs(formulation.explicit_value(x))
+    loss = float((steepness + doubt) @ room)
+    bound = below.value - loss - sum_error(count + len(x), float(size) + loss)
     return -math.inf if math.isnan(bound) else bound
+
+
+def _row_duals(formulation: Formulation, step: Step) -> tuple[Vector, Vector]:
+    """The multipliers that press on a side that exists, and those sides."""
+    sides = np.where(step.row_multipliers > 0, formulation.rows.upper, formulation.rows.lower)
+    duals = np.where(np.isfinite(sides), step.row_multipliers, 0.0)
+    return duals, np.where(duals != 0, sides, 0.0)

@@ -10,12 +10,18 @@ import numpy as np
 from minorant.bundle import Bundle
 from minorant.certificate import Minorant, lagrangian, lower_bound
 from minorant.formulation import Formulation
+from minorant.refinement import FAR, refined_bound
 from minorant.result import Status
 from minorant.subproblems.chain import MasterSolver
+from minorant.subproblems.feasibility import is_infeasible
 from minorant.subproblems.master import Master, Step
-from minorant.subproblems.scaled import Scaled
-from minorant.subproblems.simplex import is_infeasible
 from minorant_oracles.arrays import Vector
+from minorant_oracles.stop import current_stop
+
+# Multipliers are refined once they cancel all but this share of the slope: a step's, and an LP's.
+_NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-8, 1e-4
+# Refinement is worth its cost if it may gain this share of the gap.
+_WORTHWHILE = 0.01
 
 # Given a master's solution and the bound that its multipliers prove, a witness returns a true
 # lower bound of its own, or -inf.
@@ -49,7 +55,6 @@ class Search:
         gap: float,
         solver: MasterSolver,
         witness: Witness,
-        seconds_left: Callable[[], float],
     ) -> None:
         self.formulation, self.bundle, self.gap = formulation, bundle, gap
         self.best: Vector | None = None
@@ -60,7 +65,13 @@ class Search:
         self.margins = np.zeros(bundle.owner_count - bundle.groups)
         self.doubt = ""  # why `lower` is not certified, if it is not
         self.minorant: Minorant | None = None  # from the latest master
-        self._solver, self._witness, self._seconds_left = solver, witness, seconds_left
+        self.solver, self._witness = solver, witness
+
+    def rescale(self, scale: Vector) -> None:
+        """Cuts and bounds are in the user's units, so they stay as they are."""
+        self.formulation = replace(self.formulation, scale=scale)
+        self.bundle.rescale(scale)
+        self.solver.forget()
 
     def tolerance(self, value: float) -> float:
         """The absolute gap allowed near a value."""
@@ -107,27 +118,44 @@ class Search:
             centre=centre,
             reach=reach,
             fall=fall,
-            seconds=self._seconds_left(),
+            tolerance=self.tolerance(self.upper if self.upper < math.inf else self.lower),
             **terms,
         )
 
     def attempt(self, master: Master, *, steering: bool = True) -> Step | None:
         """Solve a master problem and take the bound that its multipliers prove."""
-        step = self._solver.solve(master)
+        step = self.solver.solve(master)
         if step is None:
+            current_stop().check()  # which says nothing of whether there is a solution
             return None
-        formulation, bundle = self.formulation, self.bundle
-        step = replace(step, x=formulation.snap(step.x))
-        bundle.note_multipliers(step.multipliers, steering=steering)
-        if np.count_nonzero(np.bincount(master.groups + 1)[1:]) == bundle.groups:
-            self.minorant = lagrangian(formulation, bundle, step)
-            bound = lower_bound(formulation, bundle, step, self.minorant)
-            unrestricted = master.lower is formulation.lower and master.upper is formulation.upper
-            if unrestricted and not (steering and self.margins.any()):
-                bound = max(bound, step.bound)
-            self.proved = max(self.proved, bound)
-            self.lower = max(self.proved, self.lower, float(self._witness(step, bound)))
+        step = replace(step, x=master.formulation.snap(step.x))
+        self.bundle.note_multipliers(step.multipliers, steering=steering)
+        if np.count_nonzero(np.bincount(master.groups + 1)[1:]) == self.bundle.groups:
+            self._certify(master, step, steering)
         return step
+
+    def _certify(self, master: Master, step: Step, steering: bool) -> None:
+        formulation, bundle = self.formulation, self.bundle
+        self.minorant = below = lagrangian(formulation, bundle, step)
+        bound = lower_bound(formulation, bundle, step, below, self.proved)
+        unrestricted = master.lower is formulation.lower and master.upper is formulation.upper
+        if unrestricted and not (steering and self.margins.any()):
+            bound = max(bound, step.bound)
+        self.lower = max(self.lower, bound, float(self._witness(step, bound)))
+
+        unit, room = master.reach * formulation.scale, below.room(formulation)
+        steepness, far = np.abs(below.gradient), room > FAR * unit
+        hope = below.value - float(steepness[~far] @ room[~far])
+        notable = _WORTHWHILE * max(self.tolerance(hope), min(self.upper - hope, master.fall))
+        slope = master.reach * float(step.multipliers @ bundle.sizes) + master.fall
+        cancelled = (_NEARLY_CANCELLED if steering else _ROUGHLY_CANCELLED) * slope
+        if hope > self.lower + notable and (steepness * unit)[far].max(initial=0) <= cancelled:
+            refined = refined_bound(formulation, bundle, step, unit, notable)
+            if refined > self.lower:
+                self._witness(step, refined)
+            bound = max(bound, refined)
+        self.proved = max(self.proved, bound)
+        self.lower = max(self.lower, self.proved)
 
     def step(self, master: Master) -> Step:
         """As `attempt`, for a master that has a solution unless the problem is infeasible."""
@@ -145,21 +173,13 @@ class Search:
                 other = replace(other, reach=math.sqrt(other.fall / stiffness))
             if step := self.attempt(other):
                 return step
-        if self._seconds_left() <= 0:
-            raise Finished(Status.TIME_LIMIT)
         raise MasterFailed
 
     def require_domain(self, master: Master) -> None:
         """End the solve if no point satisfies the bounds, rows and cuts."""
-        formulation = self.formulation
-        whole = self.master(
-            master.centre, 1.0, master.fall, values=self.bundle.values(master.centre)
-        )
-        if is_infeasible(Scaled(whole, np.arange(formulation.dimension))):
-            cuts = (
-                " and the oracles' feasibility and constraint cuts"
-                * (whole.groups < 0).any().item()
-            )
+        if is_infeasible(self.formulation, self.bundle, master.centre):
+            has_cuts = not self.bundle.in_objective.all()
+            cuts = " and the oracles' feasibility and constraint cuts" * has_cuts
             raise Finished(Status.INFEASIBLE, f"no point satisfies the bounds and rows{cuts}")
 
     def tighten(self, centre: Vector, reach: float, fall: float) -> None:
@@ -169,11 +189,15 @@ class Search:
         if self.lower > self.proved and len(bundle) < inside / 2:
             return  # so few cuts fall away in most directions; the witness knows better
         master = self.master(centre, reach, fall, values=bundle.values(centre))
+        if len(formulation.integer) and self.lower == -math.inf:
+            relaxed = replace(formulation, integer=formulation.integer[:0])
+            self.attempt(replace(master, formulation=relaxed), steering=False)
         step = self.attempt(master, steering=False)
-        if step is None or formulation.smooth or len(formulation.integer):
-            return
-        least = self.model(step.x)
-        bounded = self.model(centre) - least < 1e6 * fall
-        # An interior point drifts along rays that cost nothing, and its multipliers suffer.
-        if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
-            self.attempt(replace(master, at_vertex=True), steering=False)
+        if step is not None and not (formulation.smooth or len(formulation.integer)):
+            least = self.model(step.x)
+            bounded = self.model(centre) - least < 1e6 * fall
+            # An interior point drifts along rays that cost nothing, and its multipliers suffer.
+            if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
+                self.attempt(replace(master, at_vertex=True), steering=False)
+        if fall <= 10 * master.tolerance and not self.is_closed:
+            bundle.make_room()  # the point is found, and only cuts are missing from the proof

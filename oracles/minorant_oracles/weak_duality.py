@@ -19,14 +19,14 @@ ULP = float(np.finfo(float).eps)
 # On an open side, a reduced cost within this many ulps of the terms that cancel in it is zero.
 RESIDUAL = 8 * ULP
 # Sums are taken in extended precision, which is plain double where the processor has none.
-_WIDE = np.longdouble
-_WIDE_ULP = float(np.finfo(_WIDE).eps)
+WIDE = np.longdouble
+WIDE_ULP = float(np.finfo(WIDE).eps)
 # A sum this small beside its terms is one that the solver meant to be zero.
 _MEANT_ZERO = 1e-7
 # A far bound that takes this share of the dual objective's terms is worth a refinement.
 _NOTICEABLE = 1e-11
 _REFINEMENTS = 6
-_MOST_DENSE_ENTRIES = 40_000
+_MOST_DENSE_ENTRIES, _MOST_DENSE_ROWS = 40_000, 3_000
 
 _Size = TypeVar("_Size", float, Vector)
 
@@ -49,13 +49,13 @@ def dual_bound(program: LinearProgram, duals: Vector, near: Vector | None = None
         return -math.inf
     inside = np.clip(0.0 if near is None else near, program.lower, program.upper)
     corner = np.where(is_open, inside, corner)
-    parts = np.concatenate(([program.offset], duals.astype(_WIDE) * sides, reduced * corner))
+    parts = np.concatenate(([program.offset], duals.astype(WIDE) * sides, reduced * corner))
     # Where a reduced cost is too small for its sign to be sure, the other bound may be the corner.
-    doubt = (np.count_nonzero(duals) + 2) * _WIDE_ULP * terms
+    doubt = (np.count_nonzero(duals) + 2) * WIDE_ULP * terms
     other = np.where(reduced > 0, program.upper, program.lower)
     unsure = (np.abs(reduced) < doubt) & np.isfinite(other)
     error = doubt @ np.abs(corner) + doubt[unsure] @ np.abs(other[unsure])
-    bound = parts.sum() - error - (np.count_nonzero(parts) + 1) * _WIDE_ULP * np.abs(parts).sum()
+    bound = parts.sum() - error - (np.count_nonzero(parts) + 1) * WIDE_ULP * np.abs(parts).sum()
     if not np.isfinite(bound):
         return -math.inf
     return float(bound) if float(bound) <= bound else math.nextafter(float(bound), -math.inf)
@@ -81,7 +81,7 @@ def refine_duals(program: LinearProgram, duals: Vector, near: Vector | None = No
             break
         pinned |= costly | small
         columns = np.flatnonzero(pinned)
-        duals = cancel(program.matrix.T[columns], duals, -reduced[columns], terms[columns])
+        duals = duals + cancel(program.matrix.T[columns], duals, -reduced[columns], terms[columns])
     return _usable(program, duals)[0]
 
 
@@ -118,7 +118,7 @@ def proves_unbounded(program: LinearProgram, ray: Vector) -> bool:
             return bool(program.cost @ ray < -sum_error(len(ray), size) - RESIDUAL * size)
         pinned |= blocked | (np.abs(drift) <= _MEANT_ZERO * terms)
         rows = np.flatnonzero(pinned)
-        ray = cancel(program.matrix[rows], ray, drift[rows], terms[rows])
+        ray = ray + cancel(program.matrix[rows], ray, drift[rows], terms[rows])
     return False
 
 
@@ -136,28 +136,28 @@ def row_violations(program: LinearProgram, x: Vector, sizes: Vector | None = Non
 
 def wide_sums(matrix: Matrix, weights: Vector, constant: Vector | float) -> tuple[Vector, Vector]:
     """`constant + matrix @ weights` in extended precision, and the size of each sum's terms."""
-    sums = constant + matrix @ weights.astype(_WIDE)
+    sums = constant + matrix @ weights.astype(WIDE)
     return sums, np.abs(constant) + abs(matrix) @ np.abs(weights)
 
 
 def cancel(matrix: Matrix, weights: Vector, residuals: Vector, terms: Vector) -> Vector:
-    """Weights that lower `matrix @ weights` by `residuals`, by the least relative changes.
+    """The least relative changes to the weights that lower `matrix @ weights` by `residuals`.
 
     A weight that all but vanishes was noise, and becomes zero.
     """
     used, terms = np.flatnonzero(weights), np.where(terms > 0, terms, 1.0)
     wanted = np.asarray(residuals / terms, dtype=float)
     if not len(used) or not np.isfinite(wanted).all():
-        return weights
+        return np.zeros(len(weights))
     block = matrix[:, used] * weights[used] / terms[:, None]
     if len(used) * len(terms) <= _MOST_DENSE_ENTRIES:
         block = block.toarray() if sparse.issparse(block) else block
         shares = np.linalg.lstsq(block, wanted, rcond=1e-13)[0]
     else:
         shares = _least_squares(block, wanted)
-    refined = weights.copy()
-    refined[used] -= weights[used] * np.where(np.abs(1 - shares) < 1e-4, 1.0, shares)
-    return refined
+    changes = np.zeros(len(weights))
+    changes[used] = -weights[used] * np.where(np.abs(1 - shares) < 1e-4, 1.0, shares)
+    return changes
 
 
 def _least_squares(block: Matrix, wanted: Vector) -> Vector:
@@ -165,11 +165,13 @@ def _least_squares(block: Matrix, wanted: Vector) -> Vector:
     from scipy.sparse.linalg import splu  # slow to import, and rarely needed
 
     rows, columns = block.shape
-    if not sparse.issparse(block):
+    is_sparse = sparse.issparse(block)
+    if not is_sparse or (2 * rows < columns and rows <= _MOST_DENSE_ROWS):
+        gram = block @ block.T if rows < columns else block.T @ block
+        gram = gram.toarray() if is_sparse else gram
+        gram.flat[:: len(gram) + 1] += 1e-14 * gram.diagonal() + 1e-30
         if rows < columns:
-            return block.T @ np.linalg.solve(block @ block.T + 1e-15 * np.eye(rows), wanted)
-        gram = block.T @ block
-        gram.flat[:: columns + 1] += 1e-14 * gram.diagonal() + 1e-30
+            return block.T @ np.linalg.solve(gram, wanted)
         return np.linalg.solve(gram, block.T @ wanted)
     ridge = [1e-10 * sparse.eye_array(size) for size in (rows, columns)]
     system = sparse.block_array([[ridge[0], block], [block.T, -ridge[1]]], format="csc")

@@ -5,8 +5,8 @@ import pytest
 
 import minorant
 from minorant.subproblems import chain
+from minorant.subproblems.integer import solve_integer
 from minorant.subproblems.listing import solve_by_listing
-from minorant.subproblems.simplex import solve_integer
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -16,7 +16,8 @@ def test_listing_agrees_with_the_mip_solver_on_every_master(seed, monkeypatch):
 
     def compared(problem):
         point = solve_by_listing(problem)
-        assert point.bound == pytest.approx(solve_integer(problem).bound, rel=2e-4, abs=2e-4)
+        searched = solve_integer(problem)
+        assert searched.bound <= point.bound + 1e-9 <= problem.objective(searched.d) + 2e-9
         listed.append(point)
         return point
 

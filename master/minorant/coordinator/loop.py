@@ -170,11 +170,11 @@ class Coordinator:
         self._layout = layout = Layout(self._problem, labels)
         cap, budget = self._method_type.room(formulation, layout.groups)
         bundle = Bundle(
-            formulation.scale, layout.groups, layout.owner_count, options.max_cuts or cap, budget
+            formulation.scale, layout.groups, layout.owner_count, cap, budget, options.max_cuts
         )
         self._recovery = Recovery(layout, bundle, self._guide)
         solver, witness = MasterSolver(options.backend), self._recovery.witness
-        self._search = Search(formulation, bundle, options.gap, solver, witness, self._seconds_left)
+        self._search = Search(formulation, bundle, options.gap, solver, witness)
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
         self._method = self._method_type(self._search, self._guide.reach)
 

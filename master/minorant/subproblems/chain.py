@@ -9,15 +9,17 @@ from scipy import sparse
 from minorant.formulation import ROW_TOLERANCE
 from minorant.subproblems.active_set import solve_active_set
 from minorant.subproblems.cut_space import CutSpaceSolver
+from minorant.subproblems.integer import solve_integer
 from minorant.subproblems.interior import solve_interior
 from minorant.subproblems.listing import solve_by_listing
 from minorant.subproblems.many_groups import solve_by_ascent, solve_many_groups
 from minorant.subproblems.master import Master, Step, normalised
 from minorant.subproblems.newton import has_sparse_gram
 from minorant.subproblems.scaled import Point, Scaled
-from minorant.subproblems.simplex import solve_integer, solve_linear
+from minorant.subproblems.simplex import solve_linear
 from minorant.subproblems.splitting import solve_osqp
 from minorant_oracles.arrays import Mask
+from minorant_oracles.stop import current_stop
 
 _Backend = Callable[[Scaled], Point | None]
 
@@ -34,6 +36,10 @@ _FORGONE = 0.05
 class MasterSolver:
     def __init__(self, backend: str = "auto") -> None:
         self._backend = backend
+        self._cut_space = CutSpaceSolver()
+
+    def forget(self) -> None:
+        """Drop what was cached from earlier masters, whose scales no longer hold."""
         self._cut_space = CutSpaceSolver()
 
     def solve(self, master: Master) -> Step | None:
@@ -85,6 +91,7 @@ class MasterSolver:
             return step if _is_feasible(master, step) else None
         problem = Scaled(master, np.flatnonzero(free))
         for backend in self._backends(problem):
+            current_stop().check()
             point = backend(problem)
             if point is None:
                 continue

@@ -9,6 +9,7 @@ import numpy as np
 from minorant.subproblems.master import Master, Step, normalised
 from minorant.subproblems.simplices import minimise_on_simplices
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
+from minorant_oracles.stop import current_stop
 
 _MOST_PIECES = 12
 # The duality gap at which a step is good enough, as a share of the fall that it predicts.
@@ -41,6 +42,7 @@ class CutSpaceSolver:
         gradient = cost + multipliers @ slopes
         value, d = dual(multipliers, gradient)
         for _ in range(_MOST_PIECES):
+            current_stop().check()
             free = (d > least) & (d < most)
             gram = self._updated_gram(master, free) / master.stiffness
             # About the current multipliers, the dual's gradient is the cuts' values at d.

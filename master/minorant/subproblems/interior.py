@@ -13,6 +13,7 @@ from minorant.subproblems.newton import NewtonSystem
 from minorant.subproblems.polish import polished
 from minorant.subproblems.scaled import Point, Scaled
 from minorant_oracles.arrays import Vector
+from minorant_oracles.stop import current_stop
 
 _MOST_STEPS = 100
 # Makes an LP's Newton system definite; too small to move a bounded LP's multipliers.
@@ -70,7 +71,7 @@ class _Path:
         self._start()
 
     def follow(self) -> Point | None:
-        best, least, since = None, math.inf, 0
+        best, least, since, stop = None, math.inf, 0, current_stop()
         for _ in range(_MOST_STEPS):
             error = self._measure()
             if not math.isfinite(error):
@@ -83,6 +84,7 @@ class _Path:
             # Close to the tolerance, rounding rather than the path is what stops progress.
             if error <= 1 or since > (3 if least < 1e3 else 25):
                 break
+            stop.check()
             self._advance()
         if best is None or least > 1e5:
             return None

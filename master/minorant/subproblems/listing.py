@@ -3,7 +3,6 @@
 import numpy as np
 
 from minorant.subproblems.scaled import Point, Scaled, dense
-from minorant_oracles.arrays import Vector
 
 _MOST_ENTRIES = 20_000_000  # of the tables over all points: 160 MB
 _ROWS_AT_ONCE = 32
@@ -31,14 +30,9 @@ def solve_by_listing(problem: Scaled) -> Point | None:
         return None
     cuts = np.flatnonzero(owners >= 0)
 
-    def model(d: Vector) -> float:
-        z = np.zeros(len(problem.base))  # a group's pivot is its zero
-        np.maximum.at(z, owners[cuts], (matrix @ d - limits)[cuts])
-        return float(problem.weight * problem.cost @ d + problem.base @ z)
-
     # Each block of cuts raises the points' values, and those above the best one drop out.
     heights = np.zeros((len(problem.base), points.shape[1]))
-    best, least = points[:, 0], model(points[:, 0])
+    best, least = points[:, 0], problem.objective(points[:, 0])
     for start in range(0, len(cuts) + 1, _ROWS_AT_ONCE):
         block = cuts[start : start + _ROWS_AT_ONCE]
         for owner, row in zip(
@@ -46,7 +40,7 @@ def solve_by_listing(problem: Scaled) -> Point | None:
         ):
             np.maximum(heights[owner], row, out=heights[owner])
         values = problem.weight * problem.cost @ points + problem.base @ heights
-        if (value := model(lowest := points[:, values.argmin()])) < least:
+        if (value := problem.objective(lowest := points[:, values.argmin()])) < least:
             best, least = lowest, value
         if not (alive := values < least).any():
             break

@@ -41,7 +41,7 @@ class Master:
     constraint_prices: Vector | None = None
     barrier: float = 0.0
     at_vertex: bool = False  # an LP's multipliers are wanted exactly, from a basis
-    seconds: float = math.inf
+    tolerance: float = 0.0  # the gap that the solve may leave, in the objective's units
 
     @property
     def is_proximal(self) -> bool:

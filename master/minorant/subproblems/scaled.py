@@ -76,6 +76,16 @@ class Scaled:
         x[self.columns] += self.unit * moved
         return np.clip(x, master.lower, master.upper)
 
+    def heights(self, d: Vector) -> Vector:
+        """The least z that the cuts allow at d."""
+        highest = np.full(len(self.base) + 1, -math.inf)
+        np.maximum.at(highest, self.owners, self.matrix @ d - self.limits)
+        return highest[:-1]
+
+    def objective(self, d: Vector) -> float:
+        """Of a master that is linear."""
+        return float(self.weight * self.cost @ d + self.base @ self.heights(d))
+
     def explicit_terms(self, d: Vector) -> tuple[float, Vector, Matrix | None]:
         """The value, gradient and Hessian (or its diagonal) of f."""
         smooth, fall = self.master.formulation.smooth, self.master.fall

@@ -5,6 +5,9 @@ from scipy import sparse
 
 from minorant.subproblems.explicit import write_out
 from minorant.subproblems.scaled import Point, Scaled
+from minorant_oracles.stop import current_stop
+
+_MOST_ITERATIONS, _ITERATIONS_AT_ONCE = 5_000, 500
 
 
 def solve_osqp(problem: Scaled) -> Point | None:
@@ -24,10 +27,14 @@ def solve_osqp(problem: Scaled) -> Point | None:
         polishing=True,
         eps_abs=1e-7,
         eps_rel=1e-8,
-        max_iter=5_000,
+        max_iter=_ITERATIONS_AT_ONCE,
         adaptive_rho_interval=50,  # a fixed interval keeps the iterates independent of the clock
     )
-    result = solver.solve(raise_error=False)
+    for _ in range(_MOST_ITERATIONS // _ITERATIONS_AT_ONCE):  # each goes on from the one before
+        current_stop().check()
+        result = solver.solve(raise_error=False)
+        if result.info.iter < _ITERATIONS_AT_ONCE:
+            break
     # "Solved inaccurate" can mean a step that raises the model, so it counts as a failure.
     if result.info.status_val != osqp.SolverStatus.OSQP_SOLVED:
         return None

@@ -1,6 +1,5 @@
 """Improves the cuts' weights until the duality gap is small beside the predicted fall."""
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from minorant.subproblems.many_groups.response import Separable
 from minorant.subproblems.many_groups.rivals import choose_rivals
 from minorant.subproblems.master import Master, Step, normalised
 from minorant_oracles.arrays import Indices, Mask, Vector
+from minorant_oracles.stop import current_stop
 
 # The duality gap at which a step is good enough, as a share of the fall that it predicts.
 _ACCURACY = 0.1
@@ -50,7 +50,7 @@ class _Point:
 
 class Dual:
     def __init__(self, master: Master) -> None:
-        self._master, self._deadline = master, time.monotonic() + master.seconds
+        self._master = master
         self._is_lp = not master.stiffness and not master.formulation.smooth
         natural = master.fall / master.reach**2
         self._terms = Separable(master, master.stiffness or _ASCENT_STIFFNESS * natural)
@@ -96,7 +96,7 @@ class Dual:
         master = self._master
         bottomless = not master.stiffness and point.fall - point.gap > _BOTTOMLESS * master.fall
         close = point.gap <= _ACCURACY * max(point.fall, _LEAST_FALL * master.fall)
-        return (close and not self._is_lp) or bottomless or time.monotonic() > self._deadline
+        return (close and not self._is_lp) or bottomless or current_stop().due
 
     def _assess(self, weights: Vector, step: Vector | None = None) -> _Point:
         """The weights with a step, by default their best response."""
@@ -144,7 +144,6 @@ class Dual:
         goal = Goal(
             gap=_PATH_ACCURACY * fall,
             sizes=self._sizes(start)[in_play] if self._is_lp else None,
-            deadline=self._deadline,
         )
         unit = master.reach * master.formulation.scale[in_play]
         path = CentralPath(rivals, box, goal)

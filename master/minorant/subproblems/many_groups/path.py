@@ -4,7 +4,6 @@ The weights stay on their simplices and the slacks stay exact, so the only resid
 the variables. Each group is eliminated on its own, which leaves one row a variable to factor.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ from minorant.subproblems.many_groups.kernels import add_covariances
 from minorant.subproblems.many_groups.rivals import Rivals, compressed
 from minorant.subproblems.newton import cholesky
 from minorant_oracles.arrays import Vector
+from minorant_oracles.stop import current_stop
 
 _MOST_STEPS = 80  # 10 to 25 are usual, and 60 for an LP that is barely feasible
 _TO_BOUNDARY = 0.95
@@ -49,7 +49,6 @@ class Box:
 class Goal:
     gap: float
     sizes: Vector | None  # for an LP, of the terms that cancel in each variable's gradient
-    deadline: float
 
 
 class CentralPath:
@@ -101,7 +100,7 @@ class CentralPath:
 
     def _is_done(self, gradient: Vector) -> bool:
         box, goal, cuts = self._box, self._goal, self._cuts
-        if time.monotonic() > goal.deadline:
+        if current_stop().due:
             return True
         if goal.sizes is not None:
             if np.linalg.norm(self._step / self._unit) > _RUNAWAY:

@@ -1,0 +1,193 @@
+"""Refines a master's multipliers until they prove a bound where x has no bounds, or loose ones.
+
+There the Lagrangian's gradient must vanish. Iterative refinement in extended precision brings each
+entry down to the rounding in its own terms, and the error of every sum is charged to the bound.
+Scales only choose what to refine; no verdict depends on them.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from minorant.bundle import Bundle
+from minorant.formulation import Formulation
+from minorant.subproblems.master import Step, best_of_each_group
+from minorant.subproblems.scaled import dense, scale_rows
+from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
+from minorant_oracles.stop import current_stop
+from minorant_oracles.weak_duality import RESIDUAL, ULP, WIDE, WIDE_ULP, cancel, wide_sums
+
+FAR = 1e3  # a bound this many expected steps away is not one that the solution leans on
+_MOST_PASSES = 10
+# Multipliers that carry less than this share of the gradient's terms are an interior point's dust.
+_DUST = 1e-10
+# A reduced cost this small beside its terms is one that the solver meant to be zero.
+_MEANT_ZERO = 1e-7
+# Huge multipliers on rows must not hide more than this share of the objective's own slope.
+_HIDDEN = 1e-6
+_MOST_ENTERING = 20
+
+
+def refined_bound(
+    formulation: Formulation, bundle: Bundle, step: Step, unit: Vector, allowance: float
+) -> float:
+    """A true bound, or `-inf`. `unit` is the expected step; a loss of `allowance` is of no note."""
+    lagrangian = _Lagrangian(formulation, bundle, step, unit)
+    given, best = lagrangian.weights, -math.inf
+    swept = lagrangian.without_dust()
+    for weights in (swept, given)[: 1 + (swept != given).any()]:
+        lagrangian.weights, lagrangian.x = weights.copy(), step.x
+        with np.errstate(all="ignore"):
+            bound, settled = lagrangian.refine(allowance)
+        best = max(best, bound)
+        if settled:
+            break
+    return best
+
+
+class _Lagrangian:
+    """The explicit terms plus `weights @ (constants + matrix @ y)`: cuts, then one-sided rows."""
+
+    def __init__(self, formulation: Formulation, bundle: Bundle, step: Step, unit: Vector) -> None:
+        self.formulation, self.cuts, self.x, self.unit = formulation, len(bundle), step.x, unit
+        rows, duals = formulation.rows, step.row_multipliers
+        below, above = (np.flatnonzero(np.isfinite(side)) for side in (rows.upper, rows.lower))
+        self.matrix = bundle.slopes
+        if len(rows):
+            blocks = (bundle.slopes, rows.matrix[below], -rows.matrix[above])
+            self.matrix = sparse.vstack([sparse.csr_array(each) for each in blocks], format="csr")
+            if self.matrix.nnz > 0.1 * math.prod(self.matrix.shape):
+                self.matrix = self.matrix.toarray()
+        self.constants = np.concatenate((bundle.intercepts, -rows.upper[below], rows.lower[above]))
+        weights = np.concatenate((step.multipliers, duals[below], -duals[above]))
+        self.weights = np.maximum(weights, 0.0).astype(WIDE)
+        self.groups = np.full(len(weights), -1)
+        self.groups[: len(bundle)] = np.where(bundle.in_objective, bundle.owners, -1)
+
+    def without_dust(self) -> Vector:
+        shares = self.weights * (abs(self.matrix) @ self.unit)
+        total = shares.sum() + np.abs(self.formulation.cost) @ self.unit
+        dust = (shares <= _DUST * total) & ((self.groups < 0) | (self.weights < _DUST))
+        return np.where(dust, 0.0, self.weights)
+
+    def refine(self, allowance: float) -> tuple[float, bool]:
+        """The best bound met, and whether nothing was left to refine."""
+        lower, upper = self.formulation.enclosure
+        best, before, pinned = -math.inf, math.inf, np.zeros(len(self.x), dtype=bool)
+        for _ in range(_MOST_PASSES):
+            value, losses = self._measure()
+            best = max(best, float(np.nextafter(float(value - losses.sum()), -math.inf)))
+            small = np.abs(self.gradient) <= _MEANT_ZERO * self.terms
+            far_below, far_above = (
+                self.x - lower > FAR * self.unit,
+                upper - self.x > FAR * self.unit,
+            )
+            costly = small | np.where(self.gradient > 0, far_below, far_above)
+            costly &= losses > allowance / len(losses)
+            if losses[costly].sum() <= allowance:
+                return best, True
+            if current_stop().due or not np.isfinite(self.gradient).all():
+                break
+            pinned |= costly | (small & (far_below | far_above))
+            residuals = np.where(pinned & (self.terms > 0), self.gradient / self.terms, 0.0)
+            unopposed = np.flatnonzero(costly & (np.abs(residuals) > 1 - _MEANT_ZERO))
+            directions = [np.arange(len(pinned)) == j for j in unopposed[:_MOST_ENTERING]]
+            if (worst := np.abs(residuals[costly]).max()) > before / 2:
+                directions.append(pinned)  # the cuts in use cannot cancel what is left
+            entered = [
+                self._enter(np.where(each & (residuals != 0), -residuals / self.terms, 0.0))
+                for each in directions
+            ]
+            if any(entered):
+                self._measure()
+            elif worst > 0.9 * before and not len(unopposed):
+                break
+            self._correct(np.flatnonzero(pinned))
+            before = worst
+        return best, False
+
+    def _measure(self) -> tuple[float, Vector]:
+        """Set `gradient` and `terms`; return the value at x and each variable's loss from there."""
+        formulation, x = self.formulation, self.x
+        self.weights /= self._group_sums(self.weights, 1.0)
+        used = np.flatnonzero(self.weights)
+        matrix, weights, constants = self.matrix[used], self.weights[used], self.constants[used]
+        gradient, terms = wide_sums(matrix.T, weights, formulation.cost)
+        own = np.abs(formulation.cost) + abs(matrix).T @ (weights * (self.groups[used] >= 0))
+        value = formulation.offset + weights @ constants + gradient @ x
+        size = weights @ np.abs(constants)
+        rounding = (2 * len(used) + 2) * WIDE_ULP
+        # A cut's intercept is itself rounded to a double.
+        value -= ULP / 2 * (weights * (used < self.cuts)) @ np.abs(constants)
+        value -= (rounding + len(x) * WIDE_ULP) * (size + terms @ np.abs(x) + abs(value))
+        blur = np.zeros(len(x))
+        if smooth := formulation.smooth:
+            height, slope, hessian = smooth.value(x), smooth.gradient(x), smooth.hessian(x)
+            self.hessian = sparse.diags_array(hessian) if np.ndim(hessian) == 1 else hessian
+            # Its gradient is known only to what an ulp of x changes.
+            blur = np.nan_to_num(abs(self.hessian) @ (np.abs(x) + self.unit), posinf=0.0)
+            blur += np.abs(slope)
+            value, gradient = value + height - RESIDUAL * abs(height), gradient + slope
+        self.gradient, self.terms = gradient, np.asarray(terms + blur, dtype=float)
+
+        lower, upper = formulation.enclosure
+        steepness, doubt = np.abs(gradient), rounding * terms
+        room = np.where(
+            steepness < doubt, upper - lower, np.where(gradient > 0, x - lower, upper - x)
+        )
+        losses = np.where(steepness + doubt > 0, (steepness + doubt) * room, 0.0)
+        # Towards a finite bound, only what extended precision cannot tell from zero is zero.
+        zero = np.where(np.isinf(room), RESIDUAL, 8 * WIDE_ULP) * terms + RESIDUAL * blur
+        zero = np.where(own > 0, np.minimum(zero, _HIDDEN * (own + blur)), zero)
+        vanishes = steepness + WIDE_ULP * terms <= zero
+        return value, np.where(vanishes, np.minimum(losses, steepness * np.abs(x)), losses)
+
+    def _correct(self, pinned: Indices) -> None:
+        """One Newton step on the weights and, where the smooth term is curved, on x."""
+        used = np.flatnonzero(self.weights)
+        leaders = used[best_of_each_group(self.groups[used], self.weights[used].astype(float))]
+        others = np.setdiff1d(used, leaders)
+        # A group's weightiest cut takes up what its others give, which keeps the sum at 1.
+        effects: Matrix = self.matrix[others][:, pinned]
+        if len(leaders):
+            partners = self.matrix[leaders[self.groups[others]]][:, pinned]
+            effects = effects - scale_rows(partners, 1.0 * (self.groups[others] >= 0))
+        sizes, curved = self.weights[others].astype(float), pinned[:0]
+        if self.formulation.smooth:
+            curvature = self.hessian.diagonal()
+            curved = pinned[(curvature[pinned] > 0) & np.isfinite(curvature[pinned])]
+            reach = np.minimum(self.terms / curvature, np.abs(self.x) + FAR * self.unit)
+            bending = sparse.csr_array(self.hessian)[curved][:, pinned]
+            is_sparse = sparse.issparse(effects)
+            stack = sparse.vstack if is_sparse else np.vstack
+            effects = stack((effects, bending if is_sparse else dense(bending)))
+            sizes = np.append(sizes, reach[curved])
+        change = cancel(effects.T, sizes, self.gradient[pinned], self.terms[pinned])
+        moved = self.weights[others] + change[: len(others)]
+        self.weights[others] = np.where(moved > RESIDUAL * self.weights[others], moved, 0.0)
+        self.weights[leaders] += 1 - self._group_sums(self.weights, 1.0)[leaders]
+        np.maximum(self.weights, 0.0, out=self.weights)
+        self.x = self.x.copy()
+        self.x[curved] += change[len(others) :]
+        self.x = np.clip(self.x, self.formulation.lower, self.formulation.upper)
+
+    def _enter(self, downhill: Vector) -> bool:
+        """Give weight to the unused cut or row that first stops a descent: the ratio test."""
+        rates, heights = (self.matrix @ np.asarray(v, dtype=float) for v in (downhill, self.x))
+        heights += self.constants
+        rates = rates - self._group_sums(self.weights * rates, 0.0)
+        depths = np.maximum(self._group_sums(self.weights * heights, 0.0) - heights, 0.0)
+        blocking: Mask = (rates > 0) & (self.weights == 0)
+        if not blocking.any():
+            return False
+        first = np.argmin(np.where(blocking, depths / rates, math.inf))
+        self.weights[first] = -(self.gradient @ downhill) / rates[first]
+        return True
+
+    def _group_sums(self, values: Vector, ungrouped: float) -> Vector:
+        """For each cut, the sum over its group."""
+        sums = np.zeros(self.groups.max(initial=0) + 2, dtype=WIDE)
+        np.add.at(sums, self.groups, values)
+        sums[-1] = ungrouped
+        return sums[self.groups]
