@@ -29,6 +29,7 @@ from minorant.search import Finished, Search
 from minorant.subproblems.chain import MasterSolver
 from minorant_oracles.arrays import Indices, NamedArrays
 from minorant_oracles.errors import InputError, OracleError
+from minorant_oracles.stop import Stopped
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,9 @@ class Coordinator:
             status, message = Status.OPTIMAL, ""
         except Finished as end:
             status, message = end.status, end.message
+        except Stopped:
+            asked = self._limits.interrupted.is_set()
+            status, message = Status.INTERRUPTED if asked else Status.TIME_LIMIT, ""
         except OracleError as error:
             status, message = Status.FAILED, str(error)
         except KeyboardInterrupt:

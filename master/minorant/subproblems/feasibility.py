@@ -12,7 +12,7 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp_checks import equilibrate
 from minorant_oracles.mps.program import LinearProgram
-from minorant_oracles.weak_duality import proves_infeasible
+from minorant_oracles.weak_duality import RESIDUAL, proves_infeasible
 
 # Cuts that miss one another by this share of their terms may do so by their oracles' rounding.
 _CUT_ROUNDING = 1e-13
@@ -56,16 +56,17 @@ def _has_no_integer_point(domain: LinearProgram) -> bool:
     if Highs(scaled).solve().outcome is not Outcome.INFEASIBLE:
         return False
     # Without presolve, branching on unbounded integers may never end; a limit denies nothing.
-    return Highs(scaled, presolve="off", mip_max_nodes=1000).solve().values is None
+    return Highs(scaled, check=False, presolve="off", mip_max_nodes=1000).solve().values is None
 
 
 def _about(program: LinearProgram, origin: Vector) -> LinearProgram:
     """The program in steps from `origin`, whose size then loosens no tolerance."""
     activity = program.matrix @ origin
+    rounding = RESIDUAL * (abs(program.matrix) @ np.abs(origin))
     return replace(
         program,
-        row_lower=program.row_lower - activity,
-        row_upper=program.row_upper - activity,
+        row_lower=program.row_lower - activity - rounding,
+        row_upper=program.row_upper - activity + rounding,
         lower=program.lower - origin,
         upper=program.upper - origin,
     )

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from minorant.subproblems.explicit import write_out
 from minorant.subproblems.scaled import Point, Scaled
-from minorant.subproblems.simplex import solve_linear
+from minorant.subproblems.simplex import TIGHTEST, solve_linear
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.mps.program import LinearProgram
@@ -80,15 +80,26 @@ def _search(
         **({"presolve": "off", "mip_max_nodes": 10_000} if presolve == "off" else {}),
     }
     try:
-        solution = Highs(replace(program, offset=offset), **options).solve(
+        solution = Highs(replace(program, offset=offset), check=False, **options).solve(
             start=start if has_start else None,
             enough=lambda value, _: next(looks) > _PATIENCE and value < useful,
         )
     except OracleError:  # coefficients out of HiGHS's range
         return None, -math.inf
-    if solution.ray is not None:  # the model has no minimum
+    if solution.values is None or solution.ray is not None:  # with a ray, there is no minimum
         return None, -math.inf
-    return solution.values, solution.bound - offset
+    return _completed(program, solution.values), solution.bound - offset
+
+
+def _completed(program: LinearProgram, values: Vector) -> Vector:
+    """Rounded, and with the continuous columns solved for again: rounding may break a row."""
+    from minorant_oracles.highs import Highs
+
+    values = np.where(program.integer, np.round(values), values)
+    lower, upper = (np.where(program.integer, values, b) for b in (program.lower, program.upper))
+    rest = replace(program.relaxed(), lower=lower, upper=upper)
+    exact = Highs(rest, check=False, **TIGHTEST).solve().values
+    return values if exact is None else exact
 
 
 def _program(problem: Scaled) -> tuple[LinearProgram, Vector, float]:
@@ -115,11 +126,12 @@ def _program(problem: Scaled) -> tuple[LinearProgram, Vector, float]:
     lower, upper = lp.lower / units, lp.upper / units
     lower[integer] = np.ceil(lower[integer] - 1e-3)
     upper[integer] = np.floor(upper[integer] + 1e-3)
+    rounding = np.pad(problem.rounding(), (0, len(rows) - len(problem.limits)))
     program = LinearProgram(
         cost=factor * lp.cost * units,
         matrix=sparse.csr_array(lp.matrix * units * rows[:, None]),
-        row_lower=lp.row_lower * rows,
-        row_upper=lp.row_upper * rows,
+        row_lower=(lp.row_lower - rounding) * rows,
+        row_upper=(lp.row_upper + rounding) * rows,
         lower=lower,
         upper=upper,
         integer=integer,

@@ -23,9 +23,10 @@ def solve_by_listing(problem: Scaled) -> Point | None:
     steps = np.indices(counts.astype(int)).reshape(len(counts), -1)
     points = (steps + low[:, None]) / problem.unit[:, None]  # one a column
     matrix, limits, owners = dense(problem.matrix), problem.limits, problem.owners
+    slack = _SLACK + problem.rounding()
     for row in np.flatnonzero(owners < 0):
         excess = matrix[row] @ points - limits[row]
-        points = points[:, (excess if row < problem.inequalities else np.abs(excess)) <= _SLACK]
+        points = points[:, (excess if row < problem.inequalities else np.abs(excess)) <= slack[row]]
     if not points.size:
         return None
     cuts = np.flatnonzero(owners >= 0)

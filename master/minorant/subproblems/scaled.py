@@ -8,6 +8,7 @@ from scipy import sparse
 
 from minorant.subproblems.master import Master, Step, best_of_each_group, normalised
 from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant_oracles.weak_duality import RESIDUAL
 
 # Up to this many entries a dense matrix is quicker than a sparse one, however empty.
 _ALWAYS_DENSE = 100_000
@@ -75,6 +76,11 @@ class Scaled:
         moved = np.where(d <= self.lower, -math.inf, np.where(d >= self.upper, math.inf, d))
         x[self.columns] += self.unit * moved
         return np.clip(x, master.lower, master.upper)
+
+    def rounding(self) -> Vector:
+        """The error in the limit of each row of no group, which must exclude no integer point."""
+        terms = abs(self.matrix) @ np.abs(self.master.centre[self.columns] / self.unit)
+        return np.where(self.owners < 0, RESIDUAL * (terms + np.abs(self.limits)), 0.0)
 
     def heights(self, d: Vector) -> Vector:
         """The least z that the cuts allow at d."""

@@ -6,7 +6,7 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.mps.program import LinearProgram
 
 # HiGHS's tightest settings: a bound rests on dual feasibility, and a query on primal.
-_OPTIONS = {
+TIGHTEST = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
@@ -20,7 +20,7 @@ def solve_linear(problem: Scaled) -> Point | None:
     lp = write_out(problem)
     program = LinearProgram.of(lp.cost, lp.matrix, lp.row_lower, lp.row_upper, lp.lower, lp.upper)
     try:
-        solution = Highs(program, check=False, **_OPTIONS).solve()
+        solution = Highs(program, check=False, **TIGHTEST).solve()
     except OracleError:  # coefficients out of HiGHS's range; the next solver may cope
         return None
     if solution.values is None or solution.duals is None:
