@@ -3,7 +3,6 @@
 import numpy as np
 
 from minorant.models.commitment.market import Market
-from minorant.models.commitment.mixture import BALANCE
 from minorant_oracles.arrays import Matrix
 from minorant_oracles.power.commitment.fleet import ROUNDING
 
@@ -19,10 +18,11 @@ def check_each_period(market: Market) -> None:
     revenues, highest = market.without_costs(upward)
     _, lowest = market.without_costs(-upward)
     initial = kinds.units["initial"]
+    rounding = ROUNDING * (kinds.units["minimum"] + np.abs(initial))
     faults = {
-        "its initial output is above its maximum": initial > kinds.units["span"] + ROUNDING,
+        "its initial output is above its maximum": initial > kinds.units["span"] + rounding,
         "its initial output is more than a ramp below its minimum": (
-            initial + kinds.units["ramp_up"] < -ROUNDING
+            initial + kinds.units["ramp_up"] < -rounding
         ),
         "its initial state, its limits and must_run contradict one another": np.isinf(revenues),
     }
@@ -31,17 +31,19 @@ def check_each_period(market: Market) -> None:
             raise Impossible(f"{market.family.component_name(at_fault.argmax())}: {cause}")
 
     top, bottom = market.counts @ highest[:, 1], market.counts @ lowest[:, 1]
-    most, least = top + case.demand - market.least, bottom + case.demand - market.most
+    most = top + case.renewable_maximum.sum(axis=0)
+    least = bottom + case.renewable_minimum.sum(axis=0)
     spare = np.minimum(
         top - np.maximum(bottom, market.least),
         market.counts @ (highest[:, 1] - kinds.column("minimum") * highest[:, 0]),
     )
-    for t, (demand, reserves) in enumerate(zip(case.demand, case.reserves, strict=True)):
-        if demand > most[t] + BALANCE:
+    limits = zip(case.demand, case.reserves, market.allowed_miss, strict=True)
+    for t, (demand, reserves, miss) in enumerate(limits):
+        if demand > most[t] + miss:
             cause = f"demand is {demand:.10g} MW, but at most {most[t]:.10g} MW can be produced"
-        elif demand < least[t] - BALANCE:
+        elif demand < least[t] - miss:
             cause = f"demand is {demand:.10g} MW, but at least {least[t]:.10g} MW must be produced"
-        elif reserves > spare[t] + BALANCE:
+        elif reserves > spare[t] + miss:
             cause = (
                 f"reserves are {reserves:.10g} MW, but beside the demand of {demand:.10g} MW "
                 f"at most {spare[t]:.10g} MW can be held"
@@ -57,7 +59,7 @@ def check_runaway_prices(market: Market, prices: Matrix) -> None:
     def proves(periods: Matrix) -> bool:
         part = prices * periods
         revenue = market.counts @ market.without_costs(part)[0]
-        return bool(market.payment(part) > revenue + BALANCE * np.abs(part).sum())
+        return bool(market.payment(part) > revenue + np.abs(part).sum(axis=0) @ market.allowed_miss)
 
     # Only the periods at fault have prices that run away.
     order = np.argsort(-np.abs(prices).max(axis=0), kind="stable")

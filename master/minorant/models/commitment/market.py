@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.problem import Problem, Term
-from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.arrays import Mask, Matrix, Vector
 from minorant_oracles.power.commitment.case import Case, ThermalUnit
 from minorant_oracles.power.commitment.dynamic_program import best_schedules
 from minorant_oracles.power.commitment.fleet import Fleet
@@ -13,6 +13,8 @@ from minorant_oracles.power.commitment.oracle import ProfitFamily
 
 # For the first prices, a start is paid for over this many periods.
 _TYPICAL_RUN = 12
+# A schedule may miss demand and reserves by _MISS MW, kept within these shares of their size.
+_MISS, _LEAST_SHARE, _MOST_SHARE = 5e-7, 5e-12, 1e-9
 
 
 class Market:
@@ -30,6 +32,10 @@ class Market:
         self.fleet = self.kinds.take(self.kind_of)
         self.least = case.demand - case.renewable_maximum.sum(axis=0)
         self.most = case.demand - case.renewable_minimum.sum(axis=0)
+        self.peak = float((case.demand + case.reserves).max() or self.kinds.maxima.max() or 1.0)
+        # A period with next to no demand still carries the rounding of the ramps into it.
+        sizes = np.maximum(case.demand + case.reserves, 1e-2 * self.peak)
+        self.allowed_miss = np.clip(_MISS, _LEAST_SHARE * sizes, _MOST_SHARE * sizes)
         self.family = ProfitFamily(
             self.kinds,
             [unit.name for unit in kinds],
@@ -55,11 +61,11 @@ class Market:
         energy = np.minimum(prices[0] * self.least, prices[0] * self.most).sum()
         return float(energy + prices[1] @ self.case.reserves)
 
-    def imbalance(self, schedules: Matrix) -> Vector:
-        """By how many MW the units' schedules miss demand and reserves in each period."""
+    def missed(self, schedules: Matrix) -> Mask:
+        """The periods in which the units' schedules miss demand or reserves."""
         _, power, reserve = schedules.sum(axis=0)
         missed = np.abs(power - np.clip(power, self.least, self.most))
-        return missed + np.maximum(self.case.reserves - reserve, 0.0)
+        return missed + np.maximum(self.case.reserves - reserve, 0.0) > self.allowed_miss
 
     def without_costs(self, prices: Matrix) -> tuple[Vector, Matrix]:
         """Each kind's greatest revenue, which is `-inf` if it has no schedule, and its schedule."""
@@ -72,11 +78,11 @@ class Market:
         return -losses, schedules
 
     def cost_ceiling(self) -> float:
-        """More than any schedule costs."""
+        """No less than any schedule costs."""
         kinds = self.kinds
         rise = (np.maximum(kinds.slopes, 0.0) * kinds.widths).sum(axis=1)
         dearest = np.abs(kinds.units["base_cost"]) + rise + np.abs(kinds.start_costs).max(axis=1)
-        return float(self.case.periods * self.counts @ dearest) + 1.0
+        return float(self.case.periods * self.counts @ dearest) * (1 + 1e-9)
 
     def _merit_order_prices(self) -> Vector:
         """Each period's price if the units were stacked by their least average cost."""
@@ -84,7 +90,7 @@ class Market:
         minimum, was_off = kinds.column("minimum"), 1 - kinds.column("initially_on")
         costs = kinds.column("base_cost") + np.cumsum(kinds.slopes * kinds.widths, axis=1)
         costs += was_off * kinds.start_costs[:, :1] / _TYPICAL_RUN
-        entry = (costs / np.maximum(minimum + kinds.ends, 1e-9)).min(axis=1, keepdims=True)
+        entry = (costs / np.maximum(minimum + kinds.ends, 1e-12 * self.peak)).min(axis=1, keepdims=True)
         entry[kinds.must_be_on[:, -1]] = -np.inf
         offers = np.hstack((entry, np.maximum(kinds.slopes, entry))).ravel()
         sizes = (self.counts[:, None] * np.hstack((minimum, kinds.widths))).ravel()

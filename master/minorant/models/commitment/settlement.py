@@ -7,7 +7,6 @@ import numpy as np
 
 from minorant.models.commitment.market import Market
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.power.commitment.dynamic_program import best_schedules
 from minorant_oracles.power.commitment.fleet import Fleet
 
 
@@ -71,7 +70,7 @@ class Settlement:
         }
 
 
-def settle(market: Market, schedules: Matrix, prices: Matrix) -> Settlement:
+def settle(market: Market, schedules: Matrix, prices: Matrix, best_profits: Vector) -> Settlement:
     """Surplus reserve, and curtailment, are shared out in proportion."""
     case, schedules = market.case, schedules.copy()
     _, power, reserve = schedules.sum(axis=0)
@@ -82,7 +81,6 @@ def settle(market: Market, schedules: Matrix, prices: Matrix) -> Settlement:
 
     costs = unit_costs(market.fleet, schedules)
     revenues = np.einsum("gkt,kt->g", schedules[:, 1:], prices)
-    best_profits = -best_schedules(market.kinds, prices)[0][market.kind_of]
     wished = np.where(prices[0] > 0, most, least)
     return Settlement(
         schedules=schedules,

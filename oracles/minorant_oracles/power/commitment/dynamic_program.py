@@ -16,6 +16,7 @@ from numba import njit
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.power.commitment.fleet import ROUNDING, Fleet
+from minorant_oracles.stop import current_stop
 
 Unit = Any  # a record of type fleet.UNIT
 
@@ -23,6 +24,8 @@ Unit = Any  # a record of type fleet.UNIT
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # quicker to compile
 _helper: Any = njit(**_HELPER_OPTIONS)
+# Units times periods squared between two looks at the stop: a tenth of a second at worst.
+_SLICE = 500_000
 
 
 def best_schedules(
@@ -39,24 +42,22 @@ def best_schedules(
     schedules = np.zeros((len(members), 3, periods))
     # Each period adds at most the curve's breakpoints and three more to a function.
     breakpoints = (periods + 1) * (fleet.ends.shape[1] + 3)
-    _solve_units(
-        fleet.units,
-        fleet.ends,
-        fleet.slopes,
-        fleet.lags,
-        fleet.start_costs,
-        fleet.first_start_costs,
-        fleet.must_be_on,
-        fleet.must_be_off,
-        np.array(members, dtype=np.int64),
-        np.array(prices, dtype=float, order="C"),
+    curves = (fleet.units, fleet.ends, fleet.slopes)
+    starts = (fleet.lags, fleet.start_costs, fleet.first_start_costs)
+    scratch = (
         np.empty((periods + 1, periods)),
         np.empty((6, breakpoints)),
         np.empty((4, periods + 1)),
         np.empty((3, periods + 1), dtype=np.int64),
-        values,
-        schedules,
     )
+    members, prices = np.array(members, dtype=np.int64), np.array(prices, dtype=float, order="C")
+    step = 1 + _SLICE // periods**2
+    for part in (slice(first, first + step) for first in range(0, len(members), step)):
+        current_stop().check()
+        _solve_units(
+            *(*curves, *starts, fleet.must_be_on, fleet.must_be_off, members[part], prices),
+            *(*scratch, values[part], schedules[part]),
+        )
     return values, schedules
 
 
@@ -183,7 +184,8 @@ def _cheapest_path(
     started, stopped = sums[2], sums[3]  # the cost up to a start in t, and with t the last on
     start_of, stop_before = links[0], links[1]
     stop_before[periods] = -1
-    stops_at_once = unit.initial <= min(unit.stop_cap, unit.ramp_down) + ROUNDING
+    rounding = ROUNDING * (unit.minimum + unit.initial)
+    stops_at_once = unit.initial <= min(unit.stop_cap, unit.ramp_down) + rounding
     never_on = 0.0 if stops_at_once or not unit.initially_on else np.inf
     earliest = -1  # the first period that may be the last one on
     rested, rested_since = np.inf if unit.initially_on else 0.0, -1
@@ -312,7 +314,7 @@ def _advance(
     points, rates = pieces[2 - here], pieces[3 - here]
     left = pieces[here, 0] - unit.ramp_down
     low, high = max(left, 0.0), min(top, rights[size - 1])
-    if low > high + ROUNDING:
+    if low > high + ROUNDING * (unit.minimum + pieces[here, 0]):
         points[0] = 0.0
         return 0, np.inf, aim
     i = 0

@@ -9,8 +9,8 @@ import numpy as np
 from minorant_oracles.arrays import Matrix, NamedArrays
 from minorant_oracles.power.commitment.case import ThermalUnit
 
-# Limits that are meant to be equal differ by this many MW once others are subtracted from them.
-ROUNDING = 1e-9
+# Outputs that are meant to be equal differ by this share of their size after some subtractions.
+ROUNDING = 1e-11
 
 UNIT = np.dtype(
     [
@@ -117,7 +117,7 @@ def _record(unit: ThermalUnit, periods: int) -> tuple[float, ...]:
 
     def above_minimum(power: float) -> float:
         excess = power - unit.minimum
-        return 0.0 if abs(excess) <= ROUNDING else excess
+        return 0.0 if abs(excess) <= ROUNDING * power else excess
 
     initial = above_minimum(unit.initial_power) if unit.initially_on else 0.0
     highest_rise, highest_fall = span - min(initial, 0.0), max(span, initial)

@@ -9,9 +9,9 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.power.commitment.dynamic_program import best_schedules
 from minorant_oracles.power.commitment.fleet import Fleet
+from minorant_oracles.weak_duality import sum_error
 
-# A group's stored cuts that come this close to its value, relatively, make a new one useless.
-_TOUCHING = 1e-13
+_TERMS_A_PERIOD = 8
 
 
 class ProfitFamily(OracleFamily):
@@ -67,12 +67,15 @@ class ProfitFamily(OracleFamily):
         costs = losses + supply @ batch.x
         solutions: Matrix = np.column_stack((components, costs, schedules.reshape(len(costs), -1)))
         profits = batch.sum_by_group(-losses)
-        news = np.flatnonzero(profits - _TOUCHING * np.abs(profits) > batch.known)
+        # The recursion adds a few terms a period, none larger than the revenue or the cost.
+        sizes = batch.sum_by_group(np.abs(costs) + supply @ np.abs(batch.x))
+        rounding = sum_error(_TERMS_A_PERIOD * len(energy), sizes)
+        news = np.flatnonzero(profits - rounding > batch.known)
         return Findings(
             owners=news,
             values=profits[news],
             slopes=batch.sum_by_group(supply)[news],
-            upper=profits,
+            upper=profits + rounding,
             solves=int(is_unit.sum()),
             primal=[solutions[batch.starts[k] : batch.starts[k + 1]].flatten() for k in news],
         )

@@ -6,6 +6,7 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.files import Files
 from minorant_oracles.power.commitment.case import Case, ThermalUnit
 from minorant_oracles.power.commitment.json_document import LARGEST, Node, parse_json
+from minorant_oracles.stop import current_stop
 
 # A month of hours. The master is dense in two prices a period, and a unit's work is quadratic.
 MAX_PERIODS = 744
@@ -51,6 +52,7 @@ def read_case(files: Files, name: str) -> Case:
 
 
 def _series(node: Node, periods: int) -> Vector:
+    current_stop().check()
     entries = node.entries()
     if len(entries) != periods:
         raise node.error(f"found {len(entries)} values, but time_periods is {periods}")
@@ -68,6 +70,7 @@ def _renewable(node: Node, periods: int) -> tuple[Vector, Vector]:
 
 
 def _unit(name: str, node: Node) -> ThermalUnit:
+    current_stop().check()
     fields = node.fields(*_UNIT_KEYS)
     minimum = fields["power_output_minimum"].number(0)
     maximum = fields["power_output_maximum"].number(0)
@@ -126,7 +129,7 @@ def _curve(
     if not points:
         raise node.error("a unit needs at least one point")
     first, last = points[0][0], points[-1][0]
-    if max(abs(first - minimum), abs(last - maximum)) > _ROUNDING * max(1.0, maximum):
+    if max(abs(first - minimum), abs(last - maximum)) > _ROUNDING * maximum:
         raise node.error(
             f"the curve runs from {first:g} to {last:g} MW, "
             f"but the unit from {minimum:g} to {maximum:g} MW"
