@@ -70,7 +70,7 @@ def test_no_time_gives_no_answer():
 def test_an_interruption_keeps_what_has_been_found(usual, stage):
     def interrupt(progress, session):
         if progress.stage == stage:
-            session.interrupted.set()
+            session.stop.requested.set()
 
     result = solve(ISLAND, progress=interrupt)
     assert result.status == "interrupted"

@@ -9,7 +9,14 @@ from tests.models.expansion.test_expansion import BY_HAND, solve, written
 
 @pytest.mark.parametrize(
     ("power", "money", "deficit"),
-    [(1e6, 1, 500), (1e-3, 1e6, 500), (1e-6, 1e-6, 500), (1e3, 1e-4, 500), (1, 1, 1e9), (1, 1, 1e12)],
+    [
+        (1e6, 1, 500),
+        (1e-3, 1e6, 500),
+        (1e-6, 1e-6, 500),
+        (1e3, 1e-4, 500),
+        (1, 1, 1e9),
+        (1, 1, 1e12),
+    ],
 )
 def test_other_units_give_the_same_optimum(tmp_path, power, money, deficit):
     factors = {"demand|capacity": power, "cost|annual_cost|deficit_cost": money / power}

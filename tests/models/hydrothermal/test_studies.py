@@ -148,7 +148,9 @@ def test_an_iteration_limit_still_gives_a_plan(tmp_path):
 def test_an_interruption_returns_what_there_is(tmp_path, stage):
     path = write(tmp_path, random_study(tmp_path, 2))
     study = read_instance(LocalFiles(), str(path), ModelSettings())
-    with Session(Options(), progress=lambda p: p.stage == stage and run.interrupted.set()) as run:
+    with Session(
+        Options(), progress=lambda p: p.stage == stage and run.stop.requested.set()
+    ) as run:
         result = study.solve(run)
     assert result.status == "interrupted" and result.lower_bound is not None
     assert (result.objective is not None) == (stage == "recovery")

@@ -11,7 +11,8 @@ from tests.models.commitment.test_units import assert_bounds_hold
 from tests.models.hydrothermal.studies import random_study, solve, write
 
 UNITS = [(1e3, 1.0), (1e-3, 1e6), (1e6, 1e-2), (1e-5, 1e-3), (1.0, 1e9), (1e3, 1e-4)]
-POWERS = "minimum maximum initial_power ramp_up ramp_down start_limit stop_limit".split()
+POWERS = ["minimum", "maximum", "initial_power"]
+POWERS += ["ramp_up", "ramp_down", "start_limit", "stop_limit"]
 
 
 def restated(folder, keys, power, money):

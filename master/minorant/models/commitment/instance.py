@@ -1,5 +1,6 @@
 """Solves the dual for the prices and the bound, and then recovers a schedule."""
 
+import contextlib
 import logging
 import math
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from minorant.result import Result, Status, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix
 from minorant_oracles.power.commitment.case import Case, ThermalUnit
+from minorant_oracles.stop import Stopped
 
 _log = logging.getLogger(__name__)
 
@@ -57,11 +59,13 @@ class Commitment:
             return self._solve(Market(self.case), session)
         except Impossible as proof:
             return Result(Status.INFEASIBLE, message=str(proof))
+        except Stopped:
+            return Result(session.stop_reason() or Status.TIME_LIMIT)
 
     def _solve(self, market: Market, session: Session) -> Result:
         check_each_period(market)
         gap, guide = session.options.gap, _Dual(market.cost_ceiling())
-        shares = {"gap": _GAP_SHARE * gap, "time_limit": _TIME_SHARE * session.seconds_left()}
+        shares = {"gap": _GAP_SHARE * gap, "time_limit": _TIME_SHARE * session.stop.seconds_left}
         dual = session.solve(
             market.dual(),
             guide=guide,
@@ -74,7 +78,8 @@ class Commitment:
         prices, bound = market.family.prices(dual.x), -dual.upper_bound
         prices[abs(prices) < _DUST * abs(prices).max()] = 0.0
         if dual.gap is None:
-            check_runaway_prices(market, prices)
+            with contextlib.suppress(Stopped):
+                check_runaway_prices(market, prices)
         solved = dual.gap is not None and dual.gap <= gap and dual.status is not Status.INTERRUPTED
         result = Result(
             Status.DUALITY_GAP if solved else dual.status,
@@ -86,10 +91,11 @@ class Commitment:
             return self._described(result, market, prices, None)
 
         recovery = Recovery(market, session, prices, bound)
-        if not session.stop_reason():
-            recovery.run(guide.combination)
+        recovery.run(guide.combination)
         result = _with_cost(result, bound, recovery.cost, session)
-        settled = None if recovery.best is None else settle(market, recovery.best.schedules, prices)
+        if recovery.best is None:
+            return self._described(result, market, prices, None)
+        settled = settle(market, recovery.best.schedules, prices, recovery.best_profits)
         return self._described(result, market, prices, settled)
 
     def _described(

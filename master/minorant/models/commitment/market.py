@@ -1,5 +1,6 @@
 """A case as a market, and its Lagrangian dual over energy and reserve prices."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from minorant_oracles.power.commitment.oracle import ProfitFamily
 _TYPICAL_RUN = 12
 # A schedule may miss demand and reserves by _MISS MW, kept within these shares of their size.
 _MISS, _LEAST_SHARE, _MOST_SHARE = 5e-7, 5e-12, 1e-9
+_SOLVER_PEAK, _SOLVER_PRICE = 1e4, 30.0  # what the peak and a usual price come to in its units
 
 
 class Market:
@@ -56,6 +58,15 @@ class Market:
             start=np.append(self._merit_order_prices(), np.zeros(len(reserves))),
         )
 
+    def solver_units(self, prices: Matrix) -> tuple[float, float]:
+        """Powers of two in which HiGHS counts power and money, as its tolerances are absolute."""
+        kinds = self.kinds
+        fixed = np.abs(kinds.units["base_cost"]) + np.abs(kinds.start_costs).max(axis=1)
+        typical = fixed / np.maximum(kinds.maxima, 1e-3 * self.peak) + np.abs(kinds.slopes[:, 0])
+        price = np.median(np.abs(prices[0])) or np.median(typical) or typical.max() or 1.0
+        power = 2.0 ** round(math.log2(self.peak / _SOLVER_PEAK))
+        return power, power * 2.0 ** round(math.log2(price / _SOLVER_PRICE))
+
     def payment(self, prices: Matrix) -> float:
         """The least that the thermal units are paid if demand and reserves are met."""
         energy = np.minimum(prices[0] * self.least, prices[0] * self.most).sum()
@@ -90,7 +101,9 @@ class Market:
         minimum, was_off = kinds.column("minimum"), 1 - kinds.column("initially_on")
         costs = kinds.column("base_cost") + np.cumsum(kinds.slopes * kinds.widths, axis=1)
         costs += was_off * kinds.start_costs[:, :1] / _TYPICAL_RUN
-        entry = (costs / np.maximum(minimum + kinds.ends, 1e-12 * self.peak)).min(axis=1, keepdims=True)
+        entry = (costs / np.maximum(minimum + kinds.ends, 1e-12 * self.peak)).min(
+            axis=1, keepdims=True
+        )
         entry[kinds.must_be_on[:, -1]] = -np.inf
         offers = np.hstack((entry, np.maximum(kinds.slopes, entry))).ravel()
         sizes = (self.counts[:, None] * np.hstack((minimum, kinds.widths))).ravel()

@@ -6,7 +6,6 @@ rest adds nothing to the LP and the other columns are sparse.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -16,11 +15,13 @@ from scipy import sparse
 
 from minorant.models.commitment.market import Market
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
-from minorant_oracles.highs import Outcome, build_model, run_model
+from minorant_oracles.highs import Highs
+from minorant_oracles.mps.program import LinearProgram
 from minorant_oracles.power.commitment.dynamic_program import best_schedules
 from minorant_oracles.power.commitment.fleet import Fleet
+from minorant_oracles.stop import current_stop
 
-BALANCE = 5e-7  # MW by which a schedule may miss demand and reserves, in one period
+_BASIC = 1e-7  # a reduced cost below this, in the solver's money, is that of a basic column
 _DUST = 1e-11  # smaller weights and entries are rounding
 # Missing a MW costs this many times the highest price. Much more would upset the simplex method.
 _PENALTY = 1e3
@@ -83,16 +84,15 @@ class Mix:
         return np.flatnonzero(self.fractional.any(axis=1))
 
 
-class Stopped(Exception):
-    """A limit was reached, or the LP solver gave up."""
+class GaveUp(Exception):
+    """The LP solver has failed, which ends the dives but not the run."""
 
 
 class Mixer:
-    def __init__(
-        self, market: Market, seeds: Columns, prices: Matrix, must_stop: Callable[[], object]
-    ) -> None:
+    def __init__(self, market: Market, seeds: Columns, prices: Matrix) -> None:
         """`seeds` holds at least one schedule for each unit, its likeliest first."""
-        self._market, self._prices, self._must_stop = market, prices, must_stop
+        self._market, self._prices = market, prices
+        self._power, self._money = market.solver_units(prices)
         self._periods, self._units = periods, units = market.case.periods, len(market.fleet)
         self.solves = self.oracle_calls = 0
         firsts = np.unique(seeds.owners, return_index=True)[1]
@@ -100,21 +100,27 @@ class Mixer:
 
         fleet = market.fleet
         typical = np.abs(fleet.units["base_cost"]) + np.abs(fleet.start_costs).max(axis=1)
-        typical = typical / np.maximum(fleet.maxima, 1.0) + np.abs(fleet.slopes).max(axis=1)
+        typical = typical / np.maximum(fleet.maxima, 1e-4 * market.peak) + np.abs(fleet.slopes).max(
+            axis=1
+        )
         one = sparse.eye_array(periods)
         misses = sparse.block_diag((sparse.hstack((one, -one)), one))
         _, power, reserve = self._base.schedules.sum(axis=0)
         unlimited = np.full(max(units, periods), math.inf)
         self._misses = 3 * periods  # the LP's columns before those of the pool
-        # highspy's stubs lack changeRowsBounds.
-        self._model: Any = build_model(
-            _PENALTY * (max(np.abs(prices).max(), np.median(typical)) or 1.0),
+        penalty = _PENALTY * (max(np.abs(prices).max(), np.median(typical)) or 1.0)
+        lower = np.r_[market.least - power, market.case.reserves - reserve, -unlimited[:units]]
+        program = LinearProgram.of(
+            penalty * self._power / self._money,
             sparse.vstack((misses, sparse.csr_array((units, self._misses)))),
-            np.r_[market.least - power, market.case.reserves - reserve, -unlimited[:units]],
-            np.r_[market.most - power, unlimited[:periods], np.ones(units)],
+            lower / self._power,
+            np.r_[(market.most - power) / self._power, unlimited[:periods], np.ones(units)],
             0.0,
             math.inf,
-            offset=self._base.costs.sum(),
+        )
+        self._lp = Highs(
+            program,
+            check=False,  # the bound does not come from it, and each schedule is checked
             presolve="off",
             simplex_strategy=0,  # primal after new columns, dual after new bounds
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
@@ -132,15 +138,18 @@ class Mixer:
         self._restrict(fleet)
         everyone, first_row = np.arange(self._units), 2 * self._periods
         for done in range(rounds + _ROUNDS_TO_BALANCE + 1):
-            if self._must_stop() or run_model(self._model) is not Outcome.OPTIMAL:
-                raise Stopped
+            solution = self._lp.solve()
+            if solution.values is None or solution.duals is None:
+                current_stop().check()
+                raise GaveUp
             self.solves += 1
-            solution, cost = self._model.getSolution(), self._model.getObjectiveValue()
-            values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-            balanced = values[: self._misses].max() <= BALANCE / 2
+            cost = solution.objective * self._money + self._base.costs.sum()
+            values, duals = solution.values, solution.duals * self._money
+            misses = values[: self._misses].reshape(3, -1) * self._power
+            balanced = (misses <= self._market.allowed_miss / 2).all()
             if balanced and (done >= rounds or cost - bound <= tolerance):
                 break
-            prices = duals[:first_row].reshape(2, -1)
+            prices = duals[:first_row].reshape(2, -1) / self._power
             prices[1] = np.maximum(prices[1], 0.0)
             best = Columns.best(fleet, prices, everyone)
             self.oracle_calls += self._units
@@ -155,7 +164,7 @@ class Mixer:
                 break
             self.add(best[chosen])
         mix = self._mix(fleet, cost, bound, values[self._misses :])
-        self._prune(fleet, np.array(solution.col_dual)[self._misses :])
+        self._prune(fleet, values[self._misses :], solution.reduced_costs[self._misses :])
         return mix
 
     def add(self, columns: Columns) -> None:
@@ -163,30 +172,19 @@ class Mixer:
         columns = columns[differs.any(axis=(1, 2))]
         count, owners, first_row = len(columns), columns.owners, 2 * self._periods
         changes = (columns.schedules - self._base.schedules[owners])[:, 1:]
-        entries = np.column_stack((changes.reshape(count, first_row), np.ones(count)))
-        positions, rows = np.nonzero(np.abs(entries) > _DUST)
-        self._model.addCols(
-            count,
-            columns.costs - self._base.costs[owners],
-            np.zeros(count),
-            np.full(count, math.inf),
-            len(rows),
-            np.searchsorted(positions, np.arange(count)).astype(np.int32),
-            np.where(rows == first_row, first_row + owners[positions], rows).astype(np.int32),
-            entries[positions, rows],
-        )
+        changes = changes.reshape(count, first_row) / self._power
+        own = sparse.csr_array((np.ones(count), (owners, np.arange(count))), (self._units, count))
+        matrix = sparse.vstack((sparse.csr_array(changes.T * (np.abs(changes.T) > _DUST)), own))
+        costs = (columns.costs - self._base.costs[owners]) / self._money
+        self._lp.add_columns(costs, matrix, 0.0, math.inf)
         self._pool += columns
 
     def _restrict(self, fleet: Fleet) -> None:
         """Switch off the schedules that break a decision, and see that every unit keeps one."""
         allowed, base_allowed = self._pool.obey(fleet), self._base.obey(fleet)
-        count, units = len(allowed), self._units
-        columns = np.arange(count, dtype=np.int32) + self._misses
-        self._model.changeColsBounds(count, columns, np.zeros(count), np.where(allowed, np.inf, 0))
-        rows = np.arange(units, dtype=np.int32) + 2 * self._periods
-        self._model.changeRowsBounds(
-            units, rows, np.where(base_allowed, -np.inf, 1), np.ones(units)
-        )
+        columns, rows = np.arange(len(allowed)), np.arange(self._units)
+        self._lp.set_bounds(0.0, np.where(allowed, np.inf, 0), columns + self._misses)
+        self._lp.set_row_bounds(np.where(base_allowed, -np.inf, 1), 1.0, rows + 2 * self._periods)
         base_allowed[self._pool.owners[allowed]] = True
         if not base_allowed.all():
             self.add(Columns.best(fleet, self._prices, np.flatnonzero(~base_allowed)))
@@ -205,18 +203,18 @@ class Mixer:
         schedules = self._base.schedules.copy()
         schedules[changed] = 0.0
         np.add.at(schedules, columns.owners, weights[:, None, None] * columns.schedules)
-        missed = self._market.imbalance(schedules) > BALANCE
+        missed = self._market.missed(schedules)
         patterns = columns.schedules[:, 0] > 0.5
         return Mix(fleet, cost, bound, columns.owners, patterns, weights, schedules, missed)
 
-    def _prune(self, fleet: Fleet, reduced_costs: Vector) -> None:
+    def _prune(self, fleet: Fleet, weights: Vector, reduced_costs: Vector) -> None:
         """Drop the least promising columns. Basic ones stay, and with them the warm start."""
         kept, count = 50 + _KEPT * self._periods, len(reduced_costs)
         if count < 1.5 * kept:
             return
         merit = np.where(self._pool.obey(fleet)[:count], reduced_costs, math.inf)
-        merit[reduced_costs == 0] = -math.inf
+        merit[(weights > 0) | (np.abs(reduced_costs) < _BASIC)] = -math.inf
         dropped = np.sort(np.argsort(merit, kind="stable")[kept:])
         dropped = dropped[merit[dropped] > 0]
-        self._model.deleteCols(len(dropped), (dropped + self._misses).astype(np.int32))
+        self._lp.delete(columns=dropped + self._misses)
         self._pool = self._pool[np.delete(np.arange(len(self._pool)), dropped)]

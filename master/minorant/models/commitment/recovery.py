@@ -9,11 +9,12 @@ import numpy as np
 from minorant.guide import Combination
 from minorant.models.commitment.dive import dive
 from minorant.models.commitment.market import Market
-from minorant.models.commitment.mixture import BALANCE, Columns, Mix, Mixer, Stopped
+from minorant.models.commitment.mixture import Columns, GaveUp, Mix, Mixer
 from minorant.models.commitment.settlement import unit_costs
 from minorant.models.commitment.whole_program import any_schedule, cheap_schedule
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.stop import Stopped
 
 # Shares of the bound: what the first dive is expected to lose, how well a dive's LPs are solved,
 # and how well the final dispatch is.
@@ -35,42 +36,42 @@ class Recovery:
     def __init__(self, market: Market, session: Session, prices: Matrix, bound: float) -> None:
         self.best: Columns | None = None
         self.cost = math.inf
+        self.best_profits = np.empty(0)  # of each unit at the prices; known before any schedule is
         self._market, self._session, self._prices, self._bound = market, session, prices, bound
-        self._scale = max(1.0, abs(bound))
+        self._scale = abs(bound) or market.solver_units(prices)[1]
         self._random = np.random.default_rng(0)
         self._unbalanced: Mix | None = None
 
     def run(self, combination: Combination | None) -> None:
         """Raises `Impossible` if there is no schedule."""
-        market, session = self._market, self._session
-        seeds = _seeds(market, combination, self._prices)
-        self._mixer = Mixer(market, seeds, self._prices, session.stop_reason)
-        root, finished = None, False
-        try:
-            with contextlib.suppress(Stopped):
-                root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds=30)
-                self._find_first(root)
-            if (
-                market.fleet.must_be_on.size <= _SMALL
-                and self._wanting
-                and not session.stop_reason()
-            ):
-                schedules, finished = cheap_schedule(market, session)
-                self._offer(schedules)
-            if self.best is None and not session.stop_reason():
-                self._offer(any_schedule(market, session))
-            with contextlib.suppress(Stopped):
-                if root is not None and not finished:
-                    self._improve(root)
-                self._dispatch()
-        except KeyboardInterrupt:
-            session.interrupted.set()
-        finally:
-            session.count(oracle_calls=self._mixer.oracle_calls)
+        with contextlib.suppress(Stopped):
+            market, prices = self._market, self._prices
+            best = Columns.best(market.fleet, prices, np.arange(len(market.fleet)))
+            self.best_profits = -best.losses(prices)
+            self._mixer = Mixer(market, _seeds(market, combination, best), prices)
+            try:
+                self._search()
+            finally:
+                self._session.count(oracle_calls=self._mixer.oracle_calls)
+
+    def _search(self) -> None:
+        market, root, finished = self._market, None, False
+        with contextlib.suppress(GaveUp):
+            root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds=30)
+            self._find_first(root)
+        if market.fleet.must_be_on.size <= _SMALL and self._wanting:
+            schedules, finished = cheap_schedule(market, self._prices, self._session.options.gap)
+            self._offer(schedules)
+        if self.best is None:
+            self._offer(any_schedule(market, self._prices))
+        with contextlib.suppress(GaveUp):
+            if root is not None and not finished:
+                self._improve(root)
+            self._dispatch()
 
     @property
     def _gap(self) -> float:
-        return (self.cost - self._bound) / max(1.0, abs(self.cost))
+        return (self.cost - self._bound) / max(self._scale, abs(self.cost))
 
     @property
     def _wanting(self) -> bool:
@@ -147,7 +148,7 @@ class Recovery:
             self._unbalanced = mix
 
     def _offer(self, schedules: Matrix | None) -> None:
-        if schedules is None or self._market.imbalance(schedules).max() > BALANCE:
+        if schedules is None or self._market.missed(schedules).any():
             return
         schedules = schedules.copy()
         schedules[:, 0] = schedules[:, 0].round()
@@ -157,9 +158,8 @@ class Recovery:
             self._session.report(min(self._bound, cost), cost, "schedule")
 
 
-def _seeds(market: Market, combination: Combination | None, prices: Matrix) -> Columns:
+def _seeds(market: Market, combination: Combination | None, best: Columns) -> Columns:
     """The schedules behind the convexified solution, heaviest first, and the best at the prices."""
-    best = Columns.best(market.fleet, prices, np.arange(len(market.fleet)))
     if combination is None:
         return best
     order = np.argsort(-combination.weights, kind="stable")

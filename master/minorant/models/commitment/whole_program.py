@@ -4,15 +4,15 @@ import math
 from bisect import bisect_left
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from minorant.models.commitment.impossible import Impossible
 from minorant.models.commitment.market import Market
-from minorant.session import Session
-from minorant_oracles.arrays import Matrix
-from minorant_oracles.highs import Outcome, build_model, run_model
+from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.highs import Highs, Outcome
+from minorant_oracles.mps.program import LinearProgram
+from minorant_oracles.stop import current_stop
 
 # The blocks of columns, each by unit and period. From _CATEGORY on, one is a start-up category.
 _ON, _START, _STOP, _POWER, _RESERVE, _COST, _CATEGORY = range(7)
@@ -20,30 +20,29 @@ _ON, _START, _STOP, _POWER, _RESERVE, _COST, _CATEGORY = range(7)
 _WORK = 50_000
 
 
-def cheap_schedule(market: Market, session: Session) -> tuple[Matrix | None, bool]:
+def cheap_schedule(market: Market, prices: Matrix, gap: float) -> tuple[Matrix | None, bool]:
     """The best schedules of a short search, if any, and whether they are optimal."""
-    model = _build(market, session, with_costs=True)
-    model.setOptionValue("mip_max_nodes", _WORK // market.fleet.must_be_on.size)
+    power, money = market.solver_units(prices)
+    mip = _build(market, power, money, with_costs=True)
     # HiGHS measures its gap from its own bound, which is above the one that the result reports.
-    model.setOptionValue("mip_rel_gap", min(session.options.gap, 1e-5))
-    outcome = run_model(model, session.seconds_left())
-    return _schedules(market, model), outcome is Outcome.OPTIMAL
+    mip.set_options(mip_max_nodes=_WORK // market.fleet.must_be_on.size, mip_rel_gap=min(gap, 1e-5))
+    found = mip.solve()
+    return _schedules(market, found.values, power), found.outcome is Outcome.OPTIMAL
 
 
-def any_schedule(market: Market, session: Session) -> Matrix | None:
+def any_schedule(market: Market, prices: Matrix) -> Matrix | None:
     """The units' schedules, or None at a limit. Raises `Impossible` if there are none."""
-    model: Any = _build(market, session, with_costs=False)  # the stubs lack changeRowsBounds
-    periods = market.case.periods
+    power, money = market.solver_units(prices)
+    mip, periods = _build(market, power, money, with_costs=False), market.case.periods
 
     def fails_by(last: int) -> bool:
         freed = np.tile(np.where(np.arange(periods) <= last, 0.0, math.inf), 2)
-        lower, upper = _system_limits(market)
-        rows = np.arange(2 * periods, dtype=np.int32)
-        model.changeRowsBounds(len(rows), rows, lower - freed, upper + freed)
-        return run_model(model, session.seconds_left()) is Outcome.INFEASIBLE
+        lower, upper = _system_limits(market) / power
+        mip.set_row_bounds(lower - freed, upper + freed, np.arange(2 * periods))
+        return mip.solve().outcome is Outcome.INFEASIBLE
 
-    if not fails_by(periods - 1):
-        return _schedules(market, model)
+    if (found := mip.solve()).outcome is not Outcome.INFEASIBLE:
+        return _schedules(market, found.values, power)
     first = bisect_left(range(periods - 1), True, key=fails_by)
     raise Impossible(
         f"period {first + 1}: no choice of units meets the demand of "
@@ -53,29 +52,30 @@ def any_schedule(market: Market, session: Session) -> Matrix | None:
     )
 
 
-def _schedules(market: Market, model: highspy.Highs) -> Matrix | None:
-    if model.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+def _schedules(market: Market, found: Vector | None, power: float) -> Matrix | None:
+    if found is None:
         return None
-    values = np.reshape(model.getSolution().col_value, (-1, len(market.fleet), market.case.periods))
-    on, values = values[_ON].round() + 0.0, np.maximum(values, 0.0)
-    power = on * (market.fleet.column("minimum") + values[_POWER])
-    return np.stack((on, power, on * values[_RESERVE]), axis=1)
+    values = found.reshape(-1, len(market.fleet), market.case.periods)
+    on = values[_ON] + 0.0
+    output = on * (market.fleet.column("minimum") + power * values[_POWER])
+    return np.stack((on, output, on * power * values[_RESERVE]), axis=1)
 
 
-def _system_limits(market: Market) -> tuple[Matrix, Matrix]:
+def _system_limits(market: Market) -> Matrix:
     unlimited = np.full(market.case.periods, math.inf)
-    return np.append(market.least, market.case.reserves), np.append(market.most, unlimited)
+    return np.array([np.r_[market.least, market.case.reserves], np.r_[market.most, unlimited]])
 
 
-def _build(market: Market, session: Session, with_costs: bool) -> highspy.Highs:
+def _build(market: Market, power: float, money: float, with_costs: bool) -> Highs:
     """The first rows are those of demand and of reserves. All others have only an upper limit."""
-    fleet, period = market.fleet, np.arange(market.case.periods)
+    fleet, period = market.fleet.in_units(power, money), np.arange(market.case.periods)
     cells = np.arange(len(fleet) * len(period)).reshape(len(fleet), -1)
     blocks = _CATEGORY + fleet.lags.shape[1] - 1 if with_costs else _COST
     column, span, first = fleet.column, fleet.column("span"), period == 0
 
     def term(block: int, factor: Any = 1.0, lag: int = 0) -> Matrix:
         """For each unit and period t, `factor` times the block's variable in t - lag."""
+        current_stop().check()
         factors = np.broadcast_to(factor, cells.shape).astype(float)
         inside = (period >= lag) & (period < len(period) + lag) & (factors != 0)
         entries = (factors[inside], (cells[inside], block * cells.size + cells[inside] - lag))
@@ -123,9 +123,9 @@ def _build(market: Market, session: Session, with_costs: bool) -> highspy.Highs:
 
     totals = sparse.hstack([sparse.eye_array(len(period))] * len(fleet))
     supply = totals @ (term(_POWER) + term(_ON, column("minimum"))), totals @ term(_RESERVE)
-    least, most = _system_limits(market)
+    least, most = _system_limits(market) / power
     sides = np.ravel([np.broadcast_to(side, cells.shape) for _, side in limits])
-    model = build_model(
+    program = LinearProgram.of(
         cost.ravel(),
         sparse.vstack([*supply, *(rows for rows, _ in limits)]),
         np.append(least, np.full(len(sides), -math.inf)),
@@ -133,7 +133,6 @@ def _build(market: Market, session: Session, with_costs: bool) -> highspy.Highs:
         lower.ravel(),
         upper.ravel(),
         np.arange(cost.size) < _POWER * cells.size,
-        mip_feasibility_tolerance=1e-9,  # times a unit's size, it must stay a rounding error in MW
     )
-    model.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(session.stop_reason())))
-    return model
+    # Times a unit's size, this tolerance must stay a rounding error in MW.
+    return Highs(program, mip_feasibility_tolerance=1e-9)

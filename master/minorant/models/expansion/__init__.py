@@ -14,12 +14,13 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.blocks.solver import Solver
 from minorant_oracles.files import Files
+from minorant_oracles.highs import Highs
 from minorant_oracles.power.expansion.formulation import Formulation
 from minorant_oracles.power.expansion.reader import read_study
 from minorant_oracles.power.expansion.study import Study
 from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.stop import Stopped
 
 _log = logging.getLogger("minorant.expansion")
 
@@ -36,13 +37,13 @@ class Expansion:
     details: bool = False
 
     def solve(self, session: Session) -> Result:
-        result, outcome = _solve_variant(Formulation(self.study, water=True), session, None)
+        result, outcome = _solve_variant(self.study, session, None)
         if outcome is None:
             return result
         variants = {"with water limit" if self.study.river else "no water limit": outcome}
         solution = summary(outcome)
         if self.study.river and result.status.exit_code == 0:
-            other, free = _solve_variant(Formulation(self.study, water=False), session, result)
+            other, free = _solve_variant(self.study, session, result)
             if free and other.status.exit_code == 0:
                 variants["without water limit"] = free
                 solution["without_water_limit"] = summary(free)
@@ -68,8 +69,13 @@ class _InMoney(Guide):
 
 
 def _solve_variant(
-    formulation: Formulation, session: Session, study: Result | None
+    study: Study, session: Session, limited: Result | None
 ) -> tuple[Result, Outcome | None]:
+    """The study as it is stated or, given that result as `limited`, without its water limits."""
+    try:
+        formulation = Formulation(study, water=limited is None)
+    except Stopped:
+        return Result(session.stop_reason() or Status.TIME_LIMIT), None
     program, first, money = formulation.program, formulation.program.first, formulation.money
     family = RecourseFamily(program, share=session.options.accuracy != "exact")
     threads = usable_cores() if family.size >= _WORTH_THREADS else 1
@@ -86,8 +92,8 @@ def _solve_variant(
     )
     result = session.solve(
         problem,
-        guide=_InMoney(money, study),
-        stage="" if study is None else "without water limit",
+        guide=_InMoney(money, limited),
+        stage="" if limited is None else "without water limit",
         prefer={"method": "constrained", "accuracy": "on-demand", "threads": threads},
     )
     amounts = ("objective", "lower_bound", "upper_bound", "heuristic_bound")
@@ -96,13 +102,13 @@ def _solve_variant(
     if result.status is Status.INFEASIBLE:
         cause = "the compulsory, exclusive and complementary projects contradict each other"
         return replace(result, message=cause), None
-    return result, None if x is None else work_out(formulation, family, x, result, session)
+    return result, None if x is None else work_out(formulation, family, x, result)
 
 
 def _existing_mix(formulation: Formulation) -> Vector | None:
     """The cheapest way to run the existing plants through the first stage, whatever the water."""
     sheet, first = formulation.sheet, formulation.program.first
     new = np.array([key[0] == "build" for key in sheet.positions])[~sheet.late]
-    existing = Solver(replace(first, upper=np.where(new, 0.0, first.upper))).solve()
+    existing = Highs(replace(first, upper=np.where(new, 0.0, first.upper))).solve().values
     # A project that is compulsory within the first stage leaves no such way.
-    return Solver(first).solve().solution if existing.infeasible else existing.solution
+    return Highs(first).solve().values if existing is None else existing

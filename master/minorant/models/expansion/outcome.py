@@ -1,20 +1,20 @@
 """What a first stage leads to in every scenario, in the study's units."""
 
 import math
-import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from minorant.result import Result
-from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.power.expansion.formulation import GRADES, Formulation
 from minorant_oracles.power.expansion.sheet import Key
 from minorant_oracles.power.expansion.study import Study
 from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.stop import Stop, Stopped, current_stop
 
-_GRACE_SECONDS = 5.0  # for the scenarios' solutions, once the run has been stopped
+_GRACE_SECONDS = 1.0  # for the scenarios' solutions, once the run has been stopped
 _DUST = 1e-7  # of a column's size; the solvers' tolerance
 
 Series = dict[str, Matrix]  # by name, one row a scenario and one column a period
@@ -35,10 +35,10 @@ class Outcome:
 
 
 def work_out(
-    formulation: Formulation, family: RecourseFamily, x: Vector, result: Result, session: Session
+    formulation: Formulation, family: RecourseFamily, x: Vector, result: Result
 ) -> Outcome:
     study, sheet = formulation.study, formulation.sheet
-    values = _all_columns(formulation, family, x, session)
+    values = _all_columns(formulation, family, x)
     values = np.where(np.abs(values) < _DUST, 0.0, values) * sheet.sizes
 
     def series(*heads: Key) -> Matrix:
@@ -83,16 +83,13 @@ def work_out(
     )
 
 
-def _all_columns(
-    formulation: Formulation, family: RecourseFamily, x: Vector, session: Session
-) -> Matrix:
+def _all_columns(formulation: Formulation, family: RecourseFamily, x: Vector) -> Matrix:
     late = formulation.sheet.late
     values = np.full((family.size, len(late)), math.nan)
-    values[:, ~late], deadline = x, math.inf
-    for scenarios, _, second in family.solutions(x):
-        values[np.ix_(scenarios, late)] = second
-        if session.stop_reason():
-            deadline = min(deadline, time.monotonic() + _GRACE_SECONDS)
-        if time.monotonic() > deadline:
-            break
+    values[:, ~late] = x
+    stop = Stop(_GRACE_SECONDS) if current_stop().due else current_stop()
+    with stop, suppress(Stopped):
+        for scenarios, _, second in family.solutions(x):
+            values[np.ix_(scenarios, late)] = second
+            stop.check()
     return values

@@ -18,6 +18,7 @@ from minorant_oracles.power.hydrothermal.family import Plants
 from minorant_oracles.power.hydrothermal.reader import read_study
 from minorant_oracles.power.hydrothermal.schema import Method
 from minorant_oracles.power.hydrothermal.system import System
+from minorant_oracles.stop import Stopped
 
 
 def read(files: Files, name: str, settings: ModelSettings) -> "HydrothermalStudy":
@@ -32,9 +33,12 @@ class HydrothermalStudy:
 
     def solve(self, session: Session) -> Result:
         system, method, wants_plan = self.system, self.method, not self.settings.prices_only
-        plants = Plants(system, method.decomposition == "duplication")
-        if obstacle := plain_obstacle(plants):
-            return Result(Status.INFEASIBLE, message=obstacle)
+        try:
+            plants = Plants(system, method.decomposition == "duplication")
+            if obstacle := plain_obstacle(plants):
+                return Result(Status.INFEASIBLE, message=obstacle)
+        except Stopped:
+            return Result(session.stop_reason() or Status.TIME_LIMIT)
 
         dual = solve_dual(plants, method, session, leave_time=wants_plan)
         if dual.impossible:
@@ -63,8 +67,8 @@ class HydrothermalStudy:
                 facts["augmented"] = {
                     name: getattr(augmented, name) for name in ("value", "prices", "penalty")
                 }
-        except KeyboardInterrupt:
-            session.interrupted.set()
+        except Stopped:
+            pass  # the planner holds the best plan so far
 
         plan = planner.best if wants_plan else None
         upper = plan.cost if plan else math.inf

@@ -1,6 +1,7 @@
 """Narrows the duality gap with the sharp or the proximal Lagrangian."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from minorant_oracles.power.hydrothermal.augmented import JacobiDual, JointDual
 from minorant_oracles.power.hydrothermal.multipliers import Multipliers, Prices
 from minorant_oracles.power.hydrothermal.schema import Method
 from minorant_oracles.power.hydrothermal.system import System
+from minorant_oracles.stop import Stopped
 
 # The split's noise does not fall with more calls, and each call is many sweeps.
 _JACOBI_ITERATIONS = 15
@@ -42,7 +44,8 @@ class _AugmentedGuide(Guide):
         for primal in combination.cut_primal:
             # Cuts that the bundle has merged stand for no one commitment.
             if primal is not None and np.isin(primal, (0, 1)).all():
-                self._planner.dispatch(primal[:-1].reshape(-1, self._nodes) > 0)
+                with suppress(Stopped):
+                    self._planner.dispatch(primal[:-1].reshape(-1, self._nodes) > 0)
         return -self._planner.cost
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
@@ -81,8 +84,9 @@ def solve_augmented(
         return Augmented(result)
     x, value, estimate = result.x, -result.objective, None
     if not joint and not session.stop_reason():
-        _, shortage, cost, _ = family.minimise(x, 0.0, session.seconds_left())
-        estimate = min(cost + float(family.violation(shortage) @ x), planner.cost)
+        with suppress(Stopped):
+            _, shortage, cost, _ = family.minimise(x, 0.0)
+            estimate = min(cost + float(family.violation(shortage) @ x), planner.cost)
         if result.status is Status.STALLED or result.iterations >= _JACOBI_ITERATIONS:
             result = replace(result, status=Status.CONVERGED, message="")
     return Augmented(result, value, estimate, x[:-1] / tree.weight, float(x[-1]))

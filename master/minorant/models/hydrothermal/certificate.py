@@ -5,7 +5,6 @@ anew, as are the valleys; the others keep their mixed outputs. The result lies i
 of every plant's schedules and meets the coupling rows, so no prices give more than its cost.
 """
 
-from minorant.session import Session
 from minorant_oracles.power.hydrothermal.affine import Affine
 from minorant_oracles.power.hydrothermal.coupling_rows import add_reserves_and_cap, add_supply
 from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver
@@ -13,9 +12,10 @@ from minorant_oracles.power.hydrothermal.program import Program
 from minorant_oracles.power.hydrothermal.system import System
 from minorant_oracles.power.hydrothermal.unit_rows import UnitColumns, add_fraction
 from minorant_oracles.power.hydrothermal.unit_solver import Schedule
+from minorant_oracles.weak_duality import sum_error
 
 
-def convexified_cost(system: System, mixed: list[Schedule], session: Session) -> float:
+def convexified_cost(system: System, mixed: list[Schedule], gap: float) -> float:
     """Infinite if these mixtures cannot meet the coupling rows."""
     program, units, given_cost = Program(), [], 0.0
     for unit, schedule in zip(system.units, mixed, strict=True):
@@ -28,6 +28,5 @@ def convexified_cost(system: System, mixed: list[Schedule], session: Session) ->
             given_cost += schedule.cost
     add_reserves_and_cap(program, system, units)
     program.rows(add_supply(program, system, [unit.power for unit in units]).excess, 0.0, 0.0)
-    solver = HighsSolver(program, session.interrupted.is_set)
-    gap = max(session.options.gap / 20, 1e-10)
-    return float(given_cost) + solver.solve(gap, seconds=session.seconds_left()).cost
+    cost = HighsSolver(program).solve(max(gap / 20, 1e-10)).cost
+    return float(given_cost + cost + sum_error(len(units), abs(given_cost) + abs(cost)))

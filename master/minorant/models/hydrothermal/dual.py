@@ -13,10 +13,13 @@ from minorant.problem import Problem
 from minorant.result import Result
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.errors import OracleError
+from minorant_oracles.power.hydrothermal.copies import CopiesSolver
 from minorant_oracles.power.hydrothermal.family import Plants
 from minorant_oracles.power.hydrothermal.multipliers import Multipliers, Prices
 from minorant_oracles.power.hydrothermal.schema import Method
 from minorant_oracles.power.hydrothermal.system import System
+from minorant_oracles.stop import Stopped
 
 _EXPONENTS = {"square-root": 0.5, "probability": 1.0, "none": 0.0}
 # Past this dimension more groups cost the master more than they save in iterations; then the
@@ -66,7 +69,10 @@ class _DualGuide(Guide):
         if (primal := _complete(combination, plants)) is None:
             return -math.inf
         mixed = [plants.unpack(own) for own in primal[: len(plants.units)]]
-        bound = -convexified_cost(plants.system, mixed, self._session)
+        try:
+            bound = -convexified_cost(plants.system, mixed, self._session.options.gap)
+        except (Stopped, OracleError):
+            bound = -math.inf
         self._last_try = self._masters
         self._loss_rate = max(0.0, float(predicted) - bound) / residual if residual else 0.0
         return bound
@@ -83,7 +89,7 @@ def solve_dual(plants: Plants, method: Method, session: Session, *, leave_time: 
     guide = _DualGuide(plants, session, problem)
     limits = {"gap": _DUAL_SHARE_OF_GAP * session.options.gap}
     if leave_time and session.options.time_limit is not None:
-        limits["time_limit"] = _DUAL_SHARE_OF_TIME * session.seconds_left()
+        limits["time_limit"] = _DUAL_SHARE_OF_TIME * session.stop.seconds_left
     large = plants.size * plants.system.tree.size >= _THREADS_FROM
     prefer = {"threads": usable_cores() if large else 1}
     result = session.solve(problem, guide=guide, stage="prices", prefer=prefer, **limits)
@@ -92,14 +98,24 @@ def solve_dual(plants: Plants, method: Method, session: Session, *, leave_time: 
     layout, weight = plants.multipliers, plants.system.tree.weight
     prices = layout.to_prices(result.x)
     if layout.duplicated:
-        own = plants.replica()  # an asynchronous run may have left a thread at work in `plants`
-        own.respond(len(own.units), result.x)
-        energy = own.copies.demand_multipliers() / weight
+        energy = _demand_multipliers(plants, result.x) / weight
         prices = replace(prices, energy=np.minimum(energy, plants.system.deficit_cost))
     value = 0.0 - result.objective - plants.chord_error  # never -0.0
     ceiling = math.inf if result.lower_bound is None else -result.lower_bound
     primal = _complete(guide.combination or guide.latest, plants)
     return Dual(result, value, ceiling, prices, primal, value > guide.cost_ceiling)
+
+
+def _demand_multipliers(plants: Plants, x: Vector) -> Vector:
+    """From those of the copies: the LP's duals or, if there is no time for it, their median."""
+    size = plants.system.tree.size
+    by_unit = x[: len(plants.units) * size].reshape(-1, size)
+    try:
+        copies = CopiesSolver(plants.system)  # a thread may still be at work in that of `plants`
+        copies.respond(by_unit)
+    except Stopped:
+        return np.median(by_unit, axis=0)
+    return copies.demand_multipliers()
 
 
 def dual_problem(plants: Plants, method: Method) -> Problem:

@@ -7,7 +7,7 @@ import numpy as np
 from minorant_oracles.power.hydrothermal.family import Plants
 from minorant_oracles.power.hydrothermal.system import HM3_PER_FLOW_HOUR, System
 
-_ROUNDING = 1e-7  # MW
+_ROUNDING = 1e-10  # of the requirement that is compared
 
 
 def plain_obstacle(plants: Plants) -> str | None:
@@ -25,17 +25,18 @@ def plain_obstacle(plants: Plants) -> str | None:
         most += unit.maximum * available
         if unit.reserve >= 0:
             spare[unit.reserve] += (unit.maximum - unit.minimum) * available
-    short = [(r.name, -r.capacity) for r in system.reservoirs]
+    short = [(r.name, -r.capacity, r.powers[-1]) for r in system.reservoirs]
     for row, name in enumerate(system.reserve_names):
-        short.append((name, system.reserves[row] - spare[row]))
-    for name, missing in short:
-        for node in np.flatnonzero(missing > _ROUNDING):
+        short.append((name, system.reserves[row] - spare[row], system.reserves[row]))
+    for name, missing, size in short:
+        for node in np.flatnonzero(missing > _ROUNDING * size):
             place = tree.place(node)
             return f"the plant {name} is {missing[node]:g} MW short of its reserve in {place}"
     most += sum(r.capacity for r in system.reservoirs) - sum(system.reserves)
     if system.deficit_cost < math.inf:
         most[:] = math.inf
-    for node in np.flatnonzero(np.maximum(system.demand - most, least - system.demand) > _ROUNDING):
+    rounding = _ROUNDING * (system.demand + sum(system.reserves))
+    for node in np.flatnonzero(np.maximum(system.demand - most, least - system.demand) > rounding):
         demand = f"the demand of {system.demand[node]:g} MW in {tree.place(node)}"
         if least[node] > system.demand[node]:
             return f"{demand} is below the {least[node]:g} MW that must run"
@@ -49,8 +50,8 @@ def plain_obstacle(plants: Plants) -> str | None:
 
 
 def cost_ceiling(system: System) -> float:
-    """More than any plan costs. A lower bound above it proves that there is none."""
-    tree, ceiling = system.tree, 1.0
+    """No less than any plan costs. A lower bound above it proves that there is none."""
+    tree, ceiling = system.tree, 0.0
     for unit in system.units:
         ceiling += max(0.0, unit.hourly_cost(unit.points).max()) * tree.weight.sum()
         ceiling += unit.start_costs[-1] * tree.periods
@@ -62,5 +63,5 @@ def cost_ceiling(system: System) -> float:
     )
     water = sum(r.initial for r in system.reservoirs) + flows * tree.hours * HM3_PER_FLOW_HOUR
     for future in system.future_costs:
-        ceiling += (future.constants + water * future.slopes.clip(min=0).sum(axis=1)).max()
-    return float(ceiling + 1e-6 * abs(ceiling))
+        ceiling += abs((future.constants + water * future.slopes.clip(min=0).sum(axis=1)).max())
+    return float(ceiling * (1 + 1e-6))

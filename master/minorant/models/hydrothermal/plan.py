@@ -61,9 +61,7 @@ class Planner:
         return maybe & np.array([unit.must_run for unit in units], bool)[:, None], maybe
 
     def _solve(self, surely: Matrix, maybe: Matrix, gap: float, end: float = math.inf) -> float:
-        system, session, program = self._system, self._session, Program()
-        if session.stop_reason():
-            return -math.inf
+        system, program = self._system, Program()
         units = [
             add_unit(program, system.tree, *each)
             for each in zip(system.units, surely, maybe, strict=True)
@@ -71,12 +69,10 @@ class Planner:
         add_reserves_and_cap(program, system, units)
         supply = add_supply(program, system, [unit.power for unit in units])
         program.rows(supply.excess, 0.0, 0.0)
-        solver = HighsSolver(
-            program, lambda: session.interrupted.is_set() or time.process_time() > end
-        )
+        solver = HighsSolver(program)
         if self.best:
             solver.suggest([(unit.on, on) for unit, on in zip(units, self.best.on, strict=True)])
-        solution = solver.solve(max(gap, 1e-10), seconds=session.seconds_left())
+        solution = solver.solve(max(gap, 1e-10), enough=lambda: time.process_time() > end)
         if (x := solution.x) is not None and solution.cost < self.cost:
 
             def values(parts: list[Affine]) -> Matrix:

@@ -1,7 +1,7 @@
 """Thermal units as arrays, with output measured from each unit's minimum."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -98,6 +98,21 @@ class Fleet:
 
     def take(self, rows: Matrix) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def in_units(self, power: float, money: float) -> Self:
+        """The same fleet, with outputs counted in `power` and costs in `money`."""
+        units = self.units.copy()
+        for name in ("minimum", "span", "ramp_up", "ramp_down", "start_cap", "stop_cap", "initial"):
+            units[name] /= power
+        units["base_cost"] /= money
+        return replace(
+            self,
+            units=units,
+            ends=self.ends / power,
+            slopes=self.slopes * power / money,
+            start_costs=self.start_costs / money,
+            first_start_costs=self.first_start_costs / money,
+        )
 
     def to_arrays(self) -> NamedArrays:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)[1:]}

@@ -12,6 +12,7 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.power.expansion.sheet import Key, Sheet, Terms
 from minorant_oracles.power.expansion.study import River, Study
 from minorant_oracles.power.expansion.water import WaterLimits
+from minorant_oracles.stop import current_stop
 
 GRADES = ("low", "high")
 # In the second stage each plant's concentration is the highest of its tangents at the river's
@@ -32,6 +33,7 @@ class Formulation:
         self.money = 2.0 ** round(math.log2(max(1.0, energy * typical / 1000)))
         self._add_projects()
         for period in range(study.periods):
+            current_stop().check()
             self._add_dispatch(period)
             if study.coal:
                 self._add_coal(period)

@@ -17,11 +17,13 @@ class Affine:
     columns: Matrix
     factors: Matrix
     constant: Vector
+    sizes: Vector  # of the terms that were added up in each constant, to judge its rounding by
 
     @staticmethod
     def of(constant: ArrayLike) -> "Affine":
         values = np.asarray(constant, dtype=float)
-        return Affine(np.empty((0, len(values)), np.int64), np.empty((0, len(values))), values)
+        none = np.empty((0, len(values)))
+        return Affine(none.astype(np.int64), none, values, np.abs(values))
 
     @staticmethod
     def sum(parts: Sequence["Affine"], size: int) -> "Affine":
@@ -30,6 +32,7 @@ class Affine:
             np.concatenate([part.columns for part in parts]),
             np.concatenate([part.factors for part in parts]),
             np.add.reduce([part.constant for part in parts]),
+            np.add.reduce([part.sizes for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -38,23 +41,25 @@ class Affine:
     def __add__(self, other: "Affine | Vector | float") -> "Affine":
         if isinstance(other, Affine):
             return Affine.sum([self, other], len(self))
-        return Affine(self.columns, self.factors, self.constant + other)
+        return Affine(self.columns, self.factors, self.constant + other, self.sizes + abs(other))
 
     def __sub__(self, other: "Affine | Vector | float") -> "Affine":
         return self + other * -1.0
 
     def __mul__(self, factor: Vector | float) -> "Affine":
-        return Affine(self.columns, self.factors * factor, self.constant * factor)
+        sizes = self.sizes * abs(factor)
+        return Affine(self.columns, self.factors * factor, self.constant * factor, sizes)
 
     def at(self, entries: Indices, before: ArrayLike = 0.0) -> "Affine":
         """The chosen entries; where one is -1, the number `before`."""
         real = entries >= 0
         constant = np.where(real, self.constant[entries], before)
-        return Affine(self.columns[:, entries], self.factors[:, entries] * real, constant)
+        sizes = np.where(real, self.sizes[entries], np.abs(constant))
+        return Affine(self.columns[:, entries], self.factors[:, entries] * real, constant, sizes)
 
     def total(self) -> "Affine":
-        constant = self.constant.sum(keepdims=True)
-        return Affine(self.columns.reshape(-1, 1), self.factors.reshape(-1, 1), constant)
+        constant, sizes = self.constant.sum(keepdims=True), self.sizes.sum(keepdims=True)
+        return Affine(self.columns.reshape(-1, 1), self.factors.reshape(-1, 1), constant, sizes)
 
     def value(self, x: Vector) -> Vector:
         return self.constant + (self.factors * x[self.columns]).sum(axis=0)

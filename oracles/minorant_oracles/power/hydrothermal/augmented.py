@@ -6,7 +6,6 @@ the commitment behind it.
 """
 
 import math
-import time
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -64,12 +63,9 @@ class AugmentedDual(OracleFamily):
 
     def evaluate(self, batch: Batch) -> Findings:
         weight = batch.weights[0]
-        on, shortage, cost, bound = self.minimise(
-            batch.x, batch.accuracy[0] / weight, batch.deadline - time.monotonic()
-        )
+        on, shortage, cost, bound = self.minimise(batch.x, batch.accuracy[0] / weight)
         if on is None:
-            nothing = np.empty((0, len(batch.x)))
-            return Findings(np.empty(0, np.int64), np.empty(0), nothing, np.array([math.inf]), 1)
+            return Findings.nothing(1, len(batch.x))
         slope = -weight * self.violation(shortage)
         value = float(slope @ batch.x) - weight * cost
         upper = np.array([max(value, -weight * bound)])
@@ -84,9 +80,7 @@ class AugmentedDual(OracleFamily):
         return np.append(shortage, self.system.tree.weight @ charged)
 
     @abstractmethod
-    def minimise(
-        self, x: Vector, accuracy: float, seconds: float
-    ) -> tuple[Matrix | None, Vector, float, float]:
+    def minimise(self, x: Vector, accuracy: float) -> tuple[Matrix | None, Vector, float, float]:
         """A commitment, its shortage and its cost; and a true lower bound on the Lagrangian."""
 
 
@@ -115,18 +109,16 @@ class JointDual(AugmentedDual):
 
     @property
     def _typical_miss(self) -> float:
-        return max(0.1 * float(self.system.capacities.mean()), 1e-9)
+        return 0.1 * float(self.system.capacities.mean()) or 1.0
 
-    def minimise(
-        self, x: Vector, accuracy: float, seconds: float
-    ) -> tuple[Matrix | None, Vector, float, float]:
+    def minimise(self, x: Vector, accuracy: float) -> tuple[Matrix | None, Vector, float, float]:
         solver, on, excess, miss = self._mip
         charge = x[-1] * self.system.tree.weight
         if self.sharp:
             solver.set_prices([(excess, -x[:-1]), (miss, charge)])
         else:
             solver.set_prices([(excess, -x[:-1])], charge * self._typical_miss**2 / 2)
-        solution = solver.solve(self.gap, accuracy, seconds)
+        solution = solver.solve(self.gap, accuracy)
         if solution.bound == math.inf:
             raise OracleError("no commitment meets the reserves and the emission cap")
         if solution.x is None:
@@ -149,11 +141,9 @@ class JacobiDual(AugmentedDual):
     def _plants(self) -> Plants:
         return Plants(self.system)
 
-    def minimise(
-        self, x: Vector, accuracy: float, seconds: float
-    ) -> tuple[Matrix | None, Vector, float, float]:
+    def minimise(self, x: Vector, accuracy: float) -> tuple[Matrix | None, Vector, float, float]:
         system, plants, layout = self.system, self._plants, Multipliers(self.system)
-        weight, deadline = system.tree.weight, time.monotonic() + seconds
+        weight = system.tree.weight
         centre, r = x[:-1] / weight, float(x[-1])
 
         def settle(prices: Vector, step: float) -> Vector:
@@ -164,8 +154,6 @@ class JacobiDual(AugmentedDual):
         prices = replace(layout.to_prices(self.classical), energy=centre)
         split = Splitting(plants, prices, *plants.outputs_at(layout.from_prices(prices)))
         for penalty in _SPLIT_PENALTIES * system.typical_price:
-            if time.monotonic() > deadline:
-                return None, centre, math.inf, -math.inf
             split.sweep(penalty, settle)
         shortage, cost = split.shortage, float(split.costs.sum())
         cost += (prices.reserve * split.reserve_shortage).sum(axis=0) @ weight

@@ -10,7 +10,7 @@ from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.power.hydrothermal.affine import Affine
 from minorant_oracles.power.hydrothermal.coupling_rows import add_supply
-from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver
+from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver, Solution
 from minorant_oracles.power.hydrothermal.program import Program
 from minorant_oracles.power.hydrothermal.system import System
 
@@ -28,18 +28,18 @@ class CopiesSolver:
         self._lp = HighsSolver(program)
 
     def is_feasible(self) -> bool:
-        return self._lp.solve().x is not None
+        return self._lp.solve().finished().x is not None
 
-    def respond(self, multipliers: Matrix) -> tuple[Vector, Vector, float]:
-        """Buy the copies at these multipliers: their outputs and the valleys', and the cost."""
+    def respond(self, multipliers: Matrix) -> tuple[Vector, Vector, Solution]:
+        """Buy the copies at these multipliers: their outputs and the valleys', and the solve."""
         self._lp.set_prices(list(zip(self._copies, multipliers, strict=True)))
-        solution = self._lp.solve()
+        solution = self._lp.solve().finished()
         if (x := solution.x) is None:
             raise OracleError("the valleys and the units' capacities cannot meet the demand")
         copies, valleys = (
             np.ravel([part.value(x) for part in parts]) for parts in (self._copies, self._valleys)
         )
-        return copies, valleys, solution.cost
+        return copies, valleys, solution
 
     def demand_multipliers(self) -> Vector:
         """Of the latest response. Pricing demand with them gives a bound at least as good."""

@@ -1,7 +1,6 @@
 """The plants as oracles: each one's greatest profit at the multipliers."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +16,10 @@ from minorant_oracles.power.hydrothermal.multipliers import Multipliers
 from minorant_oracles.power.hydrothermal.system import System
 from minorant_oracles.power.hydrothermal.unit_solver import Schedule, UnitSolver
 from minorant_oracles.power.hydrothermal.valley_solver import ValleySolver
+from minorant_oracles.stop import Stopped, current_stop
+from minorant_oracles.weak_duality import sum_error
+
+_TERMS_A_NODE = 8  # that a recursion adds up
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Response:
     slope: list[tuple[slice, Vector]]  # the blocks that are not zero
     primal: list[Vector]
     shortfall: float = 0.0
+
+    def error(self, x: Vector) -> float:
+        """By how much the plant's greatest profit may exceed this one's, rounding included."""
+        size = abs(self.cost) + sum(np.abs(x[place]) @ np.abs(own) for place, own in self.slope)
+        return self.shortfall + sum_error(_TERMS_A_NODE * len(self.primal[0]), float(size))
 
 
 class Plants(OracleFamily):
@@ -76,20 +84,17 @@ class Plants(OracleFamily):
         solves = 0
         for group in range(batch.group_count):
             members = range(batch.starts[group], batch.starts[group + 1])
-            responses = [
-                self.respond(int(batch.components[j]), batch.x)
-                for j in members
-                if time.monotonic() <= batch.deadline
-            ]
-            solves += len(responses)
-            if len(responses) < len(members):
+            try:
+                responses = [self.respond(int(batch.components[j]), batch.x) for j in members]
+            except Stopped:
                 break
+            solves += len(responses)
             shortfall = 0.0
             for j, response in zip(members, responses, strict=True):
                 for place, entries in response.slope:
                     slopes[group, place] += batch.weights[j] * entries
                 values[group] -= batch.weights[j] * response.cost
-                shortfall += batch.weights[j] * response.shortfall
+                shortfall += batch.weights[j] * response.error(batch.x)
                 sizes[j] = sum(map(len, response.primal))
             values[group] += slopes[group] @ batch.x
             upper[group] = values[group] + shortfall
@@ -108,15 +113,16 @@ class Plants(OracleFamily):
         )
 
     def respond(self, component: int, x: Vector) -> Response:
+        current_stop().check()
         layout, tree = self.multipliers, self.system.tree
         if component < len(self.units):
             return self._unit_response(component, x)
         if layout.duplicated:
             place = slice(0, len(self.units) * tree.size)
-            copies, valleys, cost = self.copies.respond(x[place].reshape(-1, tree.size))
-            return Response(cost, [(place, -copies)], [valleys])
-        power, cost = self.valleys[component - len(self.units)].respond(x[layout.energy(0)])
-        return Response(cost, [(layout.energy(0), power)], [power])
+            copies, valleys, found = self.copies.respond(x[place].reshape(-1, tree.size))
+            return Response(found.cost, [(place, -copies)], [valleys], found.shortfall)
+        power, found = self.valleys[component - len(self.units)].respond(x[layout.energy(0)])
+        return Response(found.cost, [(layout.energy(0), power)], [power], found.shortfall)
 
     @cached_property
     def chord_error(self) -> float:
@@ -125,9 +131,11 @@ class Plants(OracleFamily):
 
     def dual_value(self, x: Vector) -> float:
         """A true lower bound on the study's cost, from multipliers within their bounds."""
-        value = float(self.multipliers.requirements() @ x) - self.chord_error
+        required = self.multipliers.requirements()
+        value = float(required @ x) - self.chord_error
+        value -= sum_error(len(x) + self.size, float(np.abs(required) @ np.abs(x)))
         for response in (self.respond(k, x) for k in range(self.size)):
-            value += response.cost - response.shortfall
+            value += response.cost - response.error(x)
             value -= sum(float(x[place] @ entries) for place, entries in response.slope)
         return value
 

@@ -1,19 +1,18 @@
 """Solves a `Program` with HiGHS, which takes no squares in a MIP: tangents stand in for them."""
 
 import math
-import threading
-import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.highs import Outcome, build_model, run_model
+from minorant_oracles.highs import Highs, Outcome
+from minorant_oracles.mps.program import LinearProgram
 from minorant_oracles.power.hydrothermal.affine import Affine, stacked
 from minorant_oracles.power.hydrothermal.program import Priced, Program
+from minorant_oracles.stop import Stopped
 
 _FEASIBILITY = 1e-8
 # A round of tangents cuts the error by about four, so the tolerance is met long before this.
@@ -33,28 +32,33 @@ class Solution:
     def shortfall(self) -> float:
         return max(0.0, self.objective - self.bound)
 
+    def finished(self) -> "Solution":
+        """For callers with no use for half an answer: a stop that left none raises `Stopped`."""
+        if self.x is None and self.bound < math.inf:
+            raise Stopped
+        return self
+
 
 class HighsSolver:
-    def __init__(self, program: Program, stop: Callable[[], bool] = lambda: False) -> None:
-        """`stop` is polled during a MIP and between rounds."""
-        self._program, self._stop = program, stop
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._start: Vector | None = None
+        self._duals: Vector | None = None
         self._arrays = arrays = program.arrays()
         self._is_mip = bool(arrays.integer.any())
         self._cost, self._offset = arrays.cost, arrays.offset
-        self._model = build_model(
+        linear = LinearProgram.of(
             *(arrays.cost, arrays.matrix, arrays.row_lower, arrays.row_upper),
             *(arrays.lower, arrays.upper, arrays.integer),
             offset=arrays.offset,
+        )
+        self._highs = Highs(
+            linear,
             primal_feasibility_tolerance=_FEASIBILITY,
             mip_feasibility_tolerance=_FEASIBILITY,
             mip_allow_restart=False,  # restarts only slow these small trees down
             dual_feasibility_tolerance=1e-9,  # costs are weighted by probabilities
         )
-        self._abandoned = abandoned = threading.Event()
-        if self._is_mip:
-            self._model.cbMipInterrupt.subscribe(
-                lambda e: e.interrupt(abandoned.is_set() or stop())
-            )
         self._base, self._on, self._bound = (
             stacked([getattr(squares, part) for squares in program.squares], program.width)
             for part in ("base", "on", "bound")
@@ -72,73 +76,56 @@ class HighsSolver:
             priced = [*priced, (self._program.squares[-1].bound, square_weights)]
         extra, constant = self._program.linear(priced)
         cost, self._offset = self._arrays.cost + extra, self._arrays.offset + constant
-        changed = np.flatnonzero(cost != self._cost).astype(np.int32)
-        self._model.changeColsCost(len(changed), changed, cost[changed])
-        self._model.changeObjectiveOffset(self._offset)
+        changed = np.flatnonzero(cost != self._cost)
+        self._highs.set_costs(cost[changed], changed)
+        self._highs.set_offset(self._offset)
         self._cost = cost
 
     def suggest(self, known: list[tuple[Affine, Vector]]) -> None:
         """Start a MIP from these values of some of its variables."""
-        free = [(part, values, part.factors[0] != 0) for part, values in known if len(part.columns)]
-        if free:
-            columns = np.concatenate([part.columns[0, at] for part, _, at in free])
-            values = np.concatenate([given[at] for _, given, at in free]).astype(float)
-            self._model.setSolution(len(columns), columns.astype(np.int32), values)
+        self._start = np.full(self._program.width, math.nan)
+        for part, values in known:
+            for columns, factors in zip(part.columns, part.factors, strict=True):
+                self._start[columns[factors != 0]] = values[factors != 0]
 
     def solve(
-        self, gap: float = 1e-9, accuracy: float = 0.0, seconds: float = math.inf
+        self, gap: float = 1e-9, accuracy: float = 0.0, enough: Callable[[], bool] = lambda: False
     ) -> Solution:
-        """To a relative `gap` or an absolute `accuracy`, whichever is looser."""
-        model, deadline = self._model, time.monotonic() + seconds
-        model.setOptionValue("mip_rel_gap", gap / 2)
-        model.setOptionValue("mip_abs_gap", accuracy / 2)
+        """To a relative `gap` or an absolute `accuracy`, whichever is looser, or until `enough`."""
+        self._highs.set_options(mip_rel_gap=gap / 2, mip_abs_gap=accuracy / 2)
         x, cost, objective, bound = None, math.inf, math.inf, -math.inf
         for _ in range(_MOST_ROUNDS):
-            outcome = self._run(deadline - time.monotonic())
-            if outcome is Outcome.INFEASIBLE and x is None:
+            start, self._start = self._start, None
+            solution = self._highs.solve(start=start, enough=lambda *_: enough())
+            if solution.outcome is Outcome.INFEASIBLE and x is None:
                 return Solution(None, math.inf, math.inf, math.inf)
-            if outcome not in (Outcome.OPTIMAL, Outcome.STOPPED):
-                status = model.modelStatusToString(model.getModelStatus())
-                raise OracleError(f"HiGHS ended with {status!r}; check the study's magnitudes")
-            info = model.getInfo()
-            if self._is_mip or outcome is Outcome.OPTIMAL:
-                proved = info.mip_dual_bound if self._is_mip else info.objective_function_value
-                bound = max(bound, proved)
-            if outcome is Outcome.STOPPED and info.primal_solution_status != 2:  # 2: feasible
+            if solution.outcome not in (Outcome.OPTIMAL, Outcome.STOPPED):
+                if x is not None:
+                    break
+                raise OracleError("HiGHS found no sound solution; check the study's magnitudes")
+            bound, self._duals = max(bound, solution.bound), solution.duals
+            if (found := solution.values) is None:
                 break
-            found = np.array(model.getSolution().col_value)
-            found = np.clip(found, self._arrays.lower, self._arrays.upper)
             points, missing = self._underestimates(found)
             exact = found + self._bound[0].T @ missing
             if (value := float(self._cost @ exact + self._offset)) < objective:
                 x, objective = exact, value
                 cost = float(self._arrays.cost @ exact + self._arrays.offset)
-            allowed, errors = max(accuracy, gap * max(1.0, abs(objective))), self._weights * missing
+            allowed, errors = max(accuracy, gap * abs(objective)), self._weights * missing
             worst = np.flatnonzero((errors > allowed / (4 * len(errors) or 1)) & (missing > 2e-8))
             done = objective - bound <= allowed or errors.sum() <= allowed / 2 or not len(worst)
-            if done or outcome is Outcome.STOPPED or self._stop():
+            if done or solution.outcome is Outcome.STOPPED or enough():
                 break
             self._add_tangents(worst, points[worst])
-            if self._is_mip and x is not None:
-                model.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
+            self._start = x
         return Solution(x, cost, objective, bound)
 
     def duals(self, rows: slice) -> Vector:
         """After an LP's solve: what a unit more on these rows' limits would cost."""
+        assert self._duals is not None
         kept, duals = self._arrays.kept, np.zeros(self._program.height)
-        duals[kept] = np.array(self._model.getSolution().row_dual)[: len(kept)]
+        duals[kept] = self._duals[: len(kept)]
         return duals[rows]
-
-    def _run(self, seconds: float) -> Outcome:
-        if not self._is_mip:
-            return run_model(self._model, seconds)
-        # On a thread of its own, because a KeyboardInterrupt raised in HiGHS's callback is lost.
-        self._abandoned.clear()
-        with ThreadPoolExecutor(1) as pool:
-            try:
-                return pool.submit(run_model, self._model, seconds).result()
-            finally:
-                self._abandoned.set()
 
     def _underestimates(self, x: Vector) -> tuple[Vector, Vector]:
         """For each square, where its tangent touches and by how much its stand-in falls short."""
@@ -153,6 +140,4 @@ class HighsSolver:
         bound, base, on = (matrix[squares] for matrix, _ in (self._bound, self._base, self._on))
         rows = (bound - base * (2 * points[:, None]) + on * points[:, None] ** 2).tocsr()
         lower = 2 * points * self._base[1][squares] - points**2 * self._on[1][squares]
-        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
-        upper = np.full(len(points), math.inf)
-        self._model.addRows(len(points), lower, upper, rows.nnz, starts, columns, rows.data)
+        self._highs.add_rows(rows, lower, math.inf)

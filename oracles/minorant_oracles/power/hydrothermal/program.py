@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.power.hydrothermal.affine import Affine, stacked
+from minorant_oracles.stop import current_stop
+
+_ROUNDING = 1e-13  # of a row's terms
 
 Priced = Sequence[tuple[Affine, Vector]]  # the sum of `prices @ entries` over the pairs
 
@@ -51,6 +54,7 @@ class Program:
 
     def columns(self, lower: ArrayLike, upper: ArrayLike, *, integer: bool = False) -> Affine:
         """New variables. One whose bounds are equal becomes a constant, and takes no column."""
+        current_stop().check()
         bounds = np.array(np.broadcast_arrays(lower, upper, integer), dtype=float)
         free = bounds[0] != bounds[1]
         if not free.any():
@@ -58,7 +62,8 @@ class Program:
         positions = (self.width + np.cumsum(free) - 1) * free
         self._columns.append(bounds[:, free])
         self.width += int(free.sum())
-        return Affine(positions[None], free[None].astype(float), np.where(free, 0.0, bounds[0]))
+        constant = np.where(free, 0.0, bounds[0])
+        return Affine(positions[None], free[None].astype(float), constant, np.abs(constant))
 
     def rows(
         self, entries: Affine, lower: Vector | float = -math.inf, upper: Vector | float = math.inf
@@ -95,7 +100,10 @@ class Program:
         rising, falling = matrix.maximum(0), matrix.minimum(0)
         least, most = rising @ lower + falling @ upper, rising @ upper + falling @ lower
         # Warm solves skip HiGHS's presolve, and a given commitment leaves most rows idle.
-        kept = np.flatnonzero((least < row_lower - 1e-9) | (most > row_upper + 1e-9))
+        limits = np.maximum(*(np.abs(np.nan_to_num(b, posinf=0, neginf=0)) for b in (lower, upper)))
+        constants = np.concatenate([[], *(rows.sizes for rows in self._rows)])
+        rounding = _ROUNDING * (abs(matrix) @ limits + constants)
+        kept = np.flatnonzero((least < row_lower - rounding) | (most > row_upper + rounding))
         cost, offset = self.linear(self._costs)
         rows = (matrix[kept], row_lower[kept], row_upper[kept])
         return Arrays(cost, offset, lower, upper, integer > 0, *rows, kept)

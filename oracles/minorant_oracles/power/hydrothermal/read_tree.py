@@ -9,6 +9,7 @@ from minorant_oracles.csv_table import CsvTable, Row, column_key, read_table
 from minorant_oracles.errors import InputError
 from minorant_oracles.power.hydrothermal.schema import LARGEST, MAX_NODES, Column, Series, Study
 from minorant_oracles.power.hydrothermal.system import Tree
+from minorant_oracles.stop import current_stop
 from minorant_oracles.study_file import Key, StudyFile
 
 # Three children written as 0.333 pass; a branch that is left out does not.
@@ -92,6 +93,7 @@ class SeriesReader:
         self.file, self.tree = file, tree
 
     def read(self, given: Series, *path: Key, least: float = 0.0, most: float = math.inf) -> Vector:
+        current_stop().check()
         if isinstance(given, Column):
             rows, column = self._rows(given, path), column_key(given.column)
             values = np.array([row.number(column) for row in rows])

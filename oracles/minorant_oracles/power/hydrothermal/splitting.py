@@ -24,9 +24,9 @@ class Splitting:
         self.on = self.power[: len(plants.units)] > 0
         self.costs = np.zeros(len(power))
         self.violation = 0.0  # of the valleys' rows, in m³/s or MW
-        units = self._system.units
+        units, capacities = self._system.units, self._system.capacities
         # A plant's proximal term is `penalty / size` times half its squared move.
-        self._sizes = np.maximum(self._system.capacities, 1e-9)
+        self._sizes = np.maximum(capacities, 1e-11 * (capacities.max() or 1.0))
         self._serves = np.equal.outer(range(len(self._system.reserves)), [u.reserve for u in units])
         self._rates = np.array([unit.emission for unit in units]) * self._system.capped
 

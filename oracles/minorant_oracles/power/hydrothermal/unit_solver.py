@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from minorant_oracles.power.hydrothermal.program import Program
 from minorant_oracles.power.hydrothermal.system import Tree, Unit
 from minorant_oracles.power.hydrothermal.unit_recursion import Rules, best_schedule
 from minorant_oracles.power.hydrothermal.unit_rows import UnitColumns, add_unit
+from minorant_oracles.stop import current_stop
 
 # With more levels, or more states than fit in 400 MB, another solver is the better way.
 _MOST_LEVELS = 600
@@ -25,6 +26,7 @@ _MOST_STATES = 50_000_000
 _ROUGH_LEVELS = 60  # enough for a heuristic to tell good commitments from bad
 # A quadratic cost under ramps is replaced by this many chords; see `UnitSolver.chord_error`.
 _CHORDS = 100
+_BRIEF = 1e8  # steps of the recursion that take well under a second
 _TOLERANCE = 1e-10  # of the maximum: outputs closer than this are one level
 
 
@@ -40,6 +42,7 @@ class Schedule:
 
 class UnitSolver:
     def __init__(self, tree: Tree, unit: Unit) -> None:
+        current_stop().check()
         self.tree, self.unit = tree, unit
         self._available = unit.available(tree)
         self._curve = np.array([unit.points, unit.costs, np.append(unit.slopes, 0.0)])
@@ -79,10 +82,15 @@ class UnitSolver:
     def penalised(self, terms: Matrix) -> Schedule | None:
         """A schedule for the `terms` of `best_schedule`, kept to the levels; None if none is."""
         tree, rows = self.tree, np.empty((3, self.tree.size))
-        running, starting = best_schedule(
+        recursion = partial(
+            best_schedule,
             *(tree.parent, tree.weight, self._available, self._rules),
             *(self._curve, self._levels, self._start_cost, terms, rows),
         )
+        (stop := current_stop()).check()
+        count = max(1, self._levels.shape[1])
+        steps = tree.size * (count**2 * self.unit.min_up + len(self._start_cost))
+        running, starting = stop.run_abandonable(recursion) if steps > _BRIEF else recursion()
         if running == math.inf:
             return None
         return Schedule(rows[0], rows[1], rows[2], running + starting, starting)
@@ -130,7 +138,7 @@ class UnitSolver:
     def _by_mip(self, terms: Matrix) -> Schedule | None:
         solver, columns = self._mip
         solver.set_prices([(columns.power, -terms[:, 0]), (columns.reserve, -terms[:, 2])])
-        solution = solver.solve(gap=1e-9)
+        solution = solver.solve(gap=1e-9).finished()
         if solution.x is None:
             return None
         on, power, reserve = (

@@ -8,10 +8,11 @@ from scipy import sparse
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.power.hydrothermal.affine import Affine, stacked
-from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver
+from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver, Solution
 from minorant_oracles.power.hydrothermal.program import Program
 from minorant_oracles.power.hydrothermal.system import System
 from minorant_oracles.power.hydrothermal.valley_rows import add_valley
+from minorant_oracles.stop import current_stop
 
 # A warm start carries an unfinished QP on in the next sweep, so no one solve needs many steps.
 _OSQP_STEPS = 200
@@ -29,15 +30,15 @@ class ValleySolver:
         return HighsSolver(self._program)
 
     def is_feasible(self) -> bool:
-        return self._lp.solve().x is not None
+        return self._lp.solve().finished().x is not None
 
-    def respond(self, energy: Vector) -> tuple[Vector, float]:
-        """The output that minimises the future cost less `energy @ output`, and that cost."""
+    def respond(self, energy: Vector) -> tuple[Vector, Solution]:
+        """The output that minimises the future cost less `energy @ output`, and the solve."""
         self._lp.set_prices([(self._power, -energy)])
-        solution = self._lp.solve()
+        solution = self._lp.solve().finished()
         if solution.x is None:
             raise OracleError(f"{self._system.valley_name(self._valley)} has no feasible operation")
-        return self._power.value(solution.x), solution.cost
+        return self._power.value(solution.x), solution
 
     def nearby(self) -> "NearbyOperation":
         return NearbyOperation(self._program, self._power, self._system)
@@ -78,6 +79,7 @@ class NearbyOperation:
 
     def solve(self, gain: Vector, curvature: Vector) -> tuple[Vector, float, float]:
         """Minimise the cost plus `curvature @ p**2 / 2 - gain @ p`: p, the cost, the violation."""
+        current_stop().check()
         if not np.array_equal(curvature, self._curvature):
             self._curvature = curvature
             self._osqp.update(Px=curvature / self._unit)

@@ -1,0 +1,101 @@
+"""Wherever the stop falls due in a power model, the run ends at once with what it has found."""
+
+import itertools
+import json
+import sys
+
+import pytest
+
+from minorant.models import read_instance
+from minorant.models.settings import ModelSettings
+from minorant.options import Options
+from minorant.session import Session
+from minorant_oracles.files import LocalFiles
+from minorant_oracles.stop import Stop, Stopped
+from tests.models.commitment.cases import random_case
+from tests.models.commitment.checker import schedule_cost
+from tests.models.expansion.test_expansion import BY_HAND, written
+from tests.models.hydrothermal.checker import checked_cost
+from tests.models.hydrothermal.studies import random_study, write
+
+
+class Looks:
+    """A clock that stands still until its `due`-th reading, and notes whose each reading is."""
+
+    def __init__(self, due=None):
+        self.due, self.callers = due, []
+
+    def __call__(self):
+        frames = itertools.takewhile(bool, _callers(sys._getframe()))
+        self.callers.append({frame.f_code.co_name for frame in frames})
+        return 0.0 if self.due is None or len(self.callers) < self.due else 2e6
+
+
+def _callers(frame):
+    while True:
+        yield (frame := frame.f_back)
+
+
+def run(path, clock):
+    instance = read_instance(LocalFiles(), str(path), ModelSettings(details=True))
+    with Session(Options(workers=0), stop=Stop(1e6, clock=clock)) as session:
+        return instance.solve(session)
+
+
+def stopped_in(path, stages):
+    """The whole run's result, and for each function named that of a run stopped inside it."""
+    whole = run(path, clock := Looks())
+    for stage in stages:
+        looks = [k for k, callers in enumerate(clock.callers, 1) if stage in callers]
+        assert looks, f"{stage} never looks at the stop"
+        result = run(path, cut := Looks(looks[len(looks) // 2]))
+        assert len(cut.callers) < cut.due + 60, f"the run goes on after a stop in {stage}"
+        assert result.status in ("time_limit", whole.status), stage
+        assert result.lower_bound is None or result.lower_bound <= whole.objective
+        yield stage, result
+
+
+def commitment_case(folder):
+    case = random_case(2, units=8, periods=6)
+    (path := folder / "case.json").write_text(json.dumps(case))
+    return case, path
+
+
+def test_commitment(tmp_path):
+    case, path = commitment_case(tmp_path)
+    stages = ["check_each_period", "evaluate", "dive", "cheap_schedule", "_dispatch"]
+    for stage, result in stopped_in(path, stages):
+        if stage in stages[2:]:
+            assert len(result.solution["prices"]) == 6 and result.lower_bound is not None
+        if stage in stages[3:]:
+            cost = schedule_cost(case, result.to_json()["solution"])
+            assert result.objective == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("method", "stages"),
+    [
+        ({}, ["plain_obstacle", "evaluate", "certify", "take_turns", "dispatch", "search"]),
+        ({"decomposition": "duplication"}, ["_demand_multipliers"]),
+        ({"lagrangian": "sharp"}, ["minimise"]),
+    ],
+)
+def test_hydrothermal(tmp_path, method, stages):
+    path = write(tmp_path, random_study(tmp_path, 2, periods=4) | {"method": method})
+    for stage, result in stopped_in(path, stages):
+        if stage not in ("plain_obstacle", "evaluate"):
+            assert len(result.solution["prices"]) == len(result.solution["nodes"])
+        if stage in ("search", "minimise"):
+            assert result.objective == pytest.approx(checked_cost(path, result.solution))
+
+
+def test_expansion(tmp_path):
+    stages = ["_solve_variant", "_existing_mix", "_all_columns"]
+    results = dict(stopped_in(written(tmp_path, BY_HAND), stages))
+    assert results["_all_columns"].solution["plan"]["turbine"][0] == pytest.approx(40, abs=1e-2)
+
+
+def test_reading(tmp_path):
+    for path in (commitment_case(tmp_path)[1], write(tmp_path, random_study(tmp_path, 2))):
+        with Stop(0.0), pytest.raises(Stopped):
+            read_instance(LocalFiles(), str(path), ModelSettings())
