@@ -2,7 +2,9 @@
 
 import itertools
 import json
+import math
 import sys
+import threading
 
 import pytest
 
@@ -20,15 +22,18 @@ from tests.models.hydrothermal.studies import random_study, write
 
 
 class Looks:
-    """A clock that stands still until its `due`-th reading, and notes whose each reading is."""
+    """A clock that stands still and notes who reads it. Its `due`-th reading cancels the run."""
 
     def __init__(self, due=None):
-        self.due, self.callers = due, []
+        self.due, self.callers, self.cancel = due, [], threading.Event()
 
     def __call__(self):
         frames = itertools.takewhile(bool, _callers(sys._getframe()))
         self.callers.append({frame.f_code.co_name for frame in frames})
-        return 0.0 if self.due is None or len(self.callers) < self.due else 2e6
+        if len(self.callers) == self.due:
+            self.cancel.set()
+            return math.inf
+        return 0.0
 
 
 def _callers(frame):
@@ -36,21 +41,24 @@ def _callers(frame):
         yield (frame := frame.f_back)
 
 
-def run(path, clock):
+def run(path, clock, steps):
     instance = read_instance(LocalFiles(), str(path), ModelSettings(details=True))
-    with Session(Options(workers=0), stop=Stop(1e6, clock=clock)) as session:
+    stop = Stop(1e6, clock.cancel, clock)
+    with Session(
+        Options(workers=0), stop=stop, progress=lambda _: steps.append(clock.cancel.is_set())
+    ) as session:
         return instance.solve(session)
 
 
 def stopped_in(path, stages):
     """The whole run's result, and for each function named that of a run stopped inside it."""
-    whole = run(path, clock := Looks())
+    whole = run(path, clock := Looks(), [])
     for stage in stages:
         looks = [k for k, callers in enumerate(clock.callers, 1) if stage in callers]
         assert looks, f"{stage} never looks at the stop"
-        result = run(path, cut := Looks(looks[len(looks) // 2]))
-        assert len(cut.callers) < cut.due + 60, f"the run goes on after a stop in {stage}"
-        assert result.status in ("time_limit", whole.status), stage
+        result = run(path, Looks(looks[len(looks) // 2]), steps := [])
+        assert sum(steps) <= 2, f"the run goes on after a stop in {stage}"
+        assert result.status in ("interrupted", whole.status), stage
         assert result.lower_bound is None or result.lower_bound <= whole.objective
         yield stage, result
 
