@@ -41,13 +41,13 @@ class Affine:
     def __add__(self, other: "Affine | Vector | float") -> "Affine":
         if isinstance(other, Affine):
             return Affine.sum([self, other], len(self))
-        return Affine(self.columns, self.factors, self.constant + other, self.sizes + abs(other))
+        return Affine(self.columns, self.factors, self.constant + other, self.sizes + np.abs(other))
 
     def __sub__(self, other: "Affine | Vector | float") -> "Affine":
         return self + other * -1.0
 
     def __mul__(self, factor: Vector | float) -> "Affine":
-        sizes = self.sizes * abs(factor)
+        sizes = self.sizes * np.abs(factor)
         return Affine(self.columns, self.factors * factor, self.constant * factor, sizes)
 
     def at(self, entries: Indices, before: ArrayLike = 0.0) -> "Affine":
