@@ -101,8 +101,9 @@ class Duality:
         loadings[entries[Kind.TECHNOLOGY]] = -duals[rows[entries[Kind.TECHNOLOGY]]]
         loadings[entries[Kind.OFFSET]] = 0.0 if ray else 1.0
 
-        valid = (multipliers[m:][no_lower[m:]] <= 0).all(axis=0) & np.isfinite(constants)
-        valid &= ((multipliers >= 0) | ~no_upper[:, None]).all(axis=0)
+        reduced = multipliers[m:]
+        valid = (reduced[no_lower[m:]] <= 0).all(axis=0) & np.isfinite(constants)
+        valid &= (reduced >= 0)[no_upper[m:]].all(axis=0)
         if self._has_infinite:
             valid &= ~((loadings != 0) & self._infinite[scenarios].T).any(axis=0)
         return DualCuts(constants, magnitudes, sums[m + n :].T, loadings.T), valid
@@ -122,7 +123,9 @@ class Duality:
                 random = random if kind is Kind.COST else -random * duals[rows[chosen]]
                 np.add.at(sums, columns[chosen], random)
                 np.add.at(terms, columns[chosen], np.abs(random))
-        sums *= np.abs(sums) > RESIDUAL * terms
+        magnified = np.abs(sums)
+        magnified *= 1 / RESIDUAL
+        sums *= magnified > terms
 
     def realise(self, cuts: DualCuts, scenarios: Indices) -> tuple[Vector, Matrix, Vector]:
         """Cut k in the k-th scenario: its intercept, its slope and the intercept's worst error.

@@ -17,18 +17,18 @@ class Separator:
     def __init__(self, duality: Duality) -> None:
         self._duality = duality
         self._given: deque[tuple[float, Vector]] = deque(maxlen=_REMEMBERED)
-        self._x = self._extent = self.blur = np.zeros(len(duality.program.first.cost))
-        self._is_known = False
+        self._x = self._extent = self.blur = self.slip = np.zeros(len(duality.program.first.cost))
 
     def move_to(self, x: Vector) -> None:
-        """`blur` becomes the error that a master may have left in each entry of x."""
+        """`blur` is the error that a master may have left in x, and `slip` what it has shown."""
         self._x, self._extent = x, np.maximum(self._extent, np.abs(x))
         # An entry that should be 0 carries the rounding of the values that it has had.
         self.blur = EDGE * (np.abs(x) + np.minimum(self._extent, 1.0))
-        self._is_known = any(
-            intercept + slope @ x > -sum_error(len(x), float(np.abs(slope) @ np.abs(x)))
-            for intercept, slope in self._given
-        )
+        shown = 0.0
+        for intercept, slope in self._given:
+            if 0 < (height := intercept + slope @ x) <= (most := np.abs(slope) @ self.blur):
+                shown = max(shown, height / most)
+        self.slip = 2 * shown * self.blur + sum_error(len(x), np.abs(x))
 
     def cut(self, scenario: int, ray: Vector, *, refined: bool) -> tuple[float, Vector] | None:
         """The height at x and the slope of the ray's cut, if it is valid and worth giving."""
@@ -38,10 +38,10 @@ class Separator:
         if duality.shared:  # the same ray may cut deeper in another scenario
             scenarios = np.array([(duality.values @ duality.at_point(cut, x)[1][0]).argmax()])
         (intercept,), (slope,), _ = duality.realise(cut, scenarios)
-        height = intercept + slope @ x - sum_error(len(x), np.abs(slope) @ np.abs(x))
-        if valid[0] and height > self._is_known * np.abs(slope) @ self.blur:
+        height = intercept + slope @ x
+        if valid[0] and height > np.abs(slope) @ self.slip:
             self._given.append((intercept, slope))
-            return float(height), slope
+            return float(height - sum_error(len(x), np.abs(slope) @ np.abs(x))), slope
         second, _ = duality.program.scenario(scenario)
         if (second.lower > second.upper).any() or (second.row_lower > second.row_upper).any():
             return 1.0, np.zeros_like(slope)  # no x mends bounds that cross

@@ -222,14 +222,19 @@ def _refined_duals(form: Form, inverse: Inverse, duals: Vector, step: Vector) ->
     for i in range(len(duals)):
         duals[i] = form.cost[inverse.head[i]]
     solve_transposed(inverse, duals)
+    rough = False
     for i in range(len(duals)):
         j = inverse.head[i]
-        step[i] = form.cost[j]
+        residual, terms = form.cost[j], 0.0
         for k in range(starts[j], starts[j + 1]):
-            step[i] -= entries[k] * duals[indices[k]]
-    solve_transposed(inverse, step)
-    for i in range(len(duals)):
-        duals[i] += step[i]
+            residual -= entries[k] * duals[indices[k]]
+            terms += abs(entries[k] * duals[indices[k]])
+        step[i] = residual
+        rough |= abs(residual) > form.residual / 4 * terms
+    if rough:
+        solve_transposed(inverse, step)
+        for i in range(len(duals)):
+            duals[i] += step[i]
 
 
 @compiled

@@ -84,10 +84,17 @@ class ScenarioModel:
             highs.set_entries(rows[chosen], columns[chosen], values[chosen])
 
 
-def solve_with_care(program: TwoStageProgram, scenario: int, x: Vector, blur: Vector) -> Solution:
-    """A checked answer with refined duals. Each row gives way as if x could move by `blur`."""
+def solve_with_care(
+    program: TwoStageProgram, scenario: int, x: Vector, slip: Vector, give: float
+) -> Solution:
+    """A checked answer with refined duals.
+
+    Each row gives way as if x could move by `slip`, and by a share `give` of its own numbers.
+    """
     second, technology = program.scenario(scenario)
-    shift, room = technology @ x, abs(technology) @ blur
+    least = np.abs(np.clip(0.0, second.lower, second.upper))
+    terms = abs(second.matrix) @ least + np.abs(np.clip(0.0, second.row_lower, second.row_upper))
+    shift, room = technology @ x, abs(technology) @ slip + give * terms
     sides = {
         "row_lower": second.row_lower - shift - room,
         "row_upper": second.row_upper - shift + room,

@@ -219,8 +219,10 @@ class Scenarios:
 
     def _solve_with_care(self, found: Pass, position: int) -> None:
         scenario, positions = int(found.scenarios[position]), np.array([position])
-        for blur in (RESIDUAL / 8 * np.abs(found.x), 2 * self._separator.blur):
-            solution = solve_with_care(self._program, scenario, found.x, blur)
+        # Rows give way only as far as they must for the answer to be a solution or a cut.
+        for times, give in ((1, 0.0), (2, RESIDUAL / 4), (4, 4 * RESIDUAL), (8, 1000 * RESIDUAL)):
+            slip = times * self._separator.slip
+            solution = solve_with_care(self._program, scenario, found.x, slip, give)
             if solution.outcome is Outcome.UNBOUNDED:
                 found.upper[position] = -math.inf
                 return

@@ -22,6 +22,7 @@ from tests.oracles.stochastic.sketches import (
     awkward,
     extensive_form,
     random_sketch,
+    shifted,
     smps_files,
 )
 from tests.oracles.stochastic.test_smps import read
@@ -132,6 +133,17 @@ def test_penalties_and_awkward_units_change_no_optimum(how):
         result = solve(instance_of(restated))
         assert result.status == status == "optimal"
         assert_true_bounds(result, money * optimum)
+
+
+@pytest.mark.usefixtures("either_solver")
+@pytest.mark.parametrize("seed", [7, 16, 17])
+def test_a_second_stage_in_timestamps(seed):
+    sketch = random_sketch(seed, ("rhs", "range", "LO", "UP"), size=1 + seed % 3 // 2)
+    _, optimum = extensive_form(sketch)
+    shifts = 1.7e9 * (np.arange(len(sketch.integer)) >= sketch.early_columns)
+    result = solve(instance_of(shifted(sketch, shifts)), gap=1e-4)
+    assert result.status == "optimal"
+    assert_true_bounds(result, optimum - 1e-4, optimum + 1e-4)  # the file's own numbers are rounded
 
 
 @pytest.mark.usefixtures("either_solver")

@@ -234,6 +234,19 @@ def with_loose_bounds(sketch, bound):
     return replace(sketch, numbers=sketch.numbers | loose)
 
 
+def shifted(sketch, shifts):
+    """The same program with these added to its columns, whose entries and costs must be fixed."""
+    numbers = sketch.numbers
+    added = {"rhs": numbers["A"] @ shifts, "LO": shifts, "UP": shifts}
+    added["constant"] = np.array([-numbers["cost"] @ shifts])
+    added = {name: added.get(name, np.zeros(table.shape)) for name, table in numbers.items()}
+    sources = [
+        (places, outcomes + [added[name][index] for name, index in places], chances)
+        for places, outcomes, chances in sketch.sources
+    ]
+    return replace(sketch, numbers={n: numbers[n] + added[n] for n in numbers}, sources=sources)
+
+
 AWKWARD = ("penalties", "rows", "columns", "money", "loose", "all")
 
 

@@ -13,7 +13,7 @@ from minorant_oracles.stochastic.duality import Duality
 from minorant_oracles.stochastic.recourse import RecourseFamily, pivoting_pays
 from minorant_oracles.stochastic.scenario_model import ScenarioModel
 from minorant_oracles.stochastic.smps import read_smps
-from minorant_oracles.stop import Stop
+from minorant_oracles.stop import Stop, Stopped
 from tests.oracles.stochastic.precompile import precompile
 from tests.oracles.stochastic.sketches import (
     EVERY_KIND,
@@ -149,6 +149,13 @@ def test_a_stop_is_seen_inside_a_wave(pivot, monkeypatch):
     settled = np.flatnonzero(np.isfinite(found.upper))
     assert 0 < len(settled) < 15
     assert found.upper[settled] == pytest.approx([true_value(program, s, x) for s in settled])
+
+
+@pytest.mark.parametrize("sample", [None, 5])
+def test_reading_and_sampling_look_at_the_stop(sample):
+    files = UploadedFiles(smps_files(random_sketch(0)))
+    with Stop(3, clock=itertools.count().__next__), pytest.raises(Stopped):
+        read_smps(files, "p.cor", sample=sample)
 
 
 def test_a_point_barely_infeasible_is_let_through_if_the_master_insists():
