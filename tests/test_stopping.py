@@ -2,6 +2,8 @@
 
 import itertools
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -133,3 +135,29 @@ def test_a_stopped_run_ends_its_simulator(tmp_path, workers):
         result = session.solve(minorant.Problem(1, [distance_to(0)], 0, 1, [simulator]))
     assert result.status == "interrupted"
     wait_until(lambda: has_ended(int(note.read_text())))
+
+
+EXIT_DURING_A_HARD_MIP = """
+import threading, time, numpy as np, minorant
+
+rows = np.random.default_rng(0).integers(100, size=(5, 40))
+split = minorant.LinearRows(rows, rows.sum(axis=1) // 2, rows.sum(axis=1) // 2)
+square = lambda query: (query.x @ query.x, 2 * query.x)
+problem, solve = minorant.Problem(40, [square], 0, 1, integer=range(40), rows=split), minorant.solve
+
+def again_and_again():
+    while True:
+        print(solve(problem).status, flush=True)
+
+threading.Thread(target=again_and_again, daemon=True).start()
+began = time.process_time()
+while time.process_time() < began + 0.7:
+    time.sleep(0.05)
+raise SystemExit(7)
+"""
+
+
+def test_a_program_exits_cleanly_while_a_thread_is_inside_highs():
+    command = [sys.executable, "-c", EXIT_DURING_A_HARD_MIP]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (7, "interrupted\n", "")

@@ -29,7 +29,6 @@ class Batch:
     accuracy: Vector
     known: Vector
     slack: float = math.inf
-    deadline: float = math.inf  # on time.monotonic(); past it, return what is done
 
     @property
     def group_count(self) -> int:

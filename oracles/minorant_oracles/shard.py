@@ -76,7 +76,6 @@ class Shard:
             accuracy=request.accuracy,
             known=request.known,
             slack=request.slack,
-            deadline=time.monotonic() + request.seconds,
         )
 
     @calls_user_code
