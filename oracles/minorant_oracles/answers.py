@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.contract import Answer, Cut
+from minorant_oracles.contract import Answer, Cut, Unbounded
 from minorant_oracles.errors import OracleError
 
 # An upper estimate may fall this far below its own cut, relatively, through rounding alone.
@@ -32,6 +32,8 @@ def check_answer(answer: object, dimension: int, name: str, sign: float = 1.0) -
     """Validate an answer, widen it by its declared noise, and negate it if `sign` is -1."""
     if isinstance(answer, tuple | list) and len(answer) == 2:  # as SciPy's `jac=True` has it
         answer = Answer(*answer)
+    if isinstance(answer, Unbounded) and sign > 0:
+        return CheckedAnswer([], -math.inf)
     if not isinstance(answer, Answer):
         kind = type(answer).__name__
         raise OracleError(f"{name} returned {kind}, not an Answer or a pair (value, subgradient)")

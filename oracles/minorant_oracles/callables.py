@@ -75,12 +75,13 @@ class CallableFamily(OracleFamily):
             solves += len(answers)
             if len(answers) < len(members):
                 break
-            upper[group] = sum(w * answer.upper for w, answer in zip(weights, answers, strict=True))
+            estimates = [w * answer.upper for w, answer in zip(weights, answers, strict=True)]
+            upper[group] = math.inf if math.inf in estimates else sum(estimates)
             primal_sizes[span] = [_primal_size(answer) for answer in answers]
             group_sums = _combine(members, weights, answers)
             owners += [group] * len(group_sums)
             sums += group_sums
-            if slack < math.inf:
+            if slack < math.inf and group_sums:
                 reached = max(_value(cut) if cut[0][2].feasible else math.inf for cut in group_sums)
                 slack -= max(0.0, reached - batch.known[group])
         has_primal, separating = primal_sizes.any(), [not cut[0][2].feasible for cut in sums]
@@ -107,8 +108,8 @@ def _ask_group(
         own_target = target / weight if len(answers) == len(members) - 1 else math.inf
         query = member.query(batch.x, accuracy / (weight * len(members)), float(own_target))
         answers.append(member.ask(query))
-        first = answers[-1].cuts[0]
-        target = target - weight * first.value if first.feasible else math.inf
+        cuts = answers[-1].cuts
+        target = target - weight * cuts[0].value if cuts and cuts[0].feasible else math.inf
     return answers
 
 

@@ -55,4 +55,8 @@ class Answer(Cut):
     noise: float = 0.0
 
 
+class Unbounded(Answer):
+    """From a block that has checked a feasible point and a ray: the value at the query is -inf."""
+
+
 Oracle: TypeAlias = Callable[[Query], Answer | tuple[float, ArrayLike]]

@@ -1,11 +1,11 @@
 """The HiGHS wrapper: it stops with the run, keeps warm starts, and checks what HiGHS proposes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import highspy
 import numpy as np
@@ -60,7 +60,7 @@ _ACCEPTABLE = 1e-6
 class Solution:
     """What a solve of `program` found, in the program's own units.
 
-    `values` meet bounds and integrality exactly; a stopped MIP gives its best, if it has any.
+    `values` meet bounds and integrality exactly; a MIP that stopped or failed may have some.
     `ray` is the witness: row multipliers for an infeasible LP, a direction if unbounded.
     """
 
@@ -94,6 +94,12 @@ class Solution:
     @cached_property
     def reduced_costs(self) -> Vector:
         return self.program.cost - self.program.matrix.T @ self.duals
+
+
+class _Search(NamedTuple):
+    start: Vector | None
+    cutoff: float
+    enough: Callable[[float, float], bool] | None
 
 
 class Highs:
@@ -204,32 +210,30 @@ class Highs:
         `start` may hold NaN where a value is not known. If nothing is cheaper than `cutoff`, the
         outcome is INFEASIBLE with that bound. `enough(value, bound)` ends the search when true.
         """
-        best = self._attempt(start, cutoff, enough)
-        if self._settled(best):
+        best = Solution(Outcome.FAILED, self.program, error=math.inf)
+        for retries, found in enumerate(self._attempts(_Search(start, cutoff, enough))):
+            if found.outcome is Outcome.STOPPED:
+                return best if best.error <= _ACCEPTABLE else found
+            best = found if found.error < best.error else best
+            if best.error <= (_ACCEPTABLE if self.is_mip or retries else TOLERANCE):
+                break
+        if best.error <= _ACCEPTABLE or (self.is_mip and best.outcome is Outcome.FAILED):
             return best
-        scaling = lp_checks.equilibrate(self.program)
+        return Solution(Outcome.FAILED, self.program)
+
+    def _attempts(self, search: _Search) -> Iterator[Solution]:
+        # No check can catch a MIP's false bound, so one in awkward units is never solved in them.
+        scaling = lp_checks.equilibrate(self.program) if self.is_mip and self._check else None
+        if scaling and scaling.is_drastic:
+            yield self._attempt_scaled(scaling, {}, search)
+        else:
+            yield self._attempt(search)
+        scaling = scaling or lp_checks.equilibrate(self.program)
         for options in _RETRIES:
-            other = self._attempt_scaled(scaling, options, start, cutoff)
-            if other.outcome is Outcome.STOPPED and best.error > _ACCEPTABLE:
-                return other
-            if other.outcome is not Outcome.STOPPED and other.error < best.error:
-                best = other
-            if self._settled(best):
-                return best
-        return best if best.error <= _ACCEPTABLE else Solution(Outcome.FAILED, self.program)
+            yield self._attempt_scaled(scaling, options, search)
 
-    def _settled(self, solution: Solution) -> bool:
-        if solution.outcome is Outcome.STOPPED:
-            return True
-        return solution.error <= (_ACCEPTABLE if self.is_mip else TOLERANCE)
-
-    def _attempt(
-        self,
-        start: Vector | None = None,
-        cutoff: float = math.inf,
-        enough: Callable[[float, float], bool] | None = None,
-    ) -> Solution:
-        program = self.program
+    def _attempt(self, search: _Search) -> Solution:
+        program, (start, cutoff, enough) = self.program, search
         if current_stop().due:
             return Solution(Outcome.STOPPED, program)
         if not len(program.cost):  # HiGHS only says that the model is empty
@@ -300,24 +304,31 @@ class Highs:
             values = np.where(program.integer, np.round(values), values)
         error = self._residuals.primal(program, values)
         if self.is_mip and error > TOLERANCE:
-            values, error = self._complete(values, error)
+            return self._complete(replace(proposal, values=values, error=error))
         if proposal.duals is not None:
-            error = max(error, self._residuals.dual(program, values, proposal.duals))
-        if outcome is Outcome.STOPPED and error > _ACCEPTABLE:
-            return replace(proposal, values=None)
+            slip = self._residuals.dual(program, values, proposal.duals)
+            # Poor duals only weaken a bound that is finite; whoever needs more can see the gap.
+            if slip > _ACCEPTABLE and refined_bound(program, proposal.duals, values) > -math.inf:
+                slip = _ACCEPTABLE
+            error = max(error, slip)
         return Solution(outcome, program, values, proposal.duals, None, proposal.mip_bound, error)
 
-    def _complete(self, values: Vector, error: float) -> tuple[Vector, float]:
+    def _complete(self, rounded: Solution) -> Solution:
         """Rounding has broken a row, as beside a big M: solve for the continuous columns again."""
-        program = self.program
-        lower, upper = (
-            np.where(program.integer, values, b) for b in (program.lower, program.upper)
-        )
+        program, values = self.program, rounded.values
+        assert values is not None
+        lower = np.where(program.integer, values, program.lower)
+        upper = np.where(program.integer, values, program.upper)
         rest = Highs(replace(program.relaxed(), lower=lower, upper=upper)).solve()
-        allowed = _ACCEPTABLE * (np.abs(program.cost) @ np.abs(values))
-        if rest.values is None or program.cost @ (rest.values - values) > allowed:
-            return values, error
-        return rest.values, rest.error
+        if rest.outcome is Outcome.STOPPED and rounded.error <= _ACCEPTABLE:
+            return rounded
+        error = 2.0  # worse than any point that is feasible
+        if rest.values is not None:
+            terms = np.abs(program.cost) @ (np.abs(values) + np.abs(rest.values))
+            error = max(rest.error, (rest.objective - rounded.objective) / (terms or 1.0))
+        missed = error > _ACCEPTABLE and rounded.outcome is Outcome.OPTIMAL
+        outcome = Outcome.FAILED if missed else rounded.outcome
+        return replace(rounded, outcome=outcome, values=rest.values, error=error)
 
     def _prove_infeasible(self, ray: Vector | None) -> Solution:
         program = self.program
@@ -344,20 +355,22 @@ class Highs:
         return Solution(Outcome.UNBOUNDED, program, point.values, ray=ray)
 
     def _attempt_scaled(
-        self,
-        scaling: lp_checks.Scaling,
-        options: dict[str, Any],
-        start: Vector | None,
-        cutoff: float,
+        self, scaling: lp_checks.Scaling, options: dict[str, Any], search: _Search
     ) -> Solution:
-        rows, columns, factor = scaling
+        (rows, columns, factor), (start, cutoff, enough) = scaling, search
         options = self._options | options
         for name in options.keys() & {"mip_abs_gap", "objective_target"}:
             options[name] *= factor
         scaled = Highs(scaling.apply(self.program), check=self._check, **options)
         if not self.is_mip and "simplex_strategy" not in options and self.basis().valid:
             scaled.set_basis(self.basis())
-        found = scaled._attempt(None if start is None else start / columns, cutoff * factor)
+        found = scaled._attempt(
+            _Search(
+                None if start is None else start / columns,
+                cutoff * factor,
+                enough and (lambda value, bound: enough(value / factor, bound / factor)),
+            )
+        )
         if found.duals is not None and found.error <= _ACCEPTABLE and scaled.basis().valid:
             self.set_basis(scaled.basis())
         ray_unit = columns if found.outcome is Outcome.UNBOUNDED else rows

@@ -8,11 +8,13 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.mps.program import LinearProgram
+from minorant_oracles.weak_duality import ULP, wide_sums
 
 TOLERANCE = 1e-9
 # A basic value that should be zero carries about this share of the others as rounding.
 _NOISE = 1e-13
 _SCALING_SWEEPS = 4
+_DRASTIC = 12  # powers of two
 
 
 class Residuals:
@@ -32,16 +34,33 @@ class Residuals:
     def dual(self, program: LinearProgram, values: Vector, duals: Vector) -> float:
         """The worst reduced cost by which a column could still lower the objective."""
         reduced, sizes = program.cost - self._transposed @ duals, np.abs(duals)
-        movable = values != np.where(reduced > 0, program.lower, program.upper)
+        distances = np.abs(values - np.where(reduced > 0, program.lower, program.upper))
         terms = np.abs(program.cost) + self._transposed_sizes @ sizes
-        noisy = self._column_sums * sizes.max(initial=0.0)
-        return _worst_share(np.abs(reduced) * movable, terms, noisy)
+        errors = np.abs(reduced) * (distances > 0)
+        worst = _worst_share(errors, terms, self._column_sums * sizes.max(initial=0.0))
+        if _NOISE < worst <= TOLERANCE:  # slight, but a far bound may make it cost something
+            idle = (errors > _NOISE * terms) & (
+                (values == program.lower) | (values == program.upper)
+            )
+            if errors[idle] @ distances[idle] > TOLERANCE * abs(program.cost @ values):
+                return 2 * TOLERANCE
+        return worst
 
 
 def _worst_share(errors: Vector, terms: Vector, noisy: Vector) -> float:
     errors = errors - np.minimum(_NOISE * noisy, TOLERANCE)
     wrong = errors > 0
     return float((errors[wrong] / (terms + errors)[wrong]).max(initial=0.0))
+
+
+def value_above(program: LinearProgram, values: Vector, duals: Vector | None) -> float:
+    """The objective, plus its rounding and the price of what is left of the rows' violations."""
+    value, size = wide_sums(program.cost[None], values, program.offset)
+    if duals is not None:
+        activity = program.matrix @ values
+        excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
+        value = value + np.abs(duals) @ np.maximum(excess, 0.0)
+    return float(value[0] + ULP * size[0])
 
 
 def complementary(program: LinearProgram, activity: Vector, duals: Vector) -> Vector:
@@ -90,6 +109,12 @@ class Scaling(NamedTuple):
     columns: Vector
     objective: float
 
+    @property
+    def is_drastic(self) -> bool:
+        """Whether a solver's absolute tolerances would mean something else after it."""
+        factors = np.concatenate((self.rows, self.columns, [max(self.objective, 1.0) ** 2]))
+        return bool(np.abs(np.log2(factors)).max() > _DRASTIC)
+
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = sparse.diags_array(self.rows) @ program.matrix @ sparse.diags_array(self.columns)
         return LinearProgram(
@@ -120,7 +145,7 @@ def equilibrate(program: LinearProgram) -> Scaling:
     for _ in range(_SCALING_SWEEPS):
         rows = -np.bincount(row, logs + columns[column], height) / in_row
         columns = -np.bincount(column, logs + rows[row], width) / in_column * ~program.integer
-    rows, columns = 2.0 ** np.round(rows), 2.0 ** np.round(columns)
+    rows, columns = np.exp2(np.round(rows)), np.exp2(np.round(columns))
     if not program.integer.any():
         unit = _typical(np.concatenate((program.row_lower * rows, program.row_upper * rows)))
         rows, columns = rows / unit, columns * unit

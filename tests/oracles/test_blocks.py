@@ -12,6 +12,7 @@ import minorant
 from minorant import InputError, Query
 from minorant_oracles.blocks import Block
 from minorant_oracles.errors import OracleError
+from minorant_oracles.stop import Stop, Stopped
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "blocks"
 
@@ -109,7 +110,11 @@ def test_limits_replace_the_right_hand_side_of_each_kind_of_row():
     assert answer.subgradient == pytest.approx([-1, 2, 3])
     assert answer.primal == pytest.approx([4, 5, 6])
     outside = block.limited([0])(Query(np.array([-2.0])))
-    assert (outside.feasible, outside.value, list(outside.subgradient)) == (False, 2, [-1])
+    assert (outside.feasible, outside.value, list(outside.subgradient)) == (
+        False,
+        pytest.approx(2),
+        [-1],
+    )
 
 
 @pytest.mark.parametrize("integer", [(), [0]])
@@ -176,3 +181,65 @@ def test_a_fractional_value_for_an_integer_column_is_refused():
     oracle = Block.from_mps(EXAMPLE / "works.mps").fixed(["SET_TILE"])
     with pytest.raises(OracleError, match="problem's integer"):
         oracle(Query(np.array([0.5])))
+
+
+def penalised(seed):
+    """A block in tidy units, with elastic rows, and the same in awkward ones."""
+    rng = np.random.default_rng(seed)
+    matrix = np.hstack([rng.integers(-4, 5, (4, 7)), np.eye(4), -np.eye(4)])
+    sides = matrix[:, :7] @ rng.integers(0, 6, 7)
+    cost = np.append(rng.integers(-9, 10, 7), np.full(8, 1e9))
+    upper = np.repeat([9.0, rng.choice([0, 1e9, np.inf])], [7, 8])
+    rows, units = 10.0 ** rng.integers(-5, 7, 4), 10.0 ** rng.integers(-5, 7, 15)
+    scaled = rows[:, None] * matrix * units
+    block = Block(cost * units, scaled, rows * sides, rows * sides, upper=upper / units)
+
+    def value(x):
+        """Without the slacks, so at least the block's value."""
+        bounds = [(each, each) for each in x] + [(0, 9)] * (7 - len(x))
+        found = linprog(cost[:7], A_eq=matrix[:, :7], b_eq=sides, bounds=bounds)
+        return (found.fun, found.x[:2]) if found.success else (math.inf, None)
+
+    return block, units[:2], value
+
+
+def test_cuts_beside_penalties_and_in_awkward_units_are_true_and_tight():
+    for seed in range(30):
+        block, units, value = penalised(seed)
+        (optimum, best), oracle = value([]), block.fixed([0, 1])
+        for x in [*np.random.default_rng(seed).uniform(0, 9, (3, 2)), best]:
+            answer, truth = oracle(Query(x / units)), value(x)[0]
+            terms = abs(answer.value) + np.abs(answer.subgradient) @ ((best + x) / units)
+            at_best = answer.value + answer.subgradient @ ((best - x) / units)
+            assert at_best <= (optimum if answer.feasible else 0) + 1e-14 * terms + 1e-12, seed
+            if truth < math.inf:
+                assert (answer.value, answer.upper) == pytest.approx((truth, truth), abs=1e-3), seed
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_mip_in_small_or_large_money_is_solved_as_in_tidy(unit):
+    rng = np.random.default_rng(3)
+    cost, matrix = -rng.uniform(1, 9, 12), rng.uniform(1, 9, (3, 12))
+    points = np.array(list(itertools.product([0, 1], repeat=12)))
+    truth = (points @ cost)[(points @ matrix.T <= 25).all(axis=1)].min()
+    block = Block(unit * cost, unit * matrix, row_upper=25 * unit, upper=1, integer=[1] * 12)
+    answer = block.priced([0])(Query(np.zeros(1)))
+    assert (answer.value / unit, answer.upper / unit) == pytest.approx((truth, truth))
+
+
+def test_a_large_unrelated_variable_does_not_make_a_point_feasible():
+    oracle = Block([0, 0, 1], [[0, 1, 1]], row_upper=1).fixed([0, 1])
+    assert not oracle(Query(np.array([1e12, 1.001]))).feasible
+
+
+@pytest.mark.parametrize("integer", [(), [1]])
+def test_a_block_without_a_lower_limit_ends_unbounded(integer):
+    oracle = Block([1, -1, 0], [[1, 0, 1]], row_upper=-1, lower=[-9, 0, 0], integer=integer)
+    assert minorant.solve(minorant.Problem(1, [oracle.fixed([0])], -5, 5)).status == "unbounded"
+
+
+def test_a_block_looks_at_the_stop():
+    block = knapsack(np.random.default_rng(0))[0]
+    for oracle in (block.priced([0]), block.fixed([0])):
+        with Stop(0), pytest.raises(Stopped):
+            oracle(Query(np.zeros(1)))

@@ -18,6 +18,7 @@ from minorant_oracles.contract import Oracle
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles
 from minorant_oracles.mps import LinearProgram, read_mps
+from minorant_oracles.positions import integer_positions
 
 Chosen = Sequence[str | int]
 
@@ -41,11 +42,8 @@ class Block:
     ) -> None:
         matrix = _matrix(matrix, "matrix")
         rows, columns = matrix.shape
-        whole = np.zeros(columns, dtype=bool)
-        try:
-            whole[np.asarray(integer) if np.size(integer) else []] = True
-        except (IndexError, ValueError) as error:
-            raise InputError(f"integer must be positions of columns or a mask: {error}") from None
+        is_integer = np.zeros(columns, dtype=bool)
+        is_integer[integer_positions(integer, columns)] = True
         self._program = LinearProgram(
             cost=_vector(cost, columns, "cost"),
             matrix=matrix,
@@ -53,7 +51,7 @@ class Block:
             row_upper=_vector(row_upper, rows, "row_upper", math.inf),
             lower=_vector(lower, columns, "lower", -math.inf),
             upper=_vector(upper, columns, "upper", math.inf),
-            integer=whole,
+            integer=is_integer,
         )
 
     @classmethod

@@ -9,13 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.blocks.solver import Solver
-from minorant_oracles.contract import Answer, Cut, Query
+from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
+from minorant_oracles.highs import Highs, Outcome, Solution
+from minorant_oracles.lp_checks import TOLERANCE, Residuals, value_above
 from minorant_oracles.mps import LinearProgram
+from minorant_oracles.stop import Stopped, current_stop
+from minorant_oracles.weak_duality import RESIDUAL, dual_bound, refine_duals, wide_sums
 
-# A master meets a feasibility cut only to about this share of x, so nearer points count as inside.
-_ON_THE_EDGE = 1e-9
 # At a corner of the cube an LP has many dual solutions. This step inward picks one whose cut is
 # high elsewhere (as Magnanti and Wong's are), and saves a quarter to a half of the iterations.
 _NUDGE = 1e-4
@@ -23,6 +24,21 @@ _NUDGE = 1e-4
 
 def are_binary(program: LinearProgram, columns: Indices) -> bool:
     return bool((program.integer & (program.lower >= 0) & (program.upper <= 1))[columns].all())
+
+
+def benders_cut(
+    program: LinearProgram, duals: Vector, columns: Indices, near: Vector | None = None
+) -> tuple[float, Vector]:
+    """The value and slope that `duals` prove, where `program` has `columns` fixed.
+
+    The value is `-inf` if they prove nothing.
+    """
+    value = dual_bound(program, refined := refine_duals(program, duals, near), near)
+    if value == -math.inf:
+        value, refined = dual_bound(program, duals, near), duals
+    sides = np.where(refined > 0, program.row_lower, program.row_upper)
+    slope, terms = wide_sums(program.matrix.T, -refined * np.isfinite(sides), program.cost)
+    return value, np.where(np.abs(slope) > RESIDUAL * terms, slope, 0.0)[columns].astype(float)
 
 
 class FixedBlock:
@@ -44,21 +60,21 @@ class FixedBlock:
         self.dimension = len(columns)
         self._program, self._columns, self._own, self._seconds = program, columns, own, seconds
         self._lower, self._upper = program.lower[columns], program.upper[columns]
-        self._whole, self._binary = program.integer[columns], are_binary(program, columns)
+        self._integer, self._binary = program.integer[columns], are_binary(program, columns)
         integer = program.integer.copy()
         integer[columns] = False
-        self._relaxation = Solver(program, relax=True)
-        self._mip = Solver(replace(program, integer=integer), **options)
+        self._relaxation = Highs(program.relaxed())
+        self._mip = Highs(replace(program, integer=integer), mip_rel_gap=0.0, **options)
 
     def __call__(self, query: Query) -> Answer:
         x = np.asarray(query.x, dtype=float)
         if len(x) != self.dimension:
             raise OracleError(f"the block links {self.dimension} variables, but x has {len(x)}")
-        if self._mip.is_mip and (x != np.round(x))[self._whole].any():
+        if self._mip.is_mip and (x != np.round(x))[self._integer].any():
             raise OracleError("a fixed column is integer; list it in the problem's integer too")
         answer = self.screen(x)
         if answer.upper == math.inf and answer.value <= query.target:
-            return self.refine(replace(query, x=x), answer, self._seconds)
+            return self.refine(replace(query, x=x), answer)
         return answer
 
     def screen(self, x: Vector) -> Answer:
@@ -71,64 +87,117 @@ class FixedBlock:
             if answer := self._relaxed_cut(x, x):
                 return answer
         outside, nearest = self._project(x)
-        if nearest is None or outside.value > _ON_THE_EDGE * max(1.0, np.abs(x).sum()):
+        if nearest is not None and (answer := self._relaxed_cut(x, nearest)):
+            return answer
+        if outside.value > 0:
             return outside
-        return self._relaxed_cut(x, nearest) or outside
+        return self._farkas_cut(x)
+
+    def _solve_relaxation(self, x: Vector) -> Solution:
+        self._relaxation.set_bounds(x, x, self._columns)
+        if (solved := self._relaxation.solve()).outcome is Outcome.STOPPED:
+            raise Stopped
+        return solved
 
     def _relaxed_cut(self, x: Vector, near: Vector) -> Answer | None:
-        """The cut made at `near`, stated at x; None if the relaxation is infeasible there."""
-        self._relaxation.fix(self._columns, near)
-        if (relaxed := self._relaxation.solve()).infeasible:
+        """The cut made at `near`, stated at x; None if the relaxation has none there."""
+        solved = self._solve_relaxation(near)
+        if solved.outcome is Outcome.UNBOUNDED:
+            return self._unbounded(x)
+        if solved.duals is None or solved.values is None:
             return None
-        if relaxed.solution is None:
-            raise OracleError("the linear relaxation is unbounded")
-        slope = self._relaxation.reduced_costs(self._columns)
-        value = relaxed.value + float(slope @ (x - near))
+        value, slope = benders_cut(solved.program, solved.duals, self._columns, solved.values)
+        if value == -math.inf:
+            return None
+        rise, spread = float(slope @ (x - near)), float(np.abs(slope) @ np.abs(x - near))
+        value += rise - RESIDUAL * spread
         if self._mip.is_mip:
             return Answer(value, slope, math.inf)
-        return Answer(value, slope, primal=relaxed.solution[: self._own])
+        upper = max(value, value_above(solved.program, solved.values, solved.duals) + spread)
+        return Answer(value, slope, upper, primal=solved.values[: self._own])
+
+    def _unbounded(self, x: Vector) -> Answer:
+        """The relaxation's ray is the MIP's too, wherever that has a solution."""
+        if self._mip.is_mip:
+            self._mip.set_bounds(x, x, self._columns)
+            if (outcome := self._mip.solve().outcome) is Outcome.INFEASIBLE and self._binary:
+                return Answer(1.0, 2.0 * x - 1.0, feasible=False)
+            if outcome is not Outcome.UNBOUNDED:
+                current_stop().check()
+                raise OracleError("the linear relaxation is unbounded, but the MIP has no solution")
+        return Unbounded(-math.inf, np.zeros(self.dimension))
+
+    def _farkas_cut(self, x: Vector) -> Answer:
+        """For a point whose distance to the domain is lost beside the other variables' sizes."""
+        beyond = np.maximum(self._lower - x, x - self._upper)
+        if beyond[worst := int(beyond.argmax())] > 0:
+            slope = np.sign(x - np.clip(x, self._lower, self._upper))
+            return Answer(beyond[worst], slope * (np.arange(len(x)) == worst), feasible=False)
+        solved = self._solve_relaxation(x)
+        if solved.outcome is Outcome.INFEASIBLE and solved.ray is not None:
+            costless = replace(solved.program, cost=0 * self._program.cost, offset=0.0)
+            value, slope = benders_cut(costless, solved.ray, self._columns)
+            if value > 0:
+                return Answer(value, slope, feasible=False)
+        raise OracleError("HiGHS gave no solution of the block that passes the check")
 
     def release(self) -> None:
         self._relaxation.release()
         self._mip.release()
         vars(self).pop("_elastic", None)
 
-    def refine(self, query: Query, relaxed: Answer | None, seconds: float) -> Answer:
+    def refine(self, query: Query, relaxed: Answer | None, seconds: float = math.inf) -> Answer:
         """Add what the MIP says to the answer of `screen`."""
         assert relaxed is not None
         # Only a lifted cut can carry the proof that the target is missed.
-        cutoff = query.target + 1e-6 * max(1.0, abs(query.target)) if self._binary else math.inf
-        self._mip.fix(self._columns, query.x)
-        solved = self._mip.solve(query.accuracy, cutoff=cutoff, seconds=seconds)
-        primal = None if solved.solution is None else solved.solution[: self._own]
-        answer = replace(relaxed, upper=max(solved.value, relaxed.value), primal=primal)
+        cutoff = query.target + 1e-6 * abs(query.target) if self._binary else math.inf
+        self._mip.set_bounds(query.x, query.x, self._columns)
+        self._mip.set_options(mip_abs_gap=float(query.accuracy))
+        with current_stop().within(min(seconds, self._seconds)):
+            solved = self._mip.solve(cutoff=cutoff if cutoff > query.target else math.inf)
+        primal = None if solved.values is None else solved.values[: self._own]
+        answer = replace(relaxed, upper=max(solved.objective, relaxed.value), primal=primal)
         if not self._binary or solved.bound <= relaxed.value:
             return answer
         away = 1.0 - 2.0 * query.x  # the slope of the number of entries that differ from x
-        if solved.infeasible:
+        if solved.bound == math.inf:
             return Answer(1.0, -away, feasible=False, cuts=[relaxed])
         lifted = np.asarray(relaxed.subgradient) - (solved.bound - relaxed.value) * away
         below = Cut(relaxed.value, relaxed.subgradient, primal=primal)
         return replace(answer, value=solved.bound, subgradient=lifted, cuts=[below])
 
     def _project(self, x: Vector) -> tuple[Answer, Vector | None]:
-        """The cut of the 1-norm distance from x to the domain, and the nearest point in it."""
-        wanted = len(self._program.cost) + np.arange(self.dimension)
-        self._elastic.fix(wanted, x)
-        nearest = self._elastic.solve()
-        if nearest.solution is None:
-            return Answer(1.0, np.zeros(self.dimension), feasible=False), None
-        cut = Answer(nearest.value, self._elastic.reduced_costs(wanted), feasible=False)
-        return cut, nearest.solution[self._columns]
+        """The cut of the 1-norm distance from x to the domain.
+
+        Also the nearest point in it, if x misses it only by the rounding in each row's own terms.
+        """
+        count, nothing = len(self._program.cost), np.zeros(self.dimension)
+        wanted = count + np.arange(self.dimension)
+        self._elastic.set_bounds(x, x, wanted)
+        solved = self._elastic.solve()
+        if solved.outcome is Outcome.STOPPED:
+            raise Stopped
+        if solved.duals is None or solved.values is None:
+            return Answer(
+                float(solved.outcome is Outcome.INFEASIBLE), nothing, feasible=False
+            ), None
+        cut = Answer(
+            *benders_cut(solved.program, solved.duals, wanted, solved.values), feasible=False
+        )
+        moved, nearest = solved.values[:count].copy(), solved.values[self._columns]
+        moved[self._columns] = inside = np.clip(x, self._lower, self._upper)
+        on_edge = (np.abs(x - inside) <= TOLERANCE * np.abs(x)).all()
+        on_edge &= Residuals(self._program.matrix).primal(self._program, moved) <= TOLERANCE
+        return cut, nearest if on_edge else None
 
     @cached_property
-    def _elastic(self) -> Solver:
+    def _elastic(self) -> Highs:
         """Columns: the block's, the wanted point, and the distances up and down to it."""
         program, n = self._program, self.dimension
         one, zeros = sparse.eye_array(n), np.zeros(n)
         linked = sparse.eye_array(len(program.cost), format="csr")[self._columns]
         matrix = sparse.block_array([[program.matrix, None, None, None], [linked, -one, one, -one]])
-        return Solver(
+        return Highs(
             LinearProgram(
                 cost=np.concatenate([0 * program.cost, zeros, np.ones(2 * n)]),
                 matrix=matrix.tocsr(),

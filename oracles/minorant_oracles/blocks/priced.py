@@ -1,19 +1,24 @@
 """A block whose linking quantities carry prices: a term of a Lagrangian dual."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.blocks.solver import Solver
 from minorant_oracles.contract import Answer, Query
 from minorant_oracles.errors import OracleError
+from minorant_oracles.highs import Highs, Outcome
+from minorant_oracles.lp_checks import TOLERANCE, value_above
 from minorant_oracles.mps import LinearProgram
+from minorant_oracles.stop import current_stop
+from minorant_oracles.weak_duality import RESIDUAL, sum_error
 
 # Prices settle as a solve goes on, so older solutions are seldom the best again.
 _STORED_SOLUTIONS = 50
+# Prices at which a ray costs nothing are on the domain's edge, and rounding may put them outside.
+# Such costs are moved inside by these shares of their terms, in turn.
+_EDGE_STEPS = (0.0, 1e-12, TOLERANCE)
 
 
 class PricedBlock:
@@ -25,7 +30,8 @@ class PricedBlock:
         self.dimension = linking.shape[0]
         self._program, self._linking, self._seconds = program, linking, seconds
         self._transposed = linking.T
-        self._solver = Solver(program, **options)
+        self._highs = Highs(program, mip_rel_gap=0.0, **options)
+        self._sizes = abs(linking).T
         self._stored = np.empty((0, len(program.cost)))
 
     def __call__(self, query: Query) -> Answer:
@@ -33,8 +39,9 @@ class PricedBlock:
             raise OracleError(f"the block has {self.dimension} prices, but x has {len(query.x)}")
         answer = self.screen(query.x)
         if answer is None or not answer.value < query.target < math.inf:
-            answer = self.refine(query, answer, self._seconds)
+            answer = self.refine(query, answer)
         if answer is None:
+            current_stop().check()
             raise OracleError(f"HiGHS found no solution of the block in {self._seconds:g} s")
         return answer
 
@@ -42,57 +49,57 @@ class PricedBlock:
         """The cut of the best stored solution, if there is one."""
         if not len(self._stored):
             return None
-        cost = self._cost(x)
-        return self._answer(cost, self._stored[np.argmin(self._stored @ cost)], -math.inf)
+        return self._answer(x, self._stored[np.argmin(self._stored @ self._cost(x))], -math.inf)
 
-    def refine(self, query: Query, screened: Answer | None, seconds: float) -> Answer | None:
+    def refine(
+        self, query: Query, screened: Answer | None, seconds: float = math.inf
+    ) -> Answer | None:
         """Solve the block; None if time ran out before any solution was known."""
-        cost = self._cost(query.x)
+        highs, x = self._highs, query.x
         best = None if screened is None else np.asarray(screened.primal)
-        # The target is missed only by a value strictly below it.
-        target = query.target if math.isfinite(query.target) else -math.inf
-        enough = target - 1e-9 * max(1.0, abs(target))
-        self._solver.price(cost)
-        solved = self._solver.solve(query.accuracy, enough=enough, seconds=seconds, start=best)
-        if solved.infeasible:
+        cost, terms = self._cost(x), np.abs(self._program.cost) + self._sizes @ np.abs(x)
+        cost[np.abs(cost) <= RESIDUAL * terms] = 0.0
+        if highs.is_mip:
+            # The target is missed only by a value strictly below it.
+            target = query.target if math.isfinite(query.target) else -math.inf
+            enough = target - TOLERANCE * abs(target) - 1e-300
+            highs.set_options(mip_abs_gap=float(query.accuracy), objective_target=float(enough))
+        inward = 1.0 * np.isfinite(self._program.lower) - np.isfinite(self._program.upper)
+        for step in _EDGE_STEPS:
+            highs.set_costs(cost + step * terms * inward)
+            with current_stop().within(min(seconds, self._seconds) if highs.is_mip else math.inf):
+                solved = highs.solve(start=best)
+            if solved.outcome is Outcome.UNBOUNDED:
+                assert solved.ray is not None
+                ray, descent = solved.ray, -float(cost @ solved.ray)
+                if descent > TOLERANCE * (terms @ np.abs(ray)) or step == _EDGE_STEPS[-1]:
+                    rounding = sum_error(len(ray), terms @ np.abs(ray))
+                    return Answer(descent - rounding, -(self._linking @ ray), feasible=False)
+                inward = np.where(ray != 0, np.sign(ray), inward)
+            elif highs.is_mip or solved.outcome is Outcome.STOPPED or solved.bound > -math.inf:
+                break
+        if solved.outcome is Outcome.INFEASIBLE:
             raise OracleError("the block has no feasible solution")
-        if solved.unbounded:
-            ray = _steepest_ray(self._program, cost)
-            return Answer(-float(cost @ ray), -(self._linking @ ray), feasible=False)
-        if solved.solution is not None and (best is None or (solved.solution != best).any()):
-            best = solved.solution
-            if self._solver.is_mip:
-                self._stored = np.vstack([best, self._stored[: _STORED_SOLUTIONS - 1]])
-        return None if best is None else self._answer(cost, best, solved.bound)
+        if (values := solved.values) is None:
+            if solved.outcome is Outcome.FAILED and best is None:
+                raise OracleError("HiGHS gave no solution of the block that passes the check")
+            return None if best is None else self._answer(x, best, solved.bound)
+        if highs.is_mip and (best is None or (values != best).any()):
+            self._stored = np.vstack([values, self._stored[: _STORED_SOLUTIONS - 1]])
+        bound = solved.bound - (step + RESIDUAL) * (terms @ np.abs(values))
+        return self._answer(x, values, bound, solved.duals)
 
     def release(self) -> None:
-        self._solver.release()
+        self._highs.release()
 
     def _cost(self, x: Vector) -> Vector:
         return self._program.cost + self._transposed @ x
 
-    def _answer(self, cost: Vector, solution: Vector, bound: float) -> Answer:
-        value = float(cost @ solution) + self._program.offset
+    def _answer(
+        self, x: Vector, solution: Vector, bound: float, duals: Vector | None = None
+    ) -> Answer:
+        slope = self._linking @ solution
+        rounding = RESIDUAL * (np.abs(solution) @ (self._sizes @ np.abs(x)))
+        value = value_above(self._program, solution, duals) + float(x @ slope + rounding)
         estimate = min(bound, value) if math.isfinite(bound) else math.inf
-        return Answer(value, self._linking @ solution, estimate, primal=solution)
-
-
-def _steepest_ray(program: LinearProgram, cost: Vector) -> Vector:
-    """The direction, with entries within 1, along which `cost` falls fastest without end.
-
-    A feasible MIP has the same such directions as its relaxation.
-    """
-    cone = replace(
-        program,
-        cost=cost,
-        row_lower=np.where(np.isfinite(program.row_lower), 0.0, -math.inf),
-        row_upper=np.where(np.isfinite(program.row_upper), 0.0, math.inf),
-        lower=np.where(np.isfinite(program.lower), 0.0, -1.0),
-        upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
-    )
-    ray = Solver(cone, relax=True).solve().solution
-    if ray is None or cost @ ray >= 0:
-        raise OracleError(
-            "HiGHS calls a problem unbounded but has no ray for it; check its scaling"
-        )
-    return ray
+        return Answer(value, slope, estimate, primal=solution)

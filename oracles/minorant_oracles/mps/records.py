@@ -7,12 +7,14 @@ from typing import TypeVar
 
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import parse_number
+from minorant_oracles.stop import current_stop
 
 Parsed = TypeVar("Parsed")
 
 INFINITE = 1e20  # HiGHS takes a bound this large for none
 LARGEST_COEFFICIENT = 1e15  # and refuses a matrix entry this large
 
+_LINES_A_LOOK = 4096  # at the stop
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48, 61)
 _SET_SECTIONS = ("RHS", "RANGES", "BOUNDS")  # sets of values are often named after these
@@ -48,6 +50,8 @@ class Records:
         """The lines up to the next heading."""
         self._heading, fixed = None, self._fixed
         for number, text in self._lines:
+            if not number % _LINES_A_LOOK:
+                current_stop().check()
             words = text.split()
             if not words or text[0] in "*#" or words[0] == "*":
                 continue
