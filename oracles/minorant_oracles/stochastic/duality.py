@@ -27,11 +27,11 @@ class DualCuts:
 
     At x it is worth `constants[k] + slopes[k] @ x` plus the sum of `loadings[k]` times the
     scenario's random values, each value of T being first multiplied by its column's x.
-    `magnitudes[k]` is the size of the terms that were added up in the constant.
+    `errors[k]` is the worst rounding error in the constant.
     """
 
     constants: Vector
-    magnitudes: Vector
+    errors: Vector
     slopes: Matrix
     loadings: Matrix
 
@@ -94,6 +94,7 @@ class Duality:
         offset = 0.0 if ray else self.core.offset
         constants = np.einsum("ij,ij->j", pressing, sides) + offset
         magnitudes = np.einsum("ij,ij->j", terms[self._pressed], np.abs(sides)) + abs(offset)
+        errors = sum_error(0, magnitudes) * (np.count_nonzero(sides, axis=0) + 2)
         loadings = np.zeros((len(rows), len(scenarios)))
         for kind in BOUNDS:
             side = np.maximum if kind in (Kind.ROW_LOWER, Kind.LOWER) else np.minimum
@@ -106,7 +107,7 @@ class Duality:
         valid &= (reduced >= 0)[no_upper[m:]].all(axis=0)
         if self._has_infinite:
             valid &= ~((loadings != 0) & self._infinite[scenarios].T).any(axis=0)
-        return DualCuts(constants, magnitudes, sums[m + n :].T, loadings.T), valid
+        return DualCuts(constants, errors, sums[m + n :].T, loadings.T), valid
 
     def _price(
         self, scenarios: Indices, duals: Matrix, sums: Matrix, terms: Matrix, ray: bool
@@ -140,8 +141,8 @@ class Duality:
             np.add.at(sizes.T, columns, np.abs(terms[:, entries].T))
             slopes *= np.abs(slopes) > RESIDUAL * sizes
             terms[:, entries] = 0.0
-        magnitudes = cuts.magnitudes + np.abs(terms).sum(axis=1)
-        errors = sum_error(len(self._pressed) + terms.shape[1] + 1, magnitudes)
+        magnitudes = np.abs(cuts.constants) + np.abs(terms).sum(axis=1)
+        errors = cuts.errors + sum_error(0, magnitudes) * (np.count_nonzero(terms, axis=1) + 2)
         return cuts.constants + terms.sum(axis=1) - errors, slopes, errors
 
     def at_point(self, cuts: DualCuts, x: Vector) -> tuple[Vector, Matrix]:
