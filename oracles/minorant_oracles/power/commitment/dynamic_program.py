@@ -9,6 +9,7 @@ Costs here are net of revenue, and outputs are measured from the unit's minimum.
 one module because numba's cache does not notice changes to functions in other files.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,13 @@ def best_schedules(
     step = 1 + _SLICE // periods**2
     for part in (slice(first, first + step) for first in range(0, len(members), step)):
         current_stop().check()
-        _solve_units(
+        work = partial(
+            _solve_units,
             *(*curves, *starts, fleet.must_be_on, fleet.must_be_off, members[part], prices),
             *(*scratch, values[part], schedules[part]),
         )
+        # The first call may have to compile.
+        work() if _solve_units.signatures else current_stop().run_abandonable(work)
     return values, schedules
 
 

@@ -90,7 +90,8 @@ class UnitSolver:
         (stop := current_stop()).check()
         count = max(1, self._levels.shape[1])
         steps = tree.size * (count**2 * self.unit.min_up + len(self._start_cost))
-        running, starting = stop.run_abandonable(recursion) if steps > _BRIEF else recursion()
+        brief = steps < _BRIEF and best_schedule.signatures  # the first call may have to compile
+        running, starting = recursion() if brief else stop.run_abandonable(recursion)
         if running == math.inf:
             return None
         return Schedule(rows[0], rows[1], rows[2], running + starting, starting)
