@@ -195,7 +195,11 @@ class Search:
         step = self.attempt(master, steering=False)
         if step is not None and not (formulation.smooth or len(formulation.integer)):
             least = self.model(step.x)
-            bounded = self.model(centre) - least < 1e6 * fall
+            # An interior point stops on a ray too, but there the Lagrangian still falls.
+            falling = -self.minorant.gradient * (step.x - centre) if self.minorant else 0 * centre
+            unopposed = falling[np.isinf(np.where(step.x > centre, *formulation.enclosure[::-1]))]
+            decrease = self.model(centre) - least
+            bounded = decrease < 1e6 * fall and unopposed.sum() < 0.1 * max(decrease, fall)
             # An interior point drifts along rays that cost nothing, and its multipliers suffer.
             if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
                 self.attempt(replace(master, at_vertex=True), steering=False)

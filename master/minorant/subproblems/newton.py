@@ -15,6 +15,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 from minorant.subproblems.master import best_of_each_group
 from minorant.subproblems.scaled import dense, scale_rows
 from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant_oracles.stop import current_stop
 
 Solver = Callable[[Vector, Vector, Vector], tuple[Vector, Vector, Vector]]
 
@@ -22,6 +23,8 @@ Solver = Callable[[Vector, Vector, Vector], tuple[Vector, Vector, Vector]]
 _SPARSE_GRAM_FROM, _SPARSE_GRAM_BELOW = 400, 0.25
 # Terms this many times the least curvature may cancel and still leave six good digits.
 _SAFE_CANCELLATION = 1e9
+# A system with this many rows and columns may take a second, which a stop must not wait for.
+_SLOW_FROM = 2_000
 
 
 class NewtonSystem:
@@ -50,9 +53,10 @@ class NewtonSystem:
         """A function from (a, b, c) to (d, z, y). `hessian` may be just a diagonal."""
         rows, columns = self._matrix.shape
         few = self._sparse_gram or 0 < rows - self._groups < 0.7 * columns
-        if hessian.ndim == 1 and few:
-            return self._in_cut_space(hessian, weights)
-        return self._in_variable_space(hessian, weights)
+        factor = self._in_cut_space if hessian.ndim == 1 and few else self._in_variable_space
+        if min(rows, columns) < _SLOW_FROM:
+            return factor(hessian, weights)
+        return current_stop().run_abandonable(lambda: factor(hessian, weights))
 
     def _in_variable_space(self, hessian: Matrix, weights: Vector) -> Solver:
         totals = self.sums(weights)

@@ -22,6 +22,7 @@ _LEAST_FALL = 0.03
 _SWEEPS = 8
 # With a smooth term: a few passes are usual, and more than the most seldom get anywhere.
 _LEAST_PASSES, _MOST_PASSES = 24, 300
+_AVERAGING = 0.2  # the newest step's share in the running mean
 _MOST_PATHS = 5  # a second one nearly always has every variable that matters
 # A general solve costs as many passes as the variables cubed, over this many times the entries.
 _CUBED_AN_ENTRY = 400
@@ -81,16 +82,26 @@ class Dual:
     def _solve_smooth(self, point: _Point, must_answer: bool) -> _Point | None:
         """Every variable is in play, so ascend for as long as a general solver would take."""
         master, variables = self._master, len(self._master.centre)
-        passes = variables**3 // (_CUBED_AN_ENTRY * max(1, master.slopes.nnz))
-        affordable = _MOST_IN_PLAY
+        passes = min(variables**3 // (_CUBED_AN_ENTRY * max(1, master.slopes.nnz)), _MOST_PASSES)
         if must_answer:
-            passes, affordable = _MOST_PASSES, 0
+            passes = _MOST_PASSES
         elif not master.stiffness:  # as a rule only a bound is wanted, which later steps also give
-            passes, affordable = 0, _QUICKLY_FACTORED
-        for _ in range(_LEAST_PASSES + min(passes, _MOST_PASSES)):
+            passes = 0
+        best, mean = point, point.step
+        for count in range(_LEAST_PASSES + passes):
             if self._accepts(point := self._ascend(point)):
                 return point
-        return point if point.gap < point.fall / 2 or variables > affordable else None
+            # In a congested network the weights settle long before the step stops trembling.
+            mean = mean + _AVERAGING * (point.step - mean)
+            if count >= _LEAST_PASSES // 2:
+                averaged = self._assess(point.weights, mean, regret=0.0)
+                best = max(best, point, averaged, key=lambda each: each.fall - each.gap)
+            if count >= _LEAST_PASSES - 1 and best.fall - best.gap > point.fall / 2:
+                break
+        else:
+            if variables <= _QUICKLY_FACTORED and not must_answer:
+                return None
+        return replace(point, step=best.step) if best.fall > best.gap else point
 
     def _accepts(self, point: _Point) -> bool:
         master = self._master
@@ -98,13 +109,15 @@ class Dual:
         close = point.gap <= _ACCURACY * max(point.fall, _LEAST_FALL * master.fall)
         return (close and not self._is_lp) or bottomless or current_stop().due
 
-    def _assess(self, weights: Vector, step: Vector | None = None) -> _Point:
+    def _assess(
+        self, weights: Vector, step: Vector | None = None, regret: float | None = None
+    ) -> _Point:
         """The weights with a step, by default their best response."""
         master = self._master
         gradient = master.formulation.cost + master.slopes.T @ weights
         if step is None:
             step, regret = self._terms.respond(gradient).step, 0.0
-        else:
+        elif regret is None:
             regret = self._box(gradient, slice(None)).regret(gradient, step)
         heights = self._values + master.slopes @ step
         depths = self._highest(heights) - heights

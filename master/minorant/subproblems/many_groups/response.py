@@ -8,7 +8,7 @@ from minorant.subproblems.master import Master
 from minorant_oracles.arrays import Vector
 
 _MOST_NEWTON_STEPS = 40
-_ACCURACY = 1e-9  # of the terms that cancel at a root
+_ACCURACY = 1e-13  # of the terms that cancel at a root
 _TINY_STEP = 1e-12  # in expected steps
 
 
