@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from minorant.bundle import Bundle
+from minorant.bundle import Bundle, safe_intercepts
 from minorant.subproblems.master import normalised
 
 
@@ -59,3 +59,31 @@ def test_arrays_round_trip():
     x = rng.normal(size=4)
     assert copy.model(x) == pytest.approx(bundle.model(x))
     assert {cut: list(own) for cut, own in copy.primal.items()} == {0: [1, 1], 2: [1, 1]}
+
+
+@pytest.mark.parametrize("as_sparse", [False, True])
+def test_slopes_that_differ_only_in_small_entries_or_signs_are_no_twins(as_sparse):
+    slopes = np.zeros((5, 300))
+    slopes[:, :3] = [[1e9, 1e-9, 1], [1e9, 2e-9, 1], [1e9, 0, 1], [1e9, -1e-9, -1], [1e9, 0, 1]]
+    bundle = store(dimension=300)
+    bundle.add(np.zeros(5, int), np.arange(5.0), sparse.csr_array(slopes) if as_sparse else slopes)
+    bundle.trim()
+    assert sorted(bundle.intercepts) == [0, 1, 3, 4]
+
+
+def test_max_cuts_is_both_room_and_limit():
+    rng, bundle = np.random.default_rng(0), Bundle(np.ones(50), 1, 1, 5, 5, max_cuts=20)
+    for count in range(1, 40):
+        bundle.add(np.array([0]), rng.normal(size=1), rng.normal(size=(1, 50)))
+        if count > 25:
+            bundle.make_room()
+        bundle.trim()
+        assert len(bundle) == min(count, 20)
+        bundle.note_multipliers((bundle.ids == 0).astype(float))
+        bundle.age()
+
+
+def test_a_cut_from_far_away_is_lowered_by_its_rounding():
+    slope, far = np.array([[0.1, -0.1]]), np.array([1e12 + 0.7, 1e12])
+    assert -1e-3 < safe_intercepts(slope @ far, slope, far, near=np.zeros(2))[0] < 0
+    assert safe_intercepts(np.zeros(1), np.ones((1, 2)), far.round())[0] == -2e12 - 1

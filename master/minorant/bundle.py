@@ -43,7 +43,7 @@ class Bundle:
         self.cap = max_cuts or cap  # the most cuts that one owner keeps
         # Unused cuts go once the store is larger than this. A user's room is room to be used.
         self.budget = max(budget, (max_cuts or 0) * owners)
-        self._may_grow = max_cuts is None
+        self._may_raise_cap, self._is_growing = max_cuts is None, False
         self._squared_scale = scale**2
         self._probe = np.random.default_rng(0).integers(2**63, size=len(scale), dtype=np.uint64)
         self._probe = 2 * self._probe + 1
@@ -109,6 +109,8 @@ class Bundle:
         """Keep the size bounded without changing the latest master's solution."""
         while self._merge_twins():
             pass
+        if self._is_growing:
+            self._grow(self.multipliers > _UNUSED)
         if (excess := len(self) - self.budget) > 0:
             # An owner's last cut always has weight, so it is never idle.
             unused = np.flatnonzero((self.idle > 1) & (self.multipliers <= _UNUSED))
@@ -121,11 +123,9 @@ class Bundle:
                 self._compress(int(owner), cap)
 
     def make_room(self) -> None:
-        """Keep more cuts from now on, up to what any certificate needs."""
-        most = _ROOM_FOR_PROOF * (len(self._probe) + self.groups)
-        self.budget = max(self.budget, min(most, int(_GROWTH * len(self))))
-        if self._may_grow and len(self):
-            self.cap = max(self.cap, min(most, int(_GROWTH * np.bincount(self.owners + 1).max())))
+        """From now on, grow with the cuts in use, up to what any certificate needs."""
+        self._is_growing = True
+        self._grow(np.ones(len(self), dtype=bool))
 
     def rescale(self, scale: Vector) -> None:
         self._squared_scale = scale**2
@@ -154,6 +154,13 @@ class Bundle:
         primal = [arrays["primal_entries"][a:b] if b > a else None for a, b in spans]
         self.add(arrays["owners"], arrays["intercepts"], slopes, primal)
         self.multipliers, self.idle = arrays["multipliers"].copy(), arrays["idle"].copy()
+
+    def _grow(self, needed: Mask) -> None:
+        most = _ROOM_FOR_PROOF * (len(self._probe) + self.groups)
+        counts = np.bincount(self.owners[needed] + 1, minlength=1)
+        self.budget = max(self.budget, min(most, int(_GROWTH * counts.sum())))
+        if self._may_raise_cap:
+            self.cap = max(self.cap, min(most, int(_GROWTH * counts.max())))
 
     def _sign(self, slopes: Matrix) -> np.ndarray:
         """A hash of each slope, to which a small entry matters as much as a large one."""

@@ -26,9 +26,11 @@ _Backend = Callable[[Scaled], Point | None]
 # Sizes at which the back ends change places in speed.
 _ACTIVE_SET_COLUMNS = 120
 _SIMPLEX_ENTRIES = 5_000
-_CUT_SPACE_VARIABLES, _CUT_SPACE_CUTS = 100, 600
+_CUT_SPACE_VARIABLES, _CUT_SPACE_CUTS = 100, 3_000
 _LARGEST_DENSE_SYSTEM = 6_000
 _HOLD_VARIABLES_FROM = 150
+# On a full matrix of this size the simplex method takes 30 times as long as the interior one.
+_CROWDED_ENTRIES, _CROWDED_SIDE = 50_000, 100
 # Variables stay held at their bounds if freeing them could add at most this share to the fall.
 _FORGONE = 0.05
 
@@ -68,7 +70,7 @@ class MasterSolver:
             self._backend == "auto"
             and master.is_proximal
             and variables >= _CUT_SPACE_VARIABLES
-            and 0 < cuts <= min(_CUT_SPACE_CUTS, variables)
+            and 0 < cuts <= min(_CUT_SPACE_CUTS, max(variables, 2 * variables - 600))
             and not sparse.issparse(master.slopes)
             and not (formulation.smooth or len(formulation.rows) or (master.groups < 0).any())
         )
@@ -117,6 +119,8 @@ class MasterSolver:
         small = columns + len(problem.base) <= _ACTIVE_SET_COLUMNS
         if too_large or (self._backend == "osqp" and not linear):
             order = [general, solve_interior]
+        elif linear and not sparse.issparse(problem.matrix) and _is_crowded(problem):
+            order = [] if master.at_vertex else [solve_interior]
         elif master.at_vertex:
             order = [solve_linear]
         elif self._backend == "interior":
@@ -130,6 +134,12 @@ class MasterSolver:
         if master.level < math.inf and order[-1] is solve_osqp:
             order.pop()  # the level is most likely out of reach, which OSQP is slow to find
         yield from order
+
+
+def _is_crowded(problem: Scaled) -> bool:
+    rows, columns = problem.matrix.shape
+    many = np.count_nonzero(problem.matrix) > max(_CROWDED_ENTRIES, rows * columns / 2)
+    return many and min(rows, columns) > _CROWDED_SIDE
 
 
 def _pushed_inward(master: Master, step: Step) -> np.ndarray:

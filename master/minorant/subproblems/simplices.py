@@ -10,7 +10,7 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 
 # With fewer weights than this, DAQP from scratch is as quick as any guess.
 _GUESS_FROM = 40
-_MOST_GUESSES = 25
+_MOST_GUESSES = 15
 _ZERO = 1e-11
 
 
@@ -24,42 +24,51 @@ def minimise_on_simplices(
     hessian, cost = gram / size, linear / size - ridge * near
     hessian.flat[:: len(hessian) + 1] += ridge
     sums = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
-    weights = _by_guessing(hessian, cost, sums, near) if len(near) >= _GUESS_FROM else None
+    weights = _by_faces(hessian, cost, sums, near) if len(near) >= _GUESS_FROM else None
     if weights is None:
         weights = _from_scratch(hessian, cost, sums)
     return None if weights is None else normalised(np.where(weights > _ZERO, weights, 0.0), groups)
 
 
-def _by_guessing(hessian: Matrix, cost: Vector, sums: Matrix, near: Vector) -> Vector | None:
-    """Correct a guess of the support, many weights at a time. It may cycle, and then gives up."""
-    support = near > 1e-9
-    for _ in range(_MOST_GUESSES):
+def _by_faces(hessian: Matrix, cost: Vector, sums: Matrix, near: Vector) -> Vector | None:
+    """An active-set method. It first moves many weights at a time, which is quick but may cycle."""
+    current, support = near.copy(), near > 1e-9
+    for count in range(_MOST_GUESSES + 2 * len(near)):
         chosen = support.nonzero()[0]
         rows, own = hessian[chosen], sums[:, chosen]
-        block = rows[:, chosen]
-        # The sums are fixed, so adding their squares changes nothing but the condition.
-        block += block.diagonal().mean() * (own.T @ own)
-        _, solved, failed = dposv(block.T, np.column_stack((cost[chosen], own.T)), overwrite_a=True)
-        if failed:
+        if (weights := _on_face(rows[:, chosen], cost[chosen], own)) is None:
             return None
-        _, prices, failed = dposv(own @ solved[:, 1:], 1 + own @ solved[:, 0])
-        if failed:
-            return None
-        weights = solved[:, 1:] @ prices - solved[:, 0]
-        gradient = cost + weights @ rows
-        excess = gradient - (own @ (weights * gradient[chosen])) @ sums
-        error = np.abs(excess[chosen]).max()
-        wanted = ~support & (excess < -10 * error)
-        # Only the worst offenders change sides; moving all of them cycles far more often.
-        if weights.min() < -_ZERO:
+        if weights.min() < -_ZERO and count < _MOST_GUESSES:
             support[chosen[weights <= 0.3 * weights.min()]] = False
-        elif wanted.any():
-            support |= wanted & (excess <= 0.5 * excess[wanted].min())
+        elif weights.min() < -_ZERO:  # go only as far as the first weight that reaches 0
+            before = current[chosen]
+            lengths = np.where(weights < 0, before / np.maximum(before - weights, 1e-300), 1.0)
+            current[chosen] = np.maximum(before + lengths.min() * (weights - before), 0.0)
+            support[chosen[lengths == lengths.min()]] = False
         else:
-            full = np.zeros(len(near))
-            full[chosen] = weights
-            return full if error <= 1e-12 else None
+            current[:] = 0.0
+            current[chosen] = np.maximum(weights, 0.0)
+            gradient = cost + weights @ rows
+            excess = gradient - (own @ (weights * gradient[chosen])) @ sums
+            error = np.abs(excess[chosen]).max()
+            wanted = ~support & (excess < -10 * error)
+            if not wanted.any():
+                return current if error <= 1e-9 else None
+            support |= wanted & (excess <= 0.5 * excess[wanted].min())
+        if count == _MOST_GUESSES - 1:
+            support = current > 0
     return None
+
+
+def _on_face(block: Matrix, cost: Vector, sums: Matrix) -> Vector | None:
+    """The minimum without regard to signs."""
+    # The sums are fixed, so adding their squares changes nothing but the condition.
+    block += block.diagonal().mean() * (sums.T @ sums)
+    _, solved, failed = dposv(block.T, np.column_stack((cost, sums.T)), overwrite_a=True)
+    if failed:
+        return None
+    _, duals, failed = dposv(sums @ solved[:, 1:], 1 + sums @ solved[:, 0])
+    return None if failed else solved[:, 1:] @ duals - solved[:, 0]
 
 
 def _from_scratch(hessian: Matrix, cost: Vector, sums: Matrix) -> Vector | None:
