@@ -87,3 +87,14 @@ def test_a_cut_from_far_away_is_lowered_by_its_rounding():
     slope, far = np.array([[0.1, -0.1]]), np.array([1e12 + 0.7, 1e12])
     assert -1e-3 < safe_intercepts(slope @ far, slope, far, near=np.zeros(2))[0] < 0
     assert safe_intercepts(np.zeros(1), np.ones((1, 2)), far.round())[0] == -2e12 - 1
+
+
+def test_a_store_that_makes_room_holds_three_cuts_a_variable():
+    rng, bundle = np.random.default_rng(0), store(dimension=9, groups=1, cap=5, budget=5)
+    bundle.make_room()
+    for _ in range(60):
+        bundle.add(np.array([0]), rng.normal(size=1), rng.normal(size=(1, 9)))
+        bundle.trim()
+        bundle.note_multipliers((bundle.ids == 0).astype(float))
+        bundle.age()
+    assert len(bundle) == 30

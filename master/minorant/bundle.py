@@ -110,7 +110,7 @@ class Bundle:
         while self._merge_twins():
             pass
         if self._is_growing:
-            self._grow(self.multipliers > _UNUSED)
+            self._grow()
         if (excess := len(self) - self.budget) > 0:
             # An owner's last cut always has weight, so it is never idle.
             unused = np.flatnonzero((self.idle > 1) & (self.multipliers <= _UNUSED))
@@ -123,9 +123,8 @@ class Bundle:
                 self._compress(int(owner), cap)
 
     def make_room(self) -> None:
-        """From now on, grow with the cuts in use, up to what any certificate needs."""
+        """From now on, keep every cut, up to what any certificate needs."""
         self._is_growing = True
-        self._grow(np.ones(len(self), dtype=bool))
 
     def rescale(self, scale: Vector) -> None:
         self._squared_scale = scale**2
@@ -155,10 +154,10 @@ class Bundle:
         self.add(arrays["owners"], arrays["intercepts"], slopes, primal)
         self.multipliers, self.idle = arrays["multipliers"].copy(), arrays["idle"].copy()
 
-    def _grow(self, needed: Mask) -> None:
+    def _grow(self) -> None:
         most = _ROOM_FOR_PROOF * (len(self._probe) + self.groups)
-        counts = np.bincount(self.owners[needed] + 1, minlength=1)
-        self.budget = max(self.budget, min(most, int(_GROWTH * counts.sum())))
+        counts = np.bincount(self.owners + 1, minlength=1)
+        self.budget = max(self.budget, min(most, int(_GROWTH * len(self))))
         if self._may_raise_cap:
             self.cap = max(self.cap, min(most, int(_GROWTH * counts.max())))
 

@@ -27,6 +27,7 @@ _MEANT_ZERO = 1e-7
 # Huge multipliers on rows must not hide more than this share of the objective's own slope.
 _HIDDEN = 1e-6
 _MOST_ENTERING = 20
+_MOST_DENSE_ENTRIES = 1_000_000
 
 
 def refined_bound(
@@ -93,12 +94,12 @@ class _Lagrangian:
             residuals = np.where(pinned & (self.terms > 0), self.gradient / self.terms, 0.0)
             unopposed = np.flatnonzero(costly & (np.abs(residuals) > 1 - _MEANT_ZERO))
             directions = [np.arange(len(pinned)) == j for j in unopposed[:_MOST_ENTERING]]
-            if (worst := np.abs(residuals[costly]).max()) > before / 2:
-                directions.append(pinned)  # the cuts in use cannot cancel what is left
             entered = [
-                self._enter(np.where(each & (residuals != 0), -residuals / self.terms, 0.0))
-                for each in directions
+                self._enter(np.where(each, -residuals / self.terms, 0.0)) for each in directions
             ]
+            if (worst := np.abs(residuals[costly]).max()) > before / 2 and not any(entered):
+                # The cuts in use cannot cancel what is left.
+                entered = [self._recruit(np.flatnonzero(pinned & (self.terms > 0)))]
             if any(entered):
                 self._measure()
             elif worst > 0.9 * before and not len(unopposed):
@@ -145,14 +146,7 @@ class _Lagrangian:
 
     def _correct(self, pinned: Indices) -> None:
         """One Newton step on the weights and, where the smooth term is curved, on x."""
-        used = np.flatnonzero(self.weights)
-        leaders = used[best_of_each_group(self.groups[used], self.weights[used].astype(float))]
-        others = np.setdiff1d(used, leaders)
-        # A group's weightiest cut takes up what its others give, which keeps the sum at 1.
-        effects: Matrix = self.matrix[others][:, pinned]
-        if len(leaders):
-            partners = self.matrix[leaders[self.groups[others]]][:, pinned]
-            effects = effects - scale_rows(partners, 1.0 * (self.groups[others] >= 0))
+        leaders, others, effects = self._effects(np.flatnonzero(self.weights), pinned)
         sizes, curved = self.weights[others].astype(float), pinned[:0]
         if self.formulation.smooth:
             curvature = self.hessian.diagonal()
@@ -171,6 +165,40 @@ class _Lagrangian:
         self.x = self.x.copy()
         self.x[curved] += change[len(others) :]
         self.x = np.clip(self.x, self.formulation.lower, self.formulation.upper)
+
+    def _effects(self, cuts: Indices, columns: Indices) -> tuple[Indices, Indices, Matrix]:
+        """Each group's weightiest cut; the others; and the slope of taking weight from it."""
+        leaders = cuts[best_of_each_group(self.groups[cuts], self.weights[cuts].astype(float))]
+        others = np.setdiff1d(cuts, leaders)
+        effects = self.matrix[others][:, columns]
+        if len(leaders):
+            partners = self.matrix[leaders[self.groups[others]]][:, columns]
+            effects = effects - scale_rows(partners, 1.0 * (self.groups[others] >= 0))
+        return leaders, others, effects
+
+    def _recruit(self, pinned: Indices) -> bool:
+        """Give unused cuts and rows the weights that best cancel what the used ones cannot."""
+        from scipy.optimize import nnls  # slow to import, and rarely needed
+
+        if self.weights.all() or len(self.weights) * len(pinned) > _MOST_DENSE_ENTRIES:
+            return False
+        _, others, effects = self._effects(np.arange(len(self.weights)), pinned)
+        effects, unused = (dense(effects) / self.terms[pinned]).T, self.weights[others] == 0
+        residuals = np.asarray(self.gradient[pinned] / self.terms[pinned], dtype=float)
+        # Used cuts can move either way, in the directions where that takes only part of them.
+        basis, swings, _ = np.linalg.svd(
+            effects[:, ~unused] * self.weights[others[~unused]].astype(float), full_matrices=False
+        )
+        basis = basis[:, swings > 10 * np.abs(residuals).max()]
+        columns = np.column_stack((effects[:, unused], -residuals))
+        columns -= basis @ (basis.T @ columns)
+        norms = np.linalg.norm(columns, axis=0) + 1e-300
+        try:
+            shares = nnls(columns[:, :-1] / norms[:-1], columns[:, -1] / norms[-1])[0]
+        except RuntimeError:  # it cycled
+            return False
+        self.weights[others[unused]] = shares * norms[-1] / norms[:-1]
+        return bool(shares.any())
 
     def _enter(self, downhill: Vector) -> bool:
         """Give weight to the unused cut or row that first stops a descent: the ratio test."""
