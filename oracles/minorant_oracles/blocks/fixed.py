@@ -34,8 +34,12 @@ def benders_cut(
     The value is `-inf` if they prove nothing.
     """
     value = dual_bound(program, refined := refine_duals(program, duals, near), near)
-    if value == -math.inf:
-        value, refined = dual_bound(program, duals, near), duals
+    objective = value if near is None else program.cost @ near + program.offset
+    if value == -math.inf or objective - value > TOLERANCE * abs(objective):
+        # Duals a little smaller leave no doubt that a penalised slack points at its near bound.
+        for other in (duals, refined * (1 - RESIDUAL / 4)):
+            if (higher := dual_bound(program, other, near)) > value:
+                value, refined = higher, other
     sides = np.where(refined > 0, program.row_lower, program.row_upper)
     slope, terms = wide_sums(program.matrix.T, -refined * np.isfinite(sides), program.cost)
     return value, np.where(np.abs(slope) > RESIDUAL * terms, slope, 0.0)[columns].astype(float)
