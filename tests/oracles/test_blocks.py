@@ -243,3 +243,14 @@ def test_a_block_looks_at_the_stop():
     for oracle in (block.priced([0]), block.fixed([0])):
         with Stop(0), pytest.raises(Stopped):
             oracle(Query(np.zeros(1)))
+
+
+def test_a_far_point_of_a_flat_domain_is_answered():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        matrix, y = rng.normal(size=(4, 5)), 1e11 * rng.random()
+        x = np.linalg.solve(matrix[:, :4], 1 - matrix[:, 4] * y)
+        block = Block([0, 0, 0, 0, 1], matrix, 1, 1, lower=-np.inf)
+        answer = block.fixed(range(4))(Query(x))
+        assert answer.feasible
+        assert answer.value == pytest.approx(y)

@@ -20,6 +20,8 @@ from minorant_oracles.weak_duality import RESIDUAL, dual_bound, refine_duals, wi
 # At a corner of the cube an LP has many dual solutions. This step inward picks one whose cut is
 # high elsewhere (as Magnanti and Wong's are), and saves a quarter to a half of the iterations.
 _NUDGE = 1e-4
+# A flat domain may hold no floating-point vector, so the columns get this relative play.
+_PLAY = 1e-12
 
 
 def are_binary(program: LinearProgram, columns: Indices) -> bool:
@@ -91,33 +93,38 @@ class FixedBlock:
             if answer := self._relaxed_cut(x, x):
                 return answer
         outside, nearest = self._project(x)
-        if nearest is not None and (answer := self._relaxed_cut(x, nearest)):
-            return answer
+        for play in (0.0, _PLAY):
+            if nearest is not None and (answer := self._relaxed_cut(x, nearest, play)):
+                return answer
         if outside.value > 0:
             return outside
         return self._farkas_cut(x)
 
-    def _solve_relaxation(self, x: Vector) -> Solution:
-        self._relaxation.set_bounds(x, x, self._columns)
+    def _solve_relaxation(self, x: Vector, play: float = 0.0) -> Solution:
+        self._relaxation.set_bounds(x - play * np.abs(x), x + play * np.abs(x), self._columns)
         if (solved := self._relaxation.solve()).outcome is Outcome.STOPPED:
             raise Stopped
         return solved
 
-    def _relaxed_cut(self, x: Vector, near: Vector) -> Answer | None:
+    def _relaxed_cut(self, x: Vector, near: Vector, play: float = 0.0) -> Answer | None:
         """The cut made at `near`, stated at x; None if the relaxation has none there."""
-        solved = self._solve_relaxation(near)
+        solved = self._solve_relaxation(near, play)
         if solved.outcome is Outcome.UNBOUNDED:
             return self._unbounded(x)
         if solved.duals is None or solved.values is None:
             return None
-        value, slope = benders_cut(solved.program, solved.duals, self._columns, solved.values)
+        program, near = solved.program, solved.values[self._columns]
+        if play:
+            self._relaxation.set_bounds(near, near, self._columns)
+            program = self._relaxation.program
+        value, slope = benders_cut(program, solved.duals, self._columns, solved.values)
         if value == -math.inf:
             return None
         rise, spread = float(slope @ (x - near)), float(np.abs(slope) @ np.abs(x - near))
         value += rise - RESIDUAL * spread
         if self._mip.is_mip:
             return Answer(value, slope, math.inf)
-        upper = max(value, value_above(solved.program, solved.values, solved.duals) + spread)
+        upper = max(value, value_above(program, solved.values, solved.duals) + spread)
         return Answer(value, slope, upper, primal=solved.values[: self._own])
 
     def _unbounded(self, x: Vector) -> Answer:
