@@ -6,15 +6,17 @@ Scales only choose what to refine; no verdict depends on them.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
 from minorant.bundle import Bundle
 from minorant.formulation import Formulation
+from minorant.reweighting import reweigh
 from minorant.subproblems.master import Step, best_of_each_group
 from minorant.subproblems.scaled import dense, scale_rows
-from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
+from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.stop import current_stop
 from minorant_oracles.weak_duality import RESIDUAL, ULP, WIDE, WIDE_ULP, cancel, wide_sums
 
@@ -31,19 +33,33 @@ _MOST_DENSE_ENTRIES = 1_000_000
 
 
 def refined_bound(
-    formulation: Formulation, bundle: Bundle, step: Step, unit: Vector, allowance: float
+    formulation: Formulation,
+    bundle: Bundle,
+    step: Step,
+    unit: Vector,
+    allowance: float,
+    *,
+    thorough: bool = True,
 ) -> float:
     """A true bound, or `-inf`. `unit` is the expected step; a loss of `allowance` is of no note."""
     lagrangian = _Lagrangian(formulation, bundle, step, unit)
     given, best = lagrangian.weights, -math.inf
-    swept = lagrangian.without_dust()
-    for weights in (swept, given)[: 1 + (swept != given).any()]:
-        lagrangian.weights, lagrangian.x = weights.copy(), step.x
-        with np.errstate(all="ignore"):
+
+    def starts() -> Iterator[Vector]:
+        yield (swept := lagrangian.without_dust())
+        if (swept != given).any():
+            yield given
+        lagrangian.weights, lagrangian.x = given.copy(), step.x
+        if thorough and lagrangian.reweigh(allowance):
+            yield lagrangian.weights
+
+    with np.errstate(all="ignore"):
+        for weights in starts():
+            lagrangian.weights, lagrangian.x = weights.copy(), step.x
             bound, settled = lagrangian.refine(allowance)
-        best = max(best, bound)
-        if settled:
-            break
+            best = max(best, bound)
+            if settled:
+                break
     return best
 
 
@@ -93,16 +109,10 @@ class _Lagrangian:
             pinned |= costly | (small & (far_below | far_above))
             residuals = np.where(pinned & (self.terms > 0), self.gradient / self.terms, 0.0)
             unopposed = np.flatnonzero(costly & (np.abs(residuals) > 1 - _MEANT_ZERO))
-            directions = [np.arange(len(pinned)) == j for j in unopposed[:_MOST_ENTERING]]
-            entered = [
-                self._enter(np.where(each, -residuals / self.terms, 0.0)) for each in directions
-            ]
-            if (worst := np.abs(residuals[costly]).max()) > before / 2 and not any(entered):
-                # The cuts in use cannot cancel what is left.
-                entered = [self._recruit(np.flatnonzero(pinned & (self.terms > 0)))]
-            if any(entered):
+            worst = np.abs(residuals[costly]).max()
+            if sum(map(self._enter, unopposed[:_MOST_ENTERING])):
                 self._measure()
-            elif worst > 0.9 * before and not len(unopposed):
+            elif worst > before / 2 and (before < _MEANT_ZERO * 10 or not len(unopposed)):
                 break
             self._correct(np.flatnonzero(pinned))
             before = worst
@@ -146,7 +156,14 @@ class _Lagrangian:
 
     def _correct(self, pinned: Indices) -> None:
         """One Newton step on the weights and, where the smooth term is curved, on x."""
-        leaders, others, effects = self._effects(np.flatnonzero(self.weights), pinned)
+        used = np.flatnonzero(self.weights)
+        leaders = used[best_of_each_group(self.groups[used], self.weights[used].astype(float))]
+        others = np.setdiff1d(used, leaders)
+        # A group's weightiest cut takes up what its others give, which keeps the sum at 1.
+        effects: Matrix = self.matrix[others][:, pinned]
+        if len(leaders):
+            partners = self.matrix[leaders[self.groups[others]]][:, pinned]
+            effects = effects - scale_rows(partners, 1.0 * (self.groups[others] >= 0))
         sizes, curved = self.weights[others].astype(float), pinned[:0]
         if self.formulation.smooth:
             curvature = self.hessian.diagonal()
@@ -166,52 +183,39 @@ class _Lagrangian:
         self.x[curved] += change[len(others) :]
         self.x = np.clip(self.x, self.formulation.lower, self.formulation.upper)
 
-    def _effects(self, cuts: Indices, columns: Indices) -> tuple[Indices, Indices, Matrix]:
-        """Each group's weightiest cut; the others; and the slope of taking weight from it."""
-        leaders = cuts[best_of_each_group(self.groups[cuts], self.weights[cuts].astype(float))]
-        others = np.setdiff1d(cuts, leaders)
-        effects = self.matrix[others][:, columns]
-        if len(leaders):
-            partners = self.matrix[leaders[self.groups[others]]][:, columns]
-            effects = effects - scale_rows(partners, 1.0 * (self.groups[others] >= 0))
-        return leaders, others, effects
-
-    def _recruit(self, pinned: Indices) -> bool:
-        """Give unused cuts and rows the weights that best cancel what the used ones cannot."""
-        from scipy.optimize import nnls  # slow to import, and rarely needed
-
-        if self.weights.all() or len(self.weights) * len(pinned) > _MOST_DENSE_ENTRIES:
+    def reweigh(self, allowance: float) -> bool:
+        """Choose the weights afresh among all cuts and rows. False if that leads nowhere."""
+        self._measure()
+        lower, upper = self.formulation.enclosure
+        pinned = np.minimum(self.x - lower, upper - self.x) > self.unit
+        pinned |= np.where(self.gradient > 0, self.x - lower, upper - self.x) > FAR * self.unit
+        pinned &= self.terms > 0
+        groups = np.arange(self.groups.max(initial=-1) + 1)
+        size = (pinned.sum() + len(groups)) * len(self.weights)
+        if self.formulation.smooth or not 0 < size <= _MOST_DENSE_ENTRIES:
             return False
-        _, others, effects = self._effects(np.arange(len(self.weights)), pinned)
-        effects, unused = (dense(effects) / self.terms[pinned]).T, self.weights[others] == 0
-        residuals = np.asarray(self.gradient[pinned] / self.terms[pinned], dtype=float)
-        # Used cuts can move either way, in the directions where that takes only part of them.
-        basis, swings, _ = np.linalg.svd(
-            effects[:, ~unused] * self.weights[others[~unused]].astype(float), full_matrices=False
-        )
-        basis = basis[:, swings > 10 * np.abs(residuals).max()]
-        columns = np.column_stack((effects[:, unused], -residuals))
-        columns -= basis @ (basis.T @ columns)
-        norms = np.linalg.norm(columns, axis=0) + 1e-300
-        try:
-            shares = nnls(columns[:, :-1] / norms[:-1], columns[:, -1] / norms[-1])[0]
-        except RuntimeError:  # it cycled
-            return False
-        self.weights[others[unused]] = shares * norms[-1] / norms[:-1]
-        return bool(shares.any())
+        members = self.groups == groups[:, None]
+        effects = np.vstack(((dense(self.matrix[:, pinned]) / self.terms[pinned]).T, members))
+        residuals = np.pad((self.gradient / self.terms)[pinned].astype(float), (0, len(members)))
+        weights, depths = self.weights.astype(float), self._depths().astype(float) / allowance
+        if (changes := reweigh(effects, residuals, weights, depths)) is not None:
+            self.weights = np.maximum(weights + changes, 0.0).astype(WIDE)
+        return changes is not None
 
-    def _enter(self, downhill: Vector) -> bool:
+    def _enter(self, column: int) -> bool:
         """Give weight to the unused cut or row that first stops a descent: the ratio test."""
-        rates, heights = (self.matrix @ np.asarray(v, dtype=float) for v in (downhill, self.x))
-        heights += self.constants
+        rates = dense(self.matrix[:, [column]]).ravel() * -np.sign(self.gradient[column])
         rates = rates - self._group_sums(self.weights * rates, 0.0)
-        depths = np.maximum(self._group_sums(self.weights * heights, 0.0) - heights, 0.0)
-        blocking: Mask = (rates > 0) & (self.weights == 0)
-        if not blocking.any():
+        if not (blocking := (rates > 0) & (self.weights == 0)).any():
             return False
-        first = np.argmin(np.where(blocking, depths / rates, math.inf))
-        self.weights[first] = -(self.gradient @ downhill) / rates[first]
+        first = np.argmin(np.where(blocking, np.maximum(self._depths(), 0.0) / rates, math.inf))
+        self.weights[first] = abs(self.gradient[column]) / rates[first]
         return True
+
+    def _depths(self) -> Vector:
+        """How far each cut lies below its group's weighted mean at x, and each row below 0."""
+        heights = self.constants + self.matrix @ self.x
+        return self._group_sums(self.weights * heights, 0.0) - heights
 
     def _group_sums(self, values: Vector, ungrouped: float) -> Vector:
         """For each cut, the sum over its group."""

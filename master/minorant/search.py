@@ -19,7 +19,7 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.stop import current_stop
 
 # Multipliers are refined once they cancel all but this share of the slope: a step's, and an LP's.
-_NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-8, 1e-4
+_NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-9, 1e-4
 # Refinement is worth its cost if it may gain this share of the gap.
 _WORTHWHILE = 0.01
 
@@ -65,6 +65,7 @@ class Search:
         self.margins = np.zeros(bundle.owner_count - bundle.groups)
         self.doubt = ""  # why `lower` is not certified, if it is not
         self.minorant: Minorant | None = None  # from the latest master
+        self._latest: tuple[Master, Step] | None = None  # the step that last steered
         self.solver, self._witness = solver, witness
 
     def rescale(self, scale: Vector) -> None:
@@ -132,6 +133,8 @@ class Search:
         self.bundle.note_multipliers(step.multipliers, steering=steering)
         if np.count_nonzero(np.bincount(master.groups + 1)[1:]) == self.bundle.groups:
             self._certify(master, step, steering)
+            if steering and not self.margins.any():
+                self._latest = master, step
         return step
 
     def _certify(self, master: Master, step: Step, steering: bool) -> None:
@@ -150,7 +153,7 @@ class Search:
         slope = master.reach * float(step.multipliers @ bundle.sizes) + master.fall
         cancelled = (_NEARLY_CANCELLED if steering else _ROUGHLY_CANCELLED) * slope
         if hope > self.lower + notable and (steepness * unit)[far].max(initial=0) <= cancelled:
-            refined = refined_bound(formulation, bundle, step, unit, notable)
+            refined = refined_bound(formulation, bundle, step, unit, notable, thorough=not steering)
             if refined > self.lower:
                 self._witness(step, refined)
             bound = max(bound, refined)
@@ -204,4 +207,6 @@ class Search:
             if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
                 self.attempt(replace(master, at_vertex=True), steering=False)
         if fall <= 10 * master.tolerance and not self.is_closed:
+            if step is None and self._latest and np.array_equal(self._latest[0].ids, bundle.ids):
+                self._certify(*self._latest, steering=False)
             bundle.make_room()  # the point is found, and only cuts are missing from the proof

@@ -26,7 +26,7 @@ _MEANT_ZERO = 1e-7
 # A far bound that takes this share of the dual objective's terms is worth a refinement.
 _NOTICEABLE = 1e-11
 _REFINEMENTS = 6
-_MOST_DENSE_ENTRIES, _MOST_DENSE_ROWS = 40_000, 3_000
+_SMALL, _MOST_DENSE_ENTRIES, _MOST_DENSE_ROWS = 40_000, 1_000_000, 3_000
 
 _Size = TypeVar("_Size", float, Vector)
 
@@ -150,7 +150,8 @@ def cancel(matrix: Matrix, weights: Vector, residuals: Vector, terms: Vector) ->
     if not len(used) or not np.isfinite(wanted).all():
         return np.zeros(len(weights))
     block = matrix[:, used] * weights[used] / terms[:, None]
-    if len(used) * len(terms) <= _MOST_DENSE_ENTRIES:
+    # Normal equations lose half the digits, which only a very large matrix is worth.
+    if len(used) * len(terms) <= (_SMALL if sparse.issparse(block) else _MOST_DENSE_ENTRIES):
         block = block.toarray() if sparse.issparse(block) else block
         shares = np.linalg.lstsq(block, wanted, rcond=1e-13)[0]
     else:
