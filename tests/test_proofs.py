@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from minorant import Answer, LinearRows, Problem, solve
+from tests.reference.functions import haarala
 
 
 def distance_to(target, weights=1.0):
@@ -79,3 +80,8 @@ def test_an_integer_master_that_is_cut_short_hands_over_its_point(monkeypatch):
     values = plans @ cost + abs(plans - 0.3).sum(1)
     problem = Problem(14, [distance_to(0.3)], 0, 1, cost=cost, rows=rows, integer=range(14))
     assert_proved(solve(problem), values[(plans @ needs.T >= rows.lower).all(1)].min())
+
+
+def test_nearly_dependent_cuts_still_give_a_certificate():
+    case = haarala(300)["chained_cb3_1"]
+    assert_proved(solve(case.problem()), case.minimum)

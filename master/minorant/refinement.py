@@ -21,7 +21,7 @@ from minorant_oracles.stop import current_stop
 from minorant_oracles.weak_duality import RESIDUAL, ULP, WIDE, WIDE_ULP, cancel, wide_sums
 
 FAR = 1e3  # a bound this many expected steps away is not one that the solution leans on
-_MOST_PASSES = 10
+_MOST_PASSES, _MOST_REWEIGHINGS = 10, 3
 # Multipliers that carry less than this share of the gradient's terms are an interior point's dust.
 _DUST = 1e-10
 # A reduced cost this small beside its terms is one that the solver meant to be zero.
@@ -49,9 +49,12 @@ def refined_bound(
         yield (swept := lagrangian.without_dust())
         if (swept != given).any():
             yield given
-        lagrangian.weights, lagrangian.x = given.copy(), step.x
-        if thorough and lagrangian.reweigh(allowance):
-            yield lagrangian.weights
+        latest = given
+        for _ in range(_MOST_REWEIGHINGS * thorough):
+            lagrangian.weights, lagrangian.x = latest.copy(), step.x
+            if not lagrangian.reweigh(allowance):
+                return
+            yield (latest := lagrangian.weights)
 
     with np.errstate(all="ignore"):
         for weights in starts():

@@ -17,6 +17,7 @@ from minorant_oracles.weak_duality import RESIDUAL
 # A condition that differs from the others by less than this follows from them, up to rounding.
 _INDEPENDENT = 5 * RESIDUAL
 _FARTHEST = 1e3  # a change this many times the weights themselves is not worth an LP
+_MOST_ZOOM = 1e6
 _DEEPEST = 1e9  # HiGHS loses the other costs beside a larger one
 
 
@@ -35,7 +36,9 @@ def reweigh(effects: Matrix, residuals: Vector, weights: Vector, depths: Vector)
         return None  # no weights can cancel this, whatever their signs
     if np.linalg.norm(wanted) > _FARTHEST * np.linalg.norm(weights / units, 1):
         return None
-    costs, floors = np.minimum(depths * units, _DEEPEST), -weights / units
-    program = LinearProgram.of(costs, basis[:, :rank].T, wanted, wanted, floors, math.inf)
+    # Small changes are magnified, so that a second call mends what HiGHS's tolerance let pass.
+    zoom = 1 / np.clip(np.abs(wanted).max(initial=0), 1 / _MOST_ZOOM, 1)
+    costs, units, wanted = np.minimum(depths * units, _DEEPEST), units / zoom, wanted * zoom
+    program = LinearProgram.of(costs, basis[:, :rank].T, wanted, wanted, -weights / units, math.inf)
     values = Highs(program, check=False, **TIGHTEST).solve().values
     return None if values is None else np.where(values > program.lower, values * units, -weights)
