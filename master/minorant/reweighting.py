@@ -1,7 +1,7 @@
 """The LP for a certificate's multipliers, in a basis where no direction is too flat to see.
 
 Cuts that are nearly dependent, as in a fit of high degree or a long chain of like variables, leave
-residuals below any solver's tolerance. An orthogonal basis of their span makes those conditions plain.
+residuals below any solver's tolerance. An orthogonal basis of their span makes them plain.
 """
 
 import math

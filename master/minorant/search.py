@@ -22,6 +22,8 @@ from minorant_oracles.stop import current_stop
 _NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-9, 1e-4
 # Refinement is worth its cost if it may gain this share of the gap.
 _WORTHWHILE = 0.01
+# Steps that gain this few tolerances, while the gap is wider, mostly gather cuts for the proof.
+_NEAR = 20
 
 # Given a master's solution and the bound that its multipliers prove, a witness returns a true
 # lower bound of its own, or -inf.
@@ -135,6 +137,8 @@ class Search:
             self._certify(master, step, steering)
             if steering and not self.margins.any():
                 self._latest = master, step
+            if steering and master.fall <= _NEAR * master.tolerance < self.upper - self.lower:
+                self.bundle.make_room()
         return step
 
     def _certify(self, master: Master, step: Step, steering: bool) -> None:
@@ -206,7 +210,6 @@ class Search:
             # An interior point drifts along rays that cost nothing, and its multipliers suffer.
             if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
                 self.attempt(replace(master, at_vertex=True), steering=False)
-        if fall <= 10 * master.tolerance and not self.is_closed:
-            if step is None and self._latest and np.array_equal(self._latest[0].ids, bundle.ids):
-                self._certify(*self._latest, steering=False)
-            bundle.make_room()  # the point is found, and only cuts are missing from the proof
+        latest = self._latest if step is None and fall <= _NEAR * master.tolerance else None
+        if latest and np.array_equal(latest[0].ids, bundle.ids):
+            self._certify(*latest, steering=False)
