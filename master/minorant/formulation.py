@@ -28,12 +28,17 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lower)
 
-    def hold_at(self, x: Vector) -> bool:
+    @cached_property
+    def magnitudes(self) -> Matrix:
+        return abs(self.matrix)
+
+    def hold_at(self, x: Vector, spread: Vector | float = 0.0) -> bool:
+        """Each row is judged by its own terms, in which a solver may widen |x| by its `spread`."""
         if not len(self):
             return True
         activity = self.matrix @ x
         excess = np.maximum(self.lower - activity, activity - self.upper)
-        return bool((excess <= ROW_TOLERANCE * (1 + abs(self.matrix) @ np.abs(x))).all())
+        return bool((excess <= ROW_TOLERANCE * (self.magnitudes @ (np.abs(x) + spread))).all())
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Formulation:
     integer: Indices
     scale: Vector
     start: Vector
+    scale_is_given: bool = False
 
     @cached_property
     def enclosure(self) -> tuple[Vector, Vector]:
@@ -98,6 +104,7 @@ def formulate(problem: Problem) -> Formulation:
         integer=problem.integer,
         scale=_default_scale(lower, upper) if problem.scale is None else problem.scale,
         start=np.clip(start, lower, upper),
+        scale_is_given=problem.scale is not None,
     )
 
 
@@ -107,7 +114,7 @@ def _widen(bounds: object, side: int) -> Vector:
 
 
 def _default_scale(lower: Vector, upper: Vector) -> Vector:
-    """The box's relative widths if it has them all; otherwise nothing is known of the units."""
+    """A first guess, which the cuts correct: the box's relative widths, if it has them all."""
     width = upper - lower
     if not np.isfinite(width).all() or not (width > 0).any():
         return np.ones(len(width))

@@ -9,7 +9,7 @@ from typing import Any, Protocol, Self
 
 from minorant.blas import ONE_BLAS_THREAD
 from minorant.checkpoints import CheckpointFolder
-from minorant.coordinator.loop import Coordinator, Limits
+from minorant.coordinator.loop import Coordinator
 from minorant.executors import start_executor
 from minorant.executors.base import Executor
 from minorant.guide import Guide
@@ -115,12 +115,10 @@ class Session:
         """
         options = replace(self.options.preferring(**prefer or {}), **overrides)
         guide = guide or Guide()
-        limits = Limits(
-            deadline=self._now() + min(self.seconds_left(), overrides.get("time_limit", math.inf)),
-            iterations=min(self.iterations_left(), overrides.get("max_iterations", math.inf)),
-            interrupted=self.interrupted,
+        iterations = min(self.iterations_left(), overrides.get("max_iterations", math.inf))
+        coordinator = Coordinator(
+            problem, options, guide, self.executor(**prefer or {}), iterations
         )
-        coordinator = Coordinator(problem, options, guide, self.executor(**prefer or {}), limits)
         number, checkpoints = self._solves, self._checkpoints
         self._solves += 1
         if checkpoints and (state := checkpoints.load(number, problem)):

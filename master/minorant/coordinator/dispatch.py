@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Findings
 from minorant_oracles.shard import Request
+from minorant_oracles.stop import current_stop
 
 # After this many losses in a row a group is sent alone, so that the blame can be placed.
 _SUSPECT, _GUILTY = 2, 5
@@ -38,10 +38,8 @@ class Flight:
 class Dispatcher:
     """A group is in at most one request at a time, and a worker has at most one a shard."""
 
-    def __init__(
-        self, layout: Layout, executor: Executor, seconds_left: Callable[[], float]
-    ) -> None:
-        self._layout, self._executor, self._seconds_left = layout, executor, seconds_left
+    def __init__(self, layout: Layout, executor: Executor) -> None:
+        self._layout, self._executor, self._stop = layout, executor, current_stop()
         self._flights: dict[int, Flight] = {}
         self._busy: list[set[int]] = [set() for _ in layout.parts]
         self._crews: list[tuple[int, ...]] = [() for _ in layout.parts]
@@ -108,7 +106,7 @@ class Dispatcher:
     def collect(self) -> list[tuple[Flight, Findings]]:
         """Wait briefly for answers. Repeats are dropped, and lost work becomes wanted again."""
         answers = []
-        for arrival in self._executor.receive(min(_POLL_SECONDS, self._seconds_left())):
+        for arrival in self._executor.receive(min(_POLL_SECONDS, self._stop.seconds_left)):
             flight = self._flights.pop(arrival.id, None)
             if flight is None:
                 continue
@@ -118,6 +116,7 @@ class Dispatcher:
             if isinstance(arrival, Lost):
                 self._lose(flight, arrival)
             elif arrival.findings is None:
+                self._stop.check()  # a worker that was stopped has not failed
                 raise OracleError(arrival.error)
             else:
                 if self._has_lost:
@@ -158,7 +157,7 @@ class Dispatcher:
             accuracy=np.full(len(owners), accuracy),
             known=evaluation.known[owners],
             slack=math.inf if part.is_constraint else max(evaluation.slack, 0.0),
-            seconds=self._seconds_left(),
+            seconds=self._stop.seconds_left,
         )
         evaluation.wanted[owners] = False
         self._flying[owners], self._sent_at[owners] = True, request.id

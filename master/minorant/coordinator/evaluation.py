@@ -1,14 +1,18 @@
 """The answers gathered so far at one trial point."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from minorant.bundle import FEASIBILITY
-from minorant.formulation import ROW_TOLERANCE
 from minorant.methods.trial import Trial, Verdict
 from minorant.search import Search
+from minorant.subproblems.master import best_of_each_group
 from minorant_oracles.arrays import Indices, Mask, Vector
+
+# A constraint holds if its value is within this share of the terms in its own cut.
+_ROUNDING = 1e-12
 
 
 class Evaluation:
@@ -60,21 +64,27 @@ class Evaluation:
     def is_refuted(self) -> bool:
         return not self.in_domain or self.slack < 0
 
-    def satisfied_constraints(self) -> Mask:
-        """Which constraints hold, to within rounding of the terms in their cuts."""
-        upper, bundle = self.upper[self._groups :], self._search.bundle
-        if (upper <= 0).all():
-            return upper <= 0
-        steepness = np.zeros(bundle.owner_count + 1)
-        near = bundle.values(self.trial.x) >= np.append(self.known, math.inf)[bundle.owners]
-        np.maximum.at(steepness, bundle.owners[near], bundle.sizes[near])
-        size = self._search.formulation.length(self.trial.x)
-        return upper <= ROW_TOLERANCE * size * steepness[self._groups : FEASIBILITY]
+    def constraint_rounding(self) -> Vector:
+        """How far above 0 each constraint's value may be through rounding alone."""
+        bundle, x = self._search.bundle, self.trial.x
+        owners = np.where(bundle.owners >= self._groups, bundle.owners, -1)
+        highest = best_of_each_group(owners, bundle.values(x))
+        terms = np.zeros(bundle.owner_count)
+        terms[owners[highest]] = abs(bundle.slopes[highest]) @ np.abs(x)
+        return _ROUNDING * terms[self._groups :]
 
     @property
     def is_feasible(self) -> bool:
-        unconstrained = len(self.upper) == self._groups
-        return self.in_domain and (unconstrained or bool(self.satisfied_constraints().all()))
+        constraints = self.upper[self._groups :]
+        return (
+            self.in_domain
+            and self._rows_hold
+            and bool((constraints <= 0).all() or (constraints <= self.constraint_rounding()).all())
+        )
+
+    @cached_property
+    def _rows_hold(self) -> bool:
+        return self._search.formulation.rows.hold_at(self.trial.x)
 
     def verdict(self, *, extrapolate: bool = False) -> Verdict:
         likely, heard = self.value, self.answered[: self._groups]

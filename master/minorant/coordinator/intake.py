@@ -20,6 +20,7 @@ from minorant_oracles.family import Findings
 
 # A point where a constraint's cut is just 0 cannot be shown feasible if the oracle has an error.
 _MARGIN_IN_ERRORS = 1.5
+_ROUNDING = 1e-12
 
 
 class _Cuts(NamedTuple):
@@ -42,10 +43,12 @@ class Intake:
             return
         blocks = [self._record(flight, findings) for flight, findings in answers]
         cuts = blocks[0] if len(blocks) == 1 else _merged(blocks)
+        evaluations = dict.fromkeys(flight.evaluation for flight, _ in answers)
         if len(cuts.owners):
-            self._watch.check_cuts(cuts.owners, cuts.intercepts, cuts.slopes)
-            self._search.bundle.add(cuts.owners, cuts.intercepts, cuts.slopes, cuts.primal)
-        for evaluation in dict.fromkeys(flight.evaluation for flight, _ in answers):
+            x = np.max([np.abs(each.trial.x) for each in evaluations], axis=0)
+            intercepts = self._watch.check_cuts(cuts.owners, cuts.intercepts, cuts.slopes, x)
+            self._search.bundle.add(cuts.owners, intercepts, cuts.slopes, cuts.primal)
+        for evaluation in evaluations:
             evaluation.refresh()
             self._watch.check_point(evaluation)
             self._note_margins(evaluation)
@@ -72,7 +75,9 @@ class Intake:
         if len(margins):
             told = np.flatnonzero(np.isfinite(evaluation.upper[groups:]))
             error = evaluation.upper[groups:][told] - evaluation.known[groups:][told]
-            margins[told] = _MARGIN_IN_ERRORS * np.maximum(error, 0.0)
+            rounding = evaluation.constraint_rounding()[told]
+            rounding += _ROUNDING * np.abs(evaluation.upper[groups:][told])
+            margins[told] = np.where(error > rounding, _MARGIN_IN_ERRORS * error, 0.0)
 
     def offer(self, evaluation: Evaluation) -> None:
         """Make the point the best one, if it is."""

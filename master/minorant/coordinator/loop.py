@@ -1,9 +1,8 @@
 """Ask the method, evaluate, tell the method; until the gap closes or a limit is reached."""
 
 import math
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,22 +28,20 @@ from minorant.search import Finished, Search
 from minorant.subproblems.chain import MasterSolver
 from minorant_oracles.arrays import Indices, NamedArrays
 from minorant_oracles.errors import InputError, OracleError
-from minorant_oracles.stop import Stopped
-
-
-@dataclass(frozen=True)
-class Limits:
-    deadline: float  # on the executor's clock
-    iterations: float
-    interrupted: threading.Event
+from minorant_oracles.stop import Stopped, current_stop
 
 
 class Coordinator:
     def __init__(
-        self, problem: Problem, options: Options, guide: Guide, executor: Executor, limits: Limits
+        self,
+        problem: Problem,
+        options: Options,
+        guide: Guide,
+        executor: Executor,
+        max_iterations: float,
     ) -> None:
         self._problem, self._options, self._guide = problem, options, guide
-        self._executor, self._limits = executor, limits
+        self._executor, self._max_iterations = executor, max_iterations
         self._method_name, self._method_type = choose_method(options.method, problem)
         self._master_seconds = self._oracle_seconds = 0.0
         self.iterations = 0
@@ -55,35 +52,49 @@ class Coordinator:
         return self._intake.oracle_calls
 
     def run(self, after_iteration: Callable[[], None]) -> Result:
+        """Solve until the gap closes, or the current stop is due."""
+        stop = current_stop()
         try:
-            self._iterate(after_iteration)
-            status, message = Status.OPTIMAL, ""
-        except Finished as end:
-            status, message = end.status, end.message
+            status, message = self._ending(after_iteration)
+            if status in (Status.ITERATION_LIMIT, Status.STALLED) and self._method.has_centre:
+                self._method.prove()
+                if self._search.is_closed:
+                    status, message = Status.OPTIMAL, ""
+                elif status is Status.STALLED:
+                    stop.check()  # masters that were cut short look like masters that failed
+        except KeyboardInterrupt:
+            stop.requested.set()
+            status, message = Status.INTERRUPTED, ""
         except Stopped:
-            asked = self._limits.interrupted.is_set()
-            status, message = Status.INTERRUPTED if asked else Status.TIME_LIMIT, ""
+            status = Status.INTERRUPTED if stop.requested.is_set() else Status.TIME_LIMIT
+            status, message = Status.OPTIMAL if self._search.is_closed else status, ""
         except OracleError as error:
             status, message = Status.FAILED, str(error)
-        except KeyboardInterrupt:
-            self._limits.interrupted.set()
-            status, message = Status.INTERRUPTED, ""
-        if status in (Status.ITERATION_LIMIT, Status.STALLED) and self._method.has_centre:
-            self._method.prove()
-            status, message = (Status.OPTIMAL, "") if self._search.is_closed else (status, message)
         return self._result(status, message)
+
+    def _ending(self, after_iteration: Callable[[], None]) -> tuple[Status, str]:
+        try:
+            self._iterate(after_iteration)
+        except Finished as end:
+            return end.status, end.message
+        except OracleError:
+            # Oracles may well break down so far out.
+            if self._method.ray and self._method.ray.is_witness:
+                return Status.UNBOUNDED, ""
+            raise
+        return Status.OPTIMAL, ""
 
     def _iterate(self, after_iteration: Callable[[], None]) -> None:
         search, method, now = self._search, self._method, self._executor.now
-        dispatcher = Dispatcher(self._layout, self._executor, self._seconds_left)
+        dispatcher = Dispatcher(self._layout, self._executor)
         kind = Asynchronous if self._options.asynchronous else Synchronous
-        schedule = kind(search, dispatcher, self._intake, self._check_limits)
+        schedule = kind(search, dispatcher, self._intake)
         stall = StallWatch(search)
         if len(search.bundle):
-            self._verify_restored(Synchronous(search, dispatcher, self._intake, self._check_limits))
+            self._verify_restored(Synchronous(search, dispatcher, self._intake))
         while not search.is_closed:
-            self._check_limits()
-            if self.iterations >= self._limits.iterations:
+            current_stop().check()
+            if self.iterations >= self._max_iterations:
                 raise Finished(Status.ITERATION_LIMIT)
 
             began = now()
@@ -127,6 +138,7 @@ class Coordinator:
             "counts": np.array([self.iterations, self.oracle_calls]),
             "bounds": np.array([search.proved, search.upper]),
             "best": np.empty(0) if search.best is None else search.best,
+            "scale": search.formulation.scale,
             "doubt": np.array(search.doubt),
             "method": np.array(self._method_name),
         }
@@ -139,10 +151,12 @@ class Coordinator:
         """Continue from a snapshot, with its groups. Another method starts from its best point."""
         self._assemble(state["labels"])
         search = self._search
+        if "scale" in state and not search.formulation.scale_is_given:
+            search.rescale(state["scale"].copy())
         search.bundle.load(_section(state, "cuts."))
         self._recovery.sizes = state["primal_sizes"].copy()
         self.iterations, self._intake.oracle_calls = state["counts"].tolist()
-        self._limits = replace(self._limits, iterations=self._limits.iterations + self.iterations)
+        self._max_iterations += self.iterations
         search.proved, search.upper = state["bounds"].tolist()
         search.lower, search.doubt = search.proved, str(state["doubt"])
         if len(state["best"]):
@@ -159,7 +173,7 @@ class Coordinator:
         ):
             saved, known = search.upper, search.model(search.best)
             tolerance = max(search.tolerance(saved), 1e-6 * abs(saved))
-            trial = Trial(search.best, accuracy=saved - known, thorough=True)
+            trial = Trial(search.best, accuracy=max(saved - known, 0.0), thorough=True)
             try:
                 verdict = schedule.evaluate(self._as_allowed(trial), 0.0)
             except NotConvex:
@@ -178,7 +192,9 @@ class Coordinator:
         )
         self._recovery = Recovery(layout, bundle, self._guide)
         solver, witness = MasterSolver(options.backend), self._recovery.witness
-        self._search = Search(formulation, bundle, options.gap, solver, witness)
+        self._search = Search(
+            formulation, bundle, options.gap, solver, witness
+        )
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
         self._method = self._method_type(self._search, self._guide.reach)
 
@@ -188,19 +204,10 @@ class Coordinator:
             return trial
         return replace(trial, target=math.inf, accuracy=0.0 if mode == "exact" else trial.accuracy)
 
-    def _seconds_left(self) -> float:
-        return max(0.0, self._limits.deadline - self._executor.now())
-
-    def _check_limits(self) -> None:
-        if self._limits.interrupted.is_set():
-            raise Finished(Status.INTERRUPTED)
-        if self._seconds_left() <= 0:
-            raise Finished(Status.TIME_LIMIT)
-
     def _result(self, status: Status, message: str) -> Result:
         combination = self._guide.combination
         return replace(
-            outcome(self._search, status, message, self._method.heuristic_bound),
+            outcome(self._search, status, message, self._method.heuristic_bound, self._method.ray),
             iterations=self.iterations,
             oracle_calls=self.oracle_calls,
             seconds=Seconds(0.0, self._master_seconds, self._oracle_seconds),

@@ -2,6 +2,7 @@
 
 import math
 
+from minorant.methods.ray import Ray
 from minorant.result import Result, Status, finite
 from minorant.search import Search
 
@@ -14,11 +15,16 @@ def stated_bounds(search: Search, *, trusted: bool = True) -> tuple[float, float
     return (lower, search.upper) if search.formulation.sign > 0 else (-search.upper, -lower)
 
 
-def outcome(search: Search, status: Status, message: str, estimate: float) -> Result:
+def outcome(
+    search: Search, status: Status, message: str, estimate: float, ray: Ray | None
+) -> Result:
     """`estimate` is the method's own, uncertified, lower bound."""
     if search.doubt:
         status, estimate = _IN_DOUBT.get(status, status), search.lower
         message = f"{message}; {search.doubt}" if message else search.doubt
+    if status is Status.UNBOUNDED and ray:
+        message = f"the objective still improves at a distance of {ray.confirmed:.0e} along a ray"
+        return Result(status, message=message, solution={"x": ray.origin, "ray": ray.direction})
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return Result(status, message=message)
     # An oracle that broke its contract once may have given false cuts before.

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from minorant.coordinator.intake import Intake
 from minorant.methods.trial import Trial, Verdict
 from minorant.search import Search
 from minorant_oracles.family import Findings
+from minorant_oracles.stop import current_stop
 
 # A point is judged once this share of the groups has answered there.
 _QUORUM = 0.3
@@ -26,11 +26,8 @@ _WORTH_WAITING = 0.03
 class Synchronous:
     """Waits for every worker, so that the order of arrival cannot matter."""
 
-    def __init__(
-        self, search: Search, dispatcher: Dispatcher, intake: Intake, check: Callable[[], None]
-    ) -> None:
+    def __init__(self, search: Search, dispatcher: Dispatcher, intake: Intake) -> None:
         self._search, self._dispatcher, self._intake = search, dispatcher, intake
-        self._check_limits = check
 
     def evaluate(self, trial: Trial, master_seconds: float) -> Verdict | None:
         evaluation = Evaluation(trial, self._search)
@@ -38,7 +35,7 @@ class Synchronous:
             answers: list[tuple[Flight, Findings]] = []
             try:
                 while self._dispatcher.in_flight or np.count_nonzero(evaluation.wanted):
-                    self._check_limits()
+                    current_stop().check()
                     self._dispatcher.send_home(evaluation)
                     answers += self._dispatcher.collect()
             finally:
@@ -57,10 +54,8 @@ class Asynchronous(Synchronous):
     the method awaits a verdict; and the method's latest point.
     """
 
-    def __init__(
-        self, search: Search, dispatcher: Dispatcher, intake: Intake, check: Callable[[], None]
-    ) -> None:
-        super().__init__(search, dispatcher, intake, check)
+    def __init__(self, search: Search, dispatcher: Dispatcher, intake: Intake) -> None:
+        super().__init__(search, dispatcher, intake)
         self._coordinated: Evaluation | None = None
         self._lead: Evaluation | None = None
         self._judged: deque[Evaluation] = deque(maxlen=_STALENESS)
@@ -74,7 +69,7 @@ class Asynchronous(Synchronous):
         impatient = master_seconds > _WORTH_WAITING * dispatcher.typical_seconds
         self._send(latest)
         while not (verdict := self._judge_coordinated()):
-            self._check_limits()
+            current_stop().check()
             answers = dispatcher.collect()
             self._intake.take(answers)
             for flight, _ in answers:

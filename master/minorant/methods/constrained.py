@@ -31,10 +31,18 @@ class Constrained(Proximal):
         state.prices = state.fall / state.reach / np.where(steepness > 0, steepness, 1.0)
         state.fall = max(state.fall, self._violation(state.constraints))
 
+    def restart(self) -> None:
+        """The improvement function cannot fall if no point satisfies the constraints strictly.
+
+        The cuts then become hard constraints of the master, as in the plain proximal method.
+        """
+        self.state.has_interior = False
+        Proximal.begin(self)
+
     def solve_master(self) -> Step:
         state, search = self.state, self.search
         master = self.master()
-        if not len(state.prices):
+        if not (len(state.prices) and state.has_interior):
             return search.step(master)
         if not state.feasible:
             search.require_domain(master)
@@ -51,6 +59,8 @@ class Constrained(Proximal):
         return step
 
     def predicted_fall(self, step: Step) -> float:
+        if not self.state.has_interior:
+            return super().predicted_fall(step)
         search, bundle = self.search, self.search.bundle
         highest = bundle.model(step.x)
         fall = self._improvement(
@@ -60,15 +70,19 @@ class Constrained(Proximal):
         return fall
 
     def trial(self, x: Vector, fall: float) -> Trial:
+        if not self.state.has_interior:
+            return super().trial(x, fall)
         allowed = self._violation(self.state.constraints) - DESCENT * fall
         return replace(super().trial(x, fall), target=self.state.value + allowed)
 
     def achieved(self, verdict: Verdict) -> float:
+        if not self.state.has_interior:
+            return super().achieved(verdict)
         return self._improvement(verdict.likely, verdict.constraints)
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
         super().adapt(ratio, serious, verdict)
-        if serious:
+        if serious and self.state.has_interior:
             state, wanted = self.state, self._wanted_prices()
             state.prices = np.clip(
                 wanted, state.prices * (0.8 + 0.2 * (wanted == 0)), 4 * state.prices

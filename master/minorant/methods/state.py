@@ -14,6 +14,8 @@ class State:
 
     centre: Vector  # until `value` is finite, the latest point tried
     iterate: Vector  # the latest point, for a method that does not step from the centre
+    anchor: Vector  # the centre when the scale was last checked
+    move: Vector  # from the centre to the latest trial
     constraints: Vector  # their values at the centre
     prices: Vector  # of the constraints, for judging points that violate them
     value: float = math.inf  # the lower estimate at the centre
@@ -33,6 +35,10 @@ class State:
     quiet_since: int = 0
     failed_proofs: int = 0
     next_proof: int = 0
+    anchor_value: float = math.inf
+    next_scaling: int = 0
+    first_reach: float = 1.0
+    has_interior: bool = True  # until the constraints seem to leave none
 
     def to_arrays(self) -> NamedArrays:
         return {field.name: np.array(getattr(self, field.name)) for field in fields(self)}

@@ -33,14 +33,7 @@ class TrustRegion(Method):
         return None
 
     def master(self) -> Master:
-        state, formulation = self.state, self.search.formulation
-        half = state.stepsize * formulation.scale
-        half[formulation.integer] = np.ceil(half[formulation.integer])
-        lower, upper = state.centre - half, state.centre + half
-        box = {}
-        if (lower > formulation.lower).any() or (upper < formulation.upper).any():
-            box["lower"] = np.maximum(formulation.lower, lower)
-            box["upper"] = np.minimum(formulation.upper, upper)
+        state, box = self.state, self.box(self.state.stepsize)
         return self.search.master(state.centre, min(state.stepsize, state.reach), state.fall, **box)
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:

@@ -1,0 +1,51 @@
+"""Moves a master's solution onto the rows and cuts that it misses by the solver's tolerance."""
+
+import numpy as np
+from scipy import sparse
+
+from minorant.formulation import Formulation
+from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.weak_duality import cancel
+
+# A violation within this share of its own terms is their rounding.
+_ROUNDING = 1e-13
+# A larger one than this is no solver's error: the method means to step outside.
+_SOLVER_ERROR = 1e-7
+_PASSES = 3
+
+
+def polish(
+    formulation: Formulation, slopes: Matrix, intercepts: Vector, x: Vector, step: Vector
+) -> Vector:
+    """A point next to x where the rows hold, and these cuts are at most 0, up to rounding.
+
+    The solver's error is relative to the `step` that it expected to take.
+    """
+    rows = formulation.rows
+    lower = np.concatenate((rows.lower, np.full(len(intercepts), -np.inf)))
+    upper = np.concatenate((rows.upper, -intercepts))
+    activity = np.concatenate((rows.matrix @ x, slopes @ x))
+    excess = activity - np.clip(activity, lower, upper)
+    if not excess.any():
+        return x
+    sizes = np.concatenate((rows.magnitudes @ np.abs(x), abs(slopes) @ np.abs(x)))
+    if (np.abs(excess) <= _ROUNDING * sizes).all():
+        return x
+    matrix = sparse.vstack((rows.matrix, sparse.csr_array(slopes)), format="csr")
+    magnitudes = abs(matrix)
+    meant = np.abs(excess) > _SOLVER_ERROR * (sizes + magnitudes @ step)
+    meant[: len(rows)] = False
+    pinned = lower == upper
+    for _ in range(_PASSES):
+        broken = (np.abs(excess) > _ROUNDING * sizes) & ~meant
+        free = (formulation.lower < x) & (x < formulation.upper) & (x != 0)
+        free[formulation.integer] = False
+        if not (broken.any() and free.any()):
+            break
+        pinned |= broken
+        x, some = x.copy(), pinned & (sizes > 0)
+        x[free] = cancel(matrix[np.flatnonzero(some)][:, free], x[free], excess[some], sizes[some])
+        x = formulation.snap(x)
+        activity, sizes = matrix @ x, magnitudes @ np.abs(x)
+        excess = activity - np.clip(activity, lower, upper)
+    return x
