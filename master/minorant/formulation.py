@@ -13,8 +13,17 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 
 # Bounds this large mean "none", as they do in LP files and solvers.
 _INFINITE = 1e20
-# A row counts as satisfied within this share of the size of its terms.
 ROW_TOLERANCE = 1e-9
+_ROUNDING = 1e-14
+
+
+def leeway(x: Vector) -> Vector:
+    """A row or constraint holds if moving each variable by this much could make it hold.
+
+    Beyond 1 only rounding is forgiven, since a large value may be an origin, as a date is.
+    """
+    size = np.abs(x)
+    return ROW_TOLERANCE * np.minimum(size, 1.0) + _ROUNDING * size
 
 
 @dataclass(frozen=True)
@@ -33,12 +42,12 @@ class Rows:
         return abs(self.matrix)
 
     def hold_at(self, x: Vector, spread: Vector | float = 0.0) -> bool:
-        """Each row is judged by its own terms, in which a solver may widen |x| by its `spread`."""
+        """Each row is judged by its own terms. A solver's error is relative to its `spread`."""
         if not len(self):
             return True
         activity = self.matrix @ x
         excess = np.maximum(self.lower - activity, activity - self.upper)
-        return bool((excess <= ROW_TOLERANCE * (self.magnitudes @ (np.abs(x) + spread))).all())
+        return bool((excess <= self.magnitudes @ (leeway(x) + ROW_TOLERANCE * spread)).all())
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.weak_duality import cancel
 
 # A violation within this share of its own terms is their rounding.
-_ROUNDING = 1e-13
+_ROUNDING = 2e-15
 # A larger one than this is no solver's error: the method means to step outside.
 _SOLVER_ERROR = 1e-7
 _PASSES = 3

@@ -6,13 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from minorant.bundle import FEASIBILITY
+from minorant.formulation import leeway
 from minorant.methods.trial import Trial, Verdict
 from minorant.search import Search
 from minorant.subproblems.master import best_of_each_group
 from minorant_oracles.arrays import Indices, Mask, Vector
-
-# A constraint holds if its value is within this share of the terms in its own cut.
-_ROUNDING = 1e-12
 
 
 class Evaluation:
@@ -70,8 +68,8 @@ class Evaluation:
         owners = np.where(bundle.owners >= self._groups, bundle.owners, -1)
         highest = best_of_each_group(owners, bundle.values(x))
         terms = np.zeros(bundle.owner_count)
-        terms[owners[highest]] = abs(bundle.slopes[highest]) @ np.abs(x)
-        return _ROUNDING * terms[self._groups :]
+        terms[owners[highest]] = abs(bundle.slopes[highest]) @ leeway(x)
+        return terms[self._groups :]
 
     @property
     def is_feasible(self) -> bool:

@@ -181,4 +181,4 @@ def _is_feasible(master: Master, step: Step) -> bool:
         size = abs(slopes) @ (np.abs(x) + np.abs(moved)) + np.abs(master.values[hard])
         if (master.values[hard] + slopes @ moved > ROW_TOLERANCE * (1 + size)).any():
             return False
-    return master.formulation.rows.hold_at(x)
+    return master.formulation.rows.hold_at(x, np.abs(x) + master.reach * master.formulation.scale)
