@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from minorant.bundle import FEASIBILITY
+from minorant.bundle import FEASIBILITY, safe_intercepts
 from minorant.coordinator.convexity import ConvexityWatch
 from minorant.coordinator.dispatch import Flight
 from minorant.coordinator.evaluation import Evaluation
@@ -66,7 +66,9 @@ class Intake:
             undefined = findings.upper[findings.owners] == math.inf
             if (findings.feasibility & undefined & (findings.values > 0)).any():
                 evaluation.in_domain = False
-        intercepts = findings.values - findings.slopes @ request.x
+        best = self._search.best
+        near = None if best is None else flight.part.view(best)
+        intercepts = safe_intercepts(findings.values, findings.slopes, request.x, near)
         slopes = flight.part.lift(findings.slopes, self._search.formulation.dimension)
         return _Cuts(sources, owners, intercepts, slopes, findings.primal)
 
