@@ -28,6 +28,8 @@ NEGLIGIBLE = 0.2
 _RUNAWAY = 1e4
 # The scale is checked whenever the number of steps has grown by this factor.
 _SCALING_INTERVAL = 1.3
+# After this many steps the units may be what makes the run slow.
+_SLOW = 60
 # When the method's own master offers nothing, boxes of these many step lengths are searched.
 _FALLBACK_RADII = (1.0, 1e2, 1e4, 1e7, 1e10, 1e14)
 
@@ -128,7 +130,7 @@ class Method(ABC):
             return self._conclude()
         if search.best is not None and (trial := self._look_for_ray()):
             return trial
-        rescaled = self._rescale()
+        rescaled = self._rescale(stuck=True)
         if self._is_out_of_patience and not rescaled:
             return self._conclude(searched=True)
         self.restart()
@@ -161,16 +163,18 @@ class Method(ABC):
             "upper": np.minimum(formulation.upper, upper),
         }
 
-    def _rescale(self) -> bool:
+    def _rescale(self, *, stuck: bool = False) -> bool:
         """Correct the preconditioner if the cuts and steps show it to be far off."""
         state = self.state
         gained = state.anchor_value - state.value
         progressed = self.has_centre and self.resolution < gained < math.inf
         pace = np.abs(state.centre - state.anchor) / (gained if progressed else math.inf)
-        scale = learn_scale(self.search, state.centre, pace, state.move)
+        suspect = stuck or state.rescaled or state.steps > _SLOW
+        scale = learn_scale(self.search, state.centre, pace, state.move, suspect=suspect)
         state.next_scaling = state.steps + 1
         if scale is not None:
             self.search.rescale(scale)
+            state.rescaled = True
             return True
         state.next_scaling = int(_SCALING_INTERVAL * state.steps) + 1
         if progressed:

@@ -8,14 +8,17 @@ from scipy import sparse
 from minorant.search import Search
 from minorant_oracles.arrays import Matrix, Vector
 
-# A unit is corrected only if it is wrong by this factor; bundle methods cope with less.
-_TOLERATED = 30.0
+# A unit is corrected only if it is wrong by the first factor; bundle methods cope with less. The
+# estimate is rough, so units that have given no trouble stand unless one is wrong by the second.
+_TOLERATED, _GROSS = 30.0, 1e3
 # A slope may be small by chance, so a variable's steps grow by at most this factor at a time.
 _MOST_GROWTH = 1e3
 # The quantile of a variable's slopes that is typical: above rounding, below a few wild cuts.
 _TYPICAL = 0.75
 _SAMPLED_CUTS = 100
-_PASSES_OVER_ROWS = 4
+_PASSES_OVER_ROWS = 8
+# A variable cannot move much farther than the others in its rows can make up for.
+_LEAD_IN_ROWS = math.log(3.0)
 # A subgradient below this share of the terms that cancel in it says nothing of the distance.
 _CANCELLED = 1e-6
 # The first step goes this share of the least distance that the problem suggests.
@@ -24,7 +27,9 @@ _FIRST_SHARE = 0.2
 _WIDEST_FIRST_STEP = 1e6
 
 
-def learn_scale(search: Search, centre: Vector, pace: Vector, step: Vector) -> Vector | None:
+def learn_scale(
+    search: Search, centre: Vector, pace: Vector, step: Vector, *, suspect: bool
+) -> Vector | None:
     """A better diagonal preconditioner, or None if the present one will do.
 
     A variable's unit is the move that is worth a unit of the objective: the inverse of its
@@ -40,6 +45,8 @@ def learn_scale(search: Search, centre: Vector, pace: Vector, step: Vector) -> V
     if not known.any():
         return None
     wanted /= _middle(wanted[known] / scale[known])
+    if not suspect and np.abs(np.log(wanted[known] / scale[known])).max() < math.log(_GROSS):
+        return None
     # Nothing is known of the others, and short is the safe side.
     wanted[~known] = np.minimum(scale[~known], _middle(wanted[known]))
     wrong = movable & ((wanted > _TOLERATED * scale) | (scale > _TOLERATED * wanted))
@@ -55,7 +62,7 @@ def learn_scale(search: Search, centre: Vector, pace: Vector, step: Vector) -> V
 
 
 def typical_slopes(search: Search, centre: Vector) -> Vector:
-    """For each variable, the size of the terms in the Lagrangian's derivative."""
+    """For each variable, the size of the terms in the objective's derivative."""
     bundle, objective = search.bundle, search.bundle.in_objective
     steepness = np.abs(search.formulation.explicit_gradient(centre))
     cuts = np.flatnonzero(objective)
@@ -64,8 +71,6 @@ def typical_slopes(search: Search, centre: Vector) -> Vector:
     if len(cuts):
         typical, counts = _column_quantiles(bundle.slopes[cuts])
         steepness += typical * np.maximum(counts * bundle.groups / len(cuts), 1.0)
-    if len(hard := np.flatnonzero(~objective & (bundle.multipliers > 0))):
-        steepness += abs(bundle.slopes[hard]).T @ bundle.multipliers[hard]
     return steepness
 
 
@@ -109,22 +114,24 @@ def _column_quantiles(matrix: Matrix) -> tuple[Vector, Vector]:
 
 
 def _spread_by_rows(search: Search, units: Vector) -> Vector:
-    """Units for the variables that the objective ignores, to match the others in their rows."""
+    """Units for the variables that the objective all but ignores, to match their rows."""
     bundle, formulation = search.bundle, search.formulation
     hard = np.flatnonzero(~bundle.in_objective)
-    if units.all() or not (len(hard) or len(formulation.rows)):
+    if not (len(hard) or len(formulation.rows)):
         return units
     rows = sparse.vstack((formulation.rows.matrix, sparse.csr_array(bundle.slopes[hard]))).tocoo()
     rows.eliminate_zeros()
     sizes, told = np.log(np.abs(rows.data)), units > 0
-    logs = np.log(np.where(told, units, formulation.scale))
+    own = logs = np.log(np.where(told, units, formulation.scale))
     known = told if told[rows.col].any() else np.ones(len(units), dtype=bool)
     for _ in range(_PASSES_OVER_ROWS):
         used = known[rows.col]
         terms, filled = _means(rows.row[used], (sizes + logs[rows.col])[used], rows.shape[0])
         used = filled[rows.row]
         implied, known = _means(rows.col[used], (terms[rows.row] - sizes)[used], len(units))
-        logs = np.where(known & ~told, implied, logs)
+        logs = np.where(
+            known, np.where(told, np.minimum(own, implied + _LEAD_IN_ROWS), implied), logs
+        )
         known |= told
     return np.where(known, np.exp(logs), 0.0)
 
