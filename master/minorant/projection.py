@@ -11,7 +11,9 @@ from minorant_oracles.weak_duality import cancel
 _ROUNDING = 2e-15
 # A larger one than this is no solver's error: the method means to step outside.
 _SOLVER_ERROR = 1e-7
-_PASSES = 3
+# No variable is moved by more than this share of its step, and one below the second share is 0.
+_MOST_CHANGE, _DUST = 1e-4, 1e-9
+_PASSES = 6
 
 
 def polish(
@@ -35,17 +37,20 @@ def polish(
     magnitudes = abs(matrix)
     meant = np.abs(excess) > _SOLVER_ERROR * (sizes + magnitudes @ step)
     meant[: len(rows)] = False
-    pinned = lower == upper
+    pinned, limits = lower == upper, _MOST_CHANGE * step + _SOLVER_ERROR * np.abs(x)
     for _ in range(_PASSES):
+        x = formulation.snap(np.where(np.abs(x) < _DUST * step, 0.0, x))
+        activity, sizes = matrix @ x, magnitudes @ np.abs(x)
+        excess = activity - np.clip(activity, lower, upper)
         broken = (np.abs(excess) > _ROUNDING * sizes) & ~meant
-        free = (formulation.lower < x) & (x < formulation.upper) & (x != 0)
+        free = (formulation.lower < x) & (x < formulation.upper)
         free[formulation.integer] = False
         if not (broken.any() and free.any()):
             break
         pinned |= broken
-        x, some = x.copy(), pinned & (sizes > 0)
-        x[free] = cancel(matrix[np.flatnonzero(some)][:, free], x[free], excess[some], sizes[some])
-        x = formulation.snap(x)
-        activity, sizes = matrix @ x, magnitudes @ np.abs(x)
-        excess = activity - np.clip(activity, lower, upper)
+        block, units = matrix[np.flatnonzero(pinned)], limits * free
+        change = cancel(block, units, excess[pinned], abs(block) @ units) - units
+        if (np.abs(change) > units / 2).any():
+            break
+        x = formulation.snap(x + change)
     return x
