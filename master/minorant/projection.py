@@ -5,15 +5,15 @@ from scipy import sparse
 
 from minorant.formulation import Formulation
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.weak_duality import cancel
+from minorant_oracles.mps.program import LinearProgram
 
 # A violation within this share of its own terms is their rounding.
-_ROUNDING = 2e-15
+_ROUNDING = 4e-15
 # A larger one than this is no solver's error: the method means to step outside.
 _SOLVER_ERROR = 1e-7
-# No variable is moved by more than this share of its step, and one below the second share is 0.
-_MOST_CHANGE, _DUST = 1e-4, 1e-9
-_PASSES = 6
+# No variable moves by more than this many times the largest violation.
+_MOST_CHANGE = 1e4
+_PASSES = 3
 
 
 def polish(
@@ -21,36 +21,58 @@ def polish(
 ) -> Vector:
     """A point next to x where the rows hold, and these cuts are at most 0, up to rounding.
 
-    The solver's error is relative to the `step` that it expected to take.
+    This is iterative refinement: the violations are magnified, and an LP finds the least change
+    that removes them. The solver's error is relative to the `step` that it expected to take.
     """
     rows = formulation.rows
     lower = np.concatenate((rows.lower, np.full(len(intercepts), -np.inf)))
     upper = np.concatenate((rows.upper, -intercepts))
-    activity = np.concatenate((rows.matrix @ x, slopes @ x))
-    excess = activity - np.clip(activity, lower, upper)
-    if not excess.any():
-        return x
-    sizes = np.concatenate((rows.magnitudes @ np.abs(x), abs(slopes) @ np.abs(x)))
-    if (np.abs(excess) <= _ROUNDING * sizes).all():
-        return x
-    matrix = sparse.vstack((rows.matrix, sparse.csr_array(slopes)), format="csr")
-    magnitudes = abs(matrix)
-    meant = np.abs(excess) > _SOLVER_ERROR * (sizes + magnitudes @ step)
-    meant[: len(rows)] = False
-    pinned, limits = lower == upper, _MOST_CHANGE * step + _SOLVER_ERROR * np.abs(x)
     for _ in range(_PASSES):
-        x = formulation.snap(np.where(np.abs(x) < _DUST * step, 0.0, x))
-        activity, sizes = matrix @ x, magnitudes @ np.abs(x)
-        excess = activity - np.clip(activity, lower, upper)
-        broken = (np.abs(excess) > _ROUNDING * sizes) & ~meant
-        free = (formulation.lower < x) & (x < formulation.upper)
-        free[formulation.integer] = False
-        if not (broken.any() and free.any()):
+        activity = np.concatenate((rows.matrix @ x, slopes @ x))
+        excess = np.maximum(lower - activity, activity - upper)
+        if (excess <= 0).all():
             break
-        pinned |= broken
-        block, units = matrix[np.flatnonzero(pinned)], limits * free
-        change = cancel(block, units, excess[pinned], abs(block) @ units) - units
-        if (np.abs(change) > units / 2).any():
+        steepness, unit = abs(slopes), step + np.abs(x)
+        sizes, norms = (
+            np.concatenate((rows.magnitudes @ each, steepness @ each)) for each in (np.abs(x), unit)
+        )
+        kept = norms > 0
+        kept[len(rows) :] &= (excess <= _SOLVER_ERROR * norms)[len(rows) :]
+        if not (broken := kept & (excess > _ROUNDING * sizes)).any():
             break
-        x = formulation.snap(x + change)
+        error = float((excess[broken] / norms[broken]).max())
+        near = np.flatnonzero(kept & (excess > -_MOST_CHANGE * error * norms))
+        matrix = sparse.vstack((rows.matrix, sparse.csr_array(slopes)), format="csr")[near]
+        slack, magnified = _ROUNDING / 4 * sizes, 1 / (error * norms[near])
+        moved = _least_change(
+            formulation,
+            x,
+            error * unit,
+            sparse.diags_array(magnified) @ matrix,
+            (lower - activity - slack)[near] * magnified,
+            (upper - activity + slack)[near] * magnified,
+        )
+        if moved is None:
+            break
+        x = moved
     return x
+
+
+def _least_change(
+    formulation: Formulation, x: Vector, unit: Vector, matrix: Matrix, lower: Vector, upper: Vector
+) -> Vector | None:
+    """x plus the shortest change in these units that keeps `matrix @ change` within its limits."""
+    from minorant_oracles.highs import Highs, Outcome  # many solves never need HiGHS
+
+    room = np.array([formulation.upper - x, x - formulation.lower]) / unit
+    room[:, formulation.integer] = 0.0
+    matrix, most = matrix @ sparse.diags_array(unit), np.minimum(room.ravel(), _MOST_CHANGE)
+    both_ways = sparse.hstack((matrix, -matrix))
+    program = LinearProgram.of(np.ones(len(most)), both_ways, lower, upper, 0.0, most)
+    solved = Highs(program, check=False, presolve="off").solve()
+    if solved.outcome is not Outcome.OPTIMAL:
+        return None
+    rise, fall = np.split(solved.values, 2)
+    moved = x + unit * (rise - fall)
+    # What is left of a variable that was meant to vanish would break its rows again.
+    return formulation.snap(np.where(np.abs(moved) < 1e-6 * np.abs(x), 0.0, moved))

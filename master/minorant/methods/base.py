@@ -32,6 +32,7 @@ _SCALING_INTERVAL = 1.3
 _SLOW = 60
 # When the method's own master offers nothing, boxes of these many step lengths are searched.
 _FALLBACK_RADII = (1.0, 1e2, 1e4, 1e7, 1e10, 1e14)
+_MOST_PROBES = 20
 
 
 class Method(ABC):
@@ -136,19 +137,27 @@ class Method(ABC):
         self.restart()
         if trial := self._own_trial():
             return trial
-        solved = False
-        for radius in state.reach * np.array(_FALLBACK_RADII):
+        solved, reach = [], state.reach
+        for radius in reach * np.array(_FALLBACK_RADII):
             if self.is_settled:
                 break
             expected = max(state.fall, self.resolution)
             step = search.attempt(search.master(state.centre, radius, expected, **self.box(radius)))
-            solved = solved or step is not None
+            solved += [step.x] if step else []
             if step and (fall := self.predicted_fall(step)) > NEGLIGIBLE * self.resolution:
                 return self.trial(step.x, fall)
+        state.reach = reach
+        if solved and not self.is_settled and state.probes < _MOST_PROBES:
+            # The model is flat, but its cuts cancel too poorly for a proof. Those of points round
+            # about give it a clear minimum.
+            state.probes += 1
+            x = solved[min(1 + state.probes % 2, len(solved) - 1)]
+            if search.formulation.length(x - state.centre) > 1e-3 * reach:
+                return Trial(x, self.resolution, accuracy=_ACCURACY * self.resolution)
         if not (solved or self.is_settled or not state.feasible):
             # The bounds so far are still true, so this is a stall rather than a failed solve.
             raise Finished(Status.STALLED, MasterFailed().message)
-        return self._conclude(searched=solved and state.steps > 1)
+        return self._conclude(searched=bool(solved) and state.steps > 1)
 
     def box(self, radius: float) -> dict[str, Vector]:
         """A master's bounds for a trust region about the centre; none if it holds the whole box."""

@@ -15,7 +15,10 @@ from minorant_oracles.arrays import Vector
 FARTHEST = 1e19
 # Oracles often lose their precision before that. A ray confirmed this many first steps out counts.
 _FAR_ENOUGH = 1e11
-_GROWTH = 100.0
+# Probes grow slowly while rounding puts them outside an oracle's domain, so that some hit it.
+_GROWTH, _GROWTH_OUTSIDE = 100.0, 3.0
+# If the domain has room, the ray leans into it by this share of each cut's terms.
+_INWARD = 1e-11
 # A slope along the ray is 0 within these shares of its own terms.
 _LEVEL, _DESCENDING = 1e-12, 1e-9
 
@@ -48,7 +51,8 @@ class Ray:
 
     def extend(self) -> bool:
         """False once there is no farther to go."""
-        shorter, self.length = self.length, min(_GROWTH * self.length, FARTHEST)
+        growth = _GROWTH if self.confirmed == self.length else _GROWTH_OUTSIDE
+        shorter, self.length = self.length, min(growth * self.length, FARTHEST)
         return shorter < FARTHEST
 
     @property
@@ -81,7 +85,9 @@ def find_ray(search: Search, step: float, unit: float) -> Ray | None:
         return None
     hard = np.flatnonzero(~bundle.in_objective)
     wider = replace(cone, lower=2 * cone.lower, upper=2 * cone.upper)
-    direction = polish(wider, bundle.slopes[hard], np.zeros(len(hard)), solved.x, scale)
+    direction, walls = solved.x, bundle.slopes[hard]
+    for share in (_INWARD, 0.0):
+        direction = polish(wider, walls, share * (abs(walls) @ np.abs(direction)), direction, scale)
     if not (cone.rows.hold_at(direction) and _descends(search, origin, direction)):
         return None
     direction = direction / np.abs(direction).max()

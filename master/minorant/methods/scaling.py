@@ -98,7 +98,7 @@ def _middle(values: Vector) -> float:
     return float(np.exp(np.median(np.log(values))))
 
 
-def _column_quantiles(matrix: Matrix) -> tuple[Vector, Vector]:
+def _column_quantiles(matrix: Matrix) -> tuple[Vector, np.ndarray]:
     """The typical size of each column's nonzero entries, and their number."""
     if sparse.issparse(matrix):
         entries = sparse.coo_array(matrix)

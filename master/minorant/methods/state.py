@@ -37,6 +37,7 @@ class State:
     next_proof: int = 0
     anchor_value: float = math.inf
     next_scaling: int = 0
+    probes: int = 0  # trials made only for their cuts
     rescaled: bool = False
     first_reach: float = 1.0
     has_interior: bool = True  # until the constraints seem to leave none
