@@ -15,7 +15,7 @@ import numpy as np
 
 from minorant_oracles import Answer, Query
 from minorant_oracles.arrays import NamedArrays
-from minorant_oracles.catalog import FAMILIES
+from minorant_oracles.families.catalog import FAMILIES
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.worker.channel import Endpoint
 from minorant_oracles.worker.pool import PoolDuty

@@ -11,8 +11,8 @@ import pytest
 
 import minorant
 from minorant import InputError, LinearRows, Problem, Smooth, Term
-from minorant.checkpoints import CheckpointFolder
-from minorant.fingerprint import digest, fingerprint
+from minorant.checkpoints.fingerprint import digest, fingerprint
+from minorant.checkpoints.folder import CheckpointFolder
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
 from minorant.options import Options
@@ -203,10 +203,10 @@ def run_script(text, *arguments, wrap=list):
 def test_runs_killed_between_and_during_saves_end_at_the_optimum(tmp_path):
     script = """
         import json, os, signal, sys
-        import minorant, minorant.checkpoints
+        import minorant, minorant.checkpoints.folder
         from tests.test_checkpoints import medians
 
-        minorant.checkpoints.CheckpointFolder.due = lambda self: True
+        minorant.checkpoints.folder.CheckpointFolder.due = lambda self: True
         syncs, real_sync = [], os.fsync
 
         def sync(descriptor):  # odd calls are for a file not yet renamed, even ones for the folder

@@ -11,8 +11,8 @@ import pytest
 
 import minorant
 from minorant.executors.in_process import ThreadExecutor
+from minorant.models.runs import run_instance
 from minorant.options import Options
-from minorant.runs import run_instance
 from minorant.session import Session
 from minorant_oracles.simulator import Simulator
 from minorant_oracles.stop import Stop, Stopped, current_stop

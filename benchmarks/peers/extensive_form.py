@@ -11,11 +11,11 @@ import time
 import numpy as np
 from scipy import sparse
 
+from minorant.formats.smps.reader import read_smps
+from minorant_oracles.families.stochastic.program import TwoStageProgram
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.highs import load_program, run_model
-from minorant_oracles.mps import LinearProgram
-from minorant_oracles.stochastic.program import TwoStageProgram
-from minorant_oracles.stochastic.smps import read_smps
+from minorant_oracles.lp.highs import load_program, run_model
+from minorant_oracles.lp.program import LinearProgram
 
 
 def extensive_form(program: TwoStageProgram) -> LinearProgram:

@@ -13,8 +13,8 @@ import pandas as pd
 from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 
+from minorant.formats import tntp
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.flow import tntp
 
 
 def solve(file: str, gap: float, toll_weight: float, distance_weight: float) -> dict[str, object]:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from minorant.executors import usable_cores
+from minorant.formats.smps.reader import read_smps
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.highs import build_model
-from minorant_oracles.stochastic.smps import read_smps
+from minorant_oracles.lp.highs import build_model
 
 
 def extensive_form(program, **options):

@@ -16,8 +16,8 @@ from pyomo.core.expr.numeric_expr import LinearExpression
 from scipy import sparse
 
 from minorant.cli.console import reserve_stdout
+from minorant.formats.smps.reader import read_smps
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.stochastic.smps import read_smps
 
 
 def _limit(value):

@@ -11,7 +11,7 @@ import time
 
 import numpy as np
 
-from minorant_oracles.highs import Outcome, build_model, run_model
+from minorant_oracles.lp.highs import Outcome, build_model, run_model
 
 _PRODUCTS_A_RESOURCE = 4
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from minorant.formats.planar import read_planar
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.flow.planar import read_planar
 
 
 def solve(file: str, gap: float) -> dict[str, object]:

@@ -9,7 +9,7 @@ import tempfile
 from unittest import mock
 
 from benchmarks.harness import Measured, data_folder, measure, print_table, run_minorant
-from tests.oracles.stochastic.precompile import precompile
+from tests.oracles.families.stochastic.precompile import precompile
 
 _RACED = ("stormg2-1000", "ssn-1000", "20-1000")
 # Times the speed of the peer, which is stopped half as far again unless asked to finish.

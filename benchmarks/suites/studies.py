@@ -10,14 +10,14 @@ from pathlib import Path
 
 from benchmarks.harness import print_table, run_minorant
 from benchmarks.peers.study_extensive_form import optimum
-from minorant.guide import Guide
+from minorant.coordinator.guide import Guide
+from minorant.formats.hydrothermal.reader import read_study
+from minorant.formats.hydrothermal.schema import Method
 from minorant.models.hydrothermal.dual import dual_problem, solve_dual
 from minorant.options import Options
 from minorant.session import Session
+from minorant_oracles.families.hydrothermal.family import Plants
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.power.hydrothermal.family import Plants
-from minorant_oracles.power.hydrothermal.reader import read_study
-from minorant_oracles.power.hydrothermal.schema import Method
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 write_french = runpy.run_path(str(EXAMPLES / "french" / "generate.py"))["write_study"]

@@ -7,16 +7,16 @@ from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from typing import Any, Protocol, Self
 
-from minorant.blas import ONE_BLAS_THREAD
-from minorant.checkpoints import CheckpointFolder
+from minorant.checkpoints.folder import CheckpointFolder
+from minorant.coordinator.guide import Guide
 from minorant.coordinator.loop import Coordinator
 from minorant.executors import start_executor
 from minorant.executors.base import Executor
-from minorant.guide import Guide
+from minorant.host.blas import ONE_BLAS_THREAD
+from minorant.host.signals import ctrl_c_requests
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Progress, Result, Seconds, Status, finite
-from minorant.signals import ctrl_c_requests
 from minorant_oracles.arrays import NamedArrays
 from minorant_oracles.stop import Stop
 

@@ -73,7 +73,7 @@ class OracleFamily(ABC):
 
     One instance is used by one thread at a time. Any instance may be asked for any component,
     but the master keeps components where they are warm when it can. A family that is listed in
-    `minorant_oracles.catalog` travels to workers as plain arrays.
+    `minorant_oracles.families.catalog` travels to workers as plain arrays.
     """
 
     kind: ClassVar[str] = ""  # its key in the catalog; empty if it cannot travel as arrays

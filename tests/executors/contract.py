@@ -14,8 +14,8 @@ from scipy.optimize import linprog
 
 import minorant
 from minorant_oracles import Answer, Cut
-from minorant_oracles.callables import CallableFamily, Member
-from minorant_oracles.shard import Reply, Request, Shard
+from minorant_oracles.worker.callables import CallableFamily, Member
+from minorant_oracles.worker.shard import Reply, Request, Shard
 
 
 def distance_to(centre):

@@ -1,7 +1,6 @@
 import itertools
 import math
 import runpy
-from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -13,8 +12,9 @@ from minorant import InputError, Query
 from minorant_oracles.blocks import Block
 from minorant_oracles.errors import OracleError
 from minorant_oracles.stop import Stop, Stopped
+from tests.isolation import ROOT
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "blocks"
+EXAMPLE = ROOT / "examples" / "blocks"
 
 
 def knapsack(rng, size=10):

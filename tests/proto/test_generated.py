@@ -2,13 +2,12 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 
 from minorant_proto.v1 import jobs_pb2, oracle_pb2, pool_pb2
+from tests.isolation import ROOT
 
-ROOT = Path(__file__).parents[2]
 V1 = ROOT / "proto/minorant_proto/v1"
 
 

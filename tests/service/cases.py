@@ -10,8 +10,9 @@ from scipy.optimize import minimize
 
 from minorant_oracles import Answer
 from minorant_oracles.contract import Query
+from tests.isolation import ROOT
 
-TEAMS = Path(__file__).parents[2] / "examples" / "teams"
+TEAMS = ROOT / "examples" / "teams"
 
 CENTRE, CURVATURE, FLOOR = np.array([1.0, -2.0, 3.0]), np.array([1.0, 4.0, 9.0]), 5.0
 

@@ -4,13 +4,12 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 from minorant.service.client import Client
 from minorant.service.tokens import Tokens
+from tests.isolation import ROOT
 from tests.processes import wait_until
 
-ROOT = Path(__file__).parents[2]
 MINORANT = (sys.executable, "-m", "minorant")
 
 

@@ -13,7 +13,7 @@ from minorant.cli.console import printable, reserve_stdout, say
 if TYPE_CHECKING:
     from minorant.problem import Problem
     from minorant_oracles.arrays import Vector
-    from minorant_oracles.checker import Verdict
+    from minorant_oracles.worker.checker import Verdict
 
 _WIDTH = 20.0  # of the sampled box, along a variable that lacks a bound
 
@@ -64,8 +64,8 @@ def _problem(
     maximize: bool,
 ) -> "Problem":
     from minorant.problem import Problem, Term
-    from minorant_oracles.checker import guess_dimension
-    from minorant_oracles.loader import as_oracle, load_object
+    from minorant_oracles.worker.checker import guess_dimension
+    from minorant_oracles.worker.loader import as_oracle, load_object
 
     found = load_object(reference)
     if isinstance(found, Problem):
@@ -84,9 +84,9 @@ def _problem(
 
 
 def _check_terms(problem: "Problem", points: int, seed: int) -> Iterator["Verdict"]:
-    from minorant_oracles.callables import Member
-    from minorant_oracles.checker import check_oracle
     from minorant_oracles.errors import InputError
+    from minorant_oracles.worker.callables import Member
+    from minorant_oracles.worker.checker import check_oracle
 
     lower, upper = _box(problem)
     if (lower > upper).any():

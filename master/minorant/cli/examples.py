@@ -17,7 +17,7 @@ _LEFT_OUT = {"node-oracle", "__pycache__"}
 @click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
 def command(folder: Path) -> int:
     """Copy the examples into DIR. A file that is already there is left as it is."""
-    from minorant.storage import check_writable, write_atomically
+    from minorant.host.storage import check_writable, write_atomically
 
     check_writable(folder, "minorant examples")
     home = next(home for home in _HOMES if home.is_dir())

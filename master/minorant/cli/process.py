@@ -5,8 +5,8 @@ import os
 import signal
 from typing import TYPE_CHECKING
 
-from minorant.blas import THREAD_VARIABLES, threads_are_chosen
 from minorant.cli.console import say
+from minorant.host.blas import THREAD_VARIABLES, threads_are_chosen
 
 if TYPE_CHECKING:
     from minorant_oracles.stop import Stop
@@ -38,7 +38,7 @@ def prepare_exit(code: int) -> int:
 
 def stop_on_signals() -> "Stop":
     """A stop that Ctrl-C and SIGTERM request. Call it after `tune_process`: it imports NumPy."""
-    from minorant.signals import StopRequester
+    from minorant.host.signals import StopRequester
     from minorant_oracles.stop import Stop
 
     notice = "stopping with the best so far; interrupt again to stop at once"

@@ -73,7 +73,7 @@ def _solve(
         executor = stack.enter_context(closing(start_executor(options))) if early else None
         from minorant.cli.progress import ProgressLines
         from minorant.models import read_instance
-        from minorant.runs import run_instance
+        from minorant.models.runs import run_instance
         from minorant.session import Session
 
         progress = stack.enter_context(closing(ProgressLines()))

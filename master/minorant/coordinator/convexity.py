@@ -5,9 +5,9 @@ from collections import deque
 
 import numpy as np
 
+from minorant.bundle.search import Search
 from minorant.coordinator.evaluation import Evaluation
 from minorant.coordinator.layout import Layout
-from minorant.search import Search
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
 

@@ -12,8 +12,8 @@ from minorant.executors.base import Executor, Lost
 from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Findings
-from minorant_oracles.shard import Request
 from minorant_oracles.stop import current_stop
+from minorant_oracles.worker.shard import Request
 
 # After this many losses in a row a group is sent alone, so that the blame can be placed.
 _SUSPECT, _GUILTY = 2, 5

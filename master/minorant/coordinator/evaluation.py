@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from minorant.bundle import FEASIBILITY
-from minorant.formulation import leeway
+from minorant.bundle.search import Search
+from minorant.bundle.store import FEASIBILITY
+from minorant.master_problems.formulation import leeway
+from minorant.master_problems.master import best_of_each_group
 from minorant.methods.trial import Trial, Verdict
-from minorant.search import Search
-from minorant.subproblems.master import best_of_each_group
 from minorant_oracles.arrays import Indices, Mask, Vector
 
 

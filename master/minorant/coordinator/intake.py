@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from minorant.bundle import FEASIBILITY, safe_intercepts
+from minorant.bundle.search import Finished, Search
+from minorant.bundle.store import FEASIBILITY, safe_intercepts
 from minorant.coordinator.convexity import ConvexityWatch
 from minorant.coordinator.dispatch import Flight
 from minorant.coordinator.evaluation import Evaluation
+from minorant.coordinator.guide import Guide
 from minorant.coordinator.layout import Layout
 from minorant.coordinator.recovery import Recovery
-from minorant.guide import Guide
 from minorant.result import Status
-from minorant.search import Finished, Search
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.family import Findings
 

@@ -9,10 +9,10 @@ from scipy import sparse
 from minorant.options import Options
 from minorant.problem import Problem, Term
 from minorant_oracles.arrays import Indices, Matrix, Vector
-from minorant_oracles.callables import CallableFamily, Member
 from minorant_oracles.errors import InputError
 from minorant_oracles.family import OracleFamily
-from minorant_oracles.shard import Shard
+from minorant_oracles.worker.callables import CallableFamily, Member
+from minorant_oracles.worker.shard import Shard
 
 # A Newton step costs about groups * dimension^2; this keeps it near a millisecond.
 _MASTER_EFFORT = 2e6

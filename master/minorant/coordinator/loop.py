@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.blas import ONE_BLAS_THREAD
-from minorant.bundle import Bundle
+from minorant.bundle.search import Finished, Search
+from minorant.bundle.store import Bundle
 from minorant.coordinator.convexity import NotConvex
 from minorant.coordinator.dispatch import Dispatcher
+from minorant.coordinator.guide import Guide
 from minorant.coordinator.intake import Intake
 from minorant.coordinator.layout import Layout, group_labels
 from minorant.coordinator.outcome import outcome, stated_bounds
@@ -17,15 +18,14 @@ from minorant.coordinator.recovery import Recovery
 from minorant.coordinator.schedule import Asynchronous, Synchronous
 from minorant.coordinator.stall import StallWatch
 from minorant.executors.base import Executor
-from minorant.formulation import formulate
-from minorant.guide import Guide
+from minorant.host.blas import ONE_BLAS_THREAD
+from minorant.master_problems.chain import MasterSolver
+from minorant.master_problems.formulation import formulate
 from minorant.methods import choose_method
 from minorant.methods.trial import Trial
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Result, Seconds, Status
-from minorant.search import Finished, Search
-from minorant.subproblems.chain import MasterSolver
 from minorant_oracles.arrays import Indices, NamedArrays
 from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.stop import Stopped, current_stop

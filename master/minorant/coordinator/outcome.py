@@ -2,9 +2,9 @@
 
 import math
 
+from minorant.bundle.search import Search
 from minorant.methods.ray import Ray
 from minorant.result import Result, Status, finite
-from minorant.search import Search
 
 # With shifted cuts, neither optimality nor infeasibility is proved.
 _IN_DOUBT = {Status.OPTIMAL: Status.CONVERGED, Status.INFEASIBLE: Status.FAILED}

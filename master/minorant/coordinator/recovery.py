@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from minorant.bundle import Bundle, mix_primal
+from minorant.bundle.store import Bundle, mix_primal
 from minorant.coordinator.dispatch import Flight
+from minorant.coordinator.guide import Combination, Guide
 from minorant.coordinator.layout import Layout
-from minorant.guide import Combination, Guide
-from minorant.subproblems.master import Step, normalised
+from minorant.master_problems.master import Step, normalised
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.family import Findings
 

@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
+from minorant.bundle.search import Search
 from minorant.coordinator.dispatch import Dispatcher, Flight
 from minorant.coordinator.evaluation import Evaluation
 from minorant.coordinator.intake import Intake
 from minorant.methods.trial import Trial, Verdict
-from minorant.search import Search
 from minorant_oracles.family import Findings
 from minorant_oracles.stop import current_stop
 

@@ -2,8 +2,8 @@
 
 import math
 
+from minorant.bundle.search import Finished, Search
 from minorant.result import Status
-from minorant.search import Finished, Search
 
 _LEAST_PATIENCE = 300
 _PROGRESS = 0.05  # of the gap

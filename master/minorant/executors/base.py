@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from minorant_oracles.shard import Reply, Request, Shard
+from minorant_oracles.worker.shard import Reply, Request, Shard
 
 
 @dataclass(frozen=True)

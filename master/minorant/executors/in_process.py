@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from minorant.executors.base import Executor, Lost
-from minorant_oracles.shard import Reply, Request, Shard
 from minorant_oracles.stop import Stop
+from minorant_oracles.worker.shard import Reply, Request, Shard
 
 
 class InProcessExecutor(Executor):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from minorant.master_problems.master import Step
 from minorant.methods.base import NEGLIGIBLE, Method
 from minorant.methods.trial import Trial, Verdict
-from minorant.subproblems.master import Step
 
 # Equation 11's guess at the distance to a solution, in lengths of the latest step.
 _DISTANCE_IN_STEPS = 5.0

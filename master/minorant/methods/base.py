@@ -7,16 +7,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from minorant.formulation import Formulation
+from minorant.bundle.search import Finished, MasterFailed, Search
+from minorant.master_problems.formulation import Formulation
+from minorant.master_problems.master import Step, best_of_each_group
+from minorant.master_problems.projection import polish
 from minorant.methods.ray import FARTHEST, Ray, find_ray
 from minorant.methods.restoration import restore_feasibility
 from minorant.methods.scaling import first_step, learn_scale
 from minorant.methods.state import State
 from minorant.methods.trial import Trial, Verdict
-from minorant.projection import polish
 from minorant.result import Status
-from minorant.search import Finished, MasterFailed, Search
-from minorant.subproblems.master import Step, best_of_each_group
 from minorant_oracles.arrays import Vector
 
 DESCENT = 0.1  # a serious step achieves this share of the fall that the model predicted

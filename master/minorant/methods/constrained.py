@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.master_problems.master import Step
 from minorant.methods.base import DESCENT
 from minorant.methods.proximal import Proximal
 from minorant.methods.trial import Trial, Verdict
-from minorant.subproblems.master import Step
 from minorant_oracles.arrays import Vector
 
 # Each serious step closes all but about 1 / (1 + this) of the gap, where the model is good.

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from minorant.master_problems.master import Step
 from minorant.methods.proximal import Proximal
 from minorant.methods.trial import Verdict
-from minorant.subproblems.master import Step
 
 # A level that stretches t more than this is all but out of reach.
 _GREATEST_WEIGHT = 100.0

@@ -2,10 +2,10 @@
 
 import math
 
+from minorant.bundle.search import MasterFailed
+from minorant.master_problems.master import Master, Step
 from minorant.methods.base import NEGLIGIBLE, Method
 from minorant.methods.trial import Trial, Verdict
-from minorant.search import MasterFailed
-from minorant.subproblems.master import Master, Step
 
 # Each attempt multiplies t by 10; after this many the master is an LP in all but name.
 _MOST_ENLARGEMENTS = 12

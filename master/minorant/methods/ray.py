@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minorant.formulation import Rows
+from minorant.bundle.search import Search
+from minorant.master_problems.formulation import Rows
+from minorant.master_problems.projection import polish
 from minorant.methods.trial import Trial, Verdict
-from minorant.projection import polish
-from minorant.search import Search
 from minorant_oracles.arrays import Vector
 
 # As in LP files, 1e20 is infinite. The last probe stays just short, for the oracles' solvers.

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from minorant.bundle.search import Finished, Search
 from minorant.methods.trial import Trial
 from minorant.result import Status
-from minorant.search import Finished, Search
 from minorant_oracles.arrays import Vector
 
 

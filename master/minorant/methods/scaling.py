@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from minorant.search import Search
+from minorant.bundle.search import Search
 from minorant_oracles.arrays import Matrix, Vector
 
 # A unit is corrected only if it is wrong by the first factor; bundle methods cope with less. The

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.bundle.search import Finished
+from minorant.master_problems.master import best_of_each_group
 from minorant.methods.base import NEGLIGIBLE, Method
 from minorant.methods.trial import Trial, Verdict
 from minorant.result import Status
-from minorant.search import Finished
-from minorant.subproblems.master import best_of_each_group
 
 # The aim is raised after this many steps that fail to get half way to it.
 _PATIENCE = 30

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from minorant.master_problems.master import Master
 from minorant.methods.base import NEGLIGIBLE, Method
 from minorant.methods.trial import Trial, Verdict
-from minorant.subproblems.master import Master
 
 
 class TrustRegion(Method):

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AllowInfNan, Field
 
 from minorant.executors.base import Executor
+from minorant.formats.toml_file import Key, Section, TomlFile
 from minorant.models.settings import ModelSettings
 from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result
@@ -18,7 +19,6 @@ from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.files import Files
 from minorant_oracles.positions import integer_positions
-from minorant_oracles.study_file import Key, Section, TomlFile
 from minorant_oracles.worker.registration import MAX_DIMENSION, ORACLE_NAME
 
 FORMAT = 1

@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from minorant.host.storage import check_writable, write_atomically
 from minorant.outputs.report import render_report
 from minorant.outputs.tables import csv_bytes
 from minorant.result import Result, Table
-from minorant.storage import check_writable, write_atomically
 
 
 def result_files(

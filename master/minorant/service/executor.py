@@ -9,8 +9,8 @@ from minorant.executors.in_process import drain
 from minorant.models.registered import RegisteredOracle, RoutingExecutor
 from minorant.service.registry import Registry
 from minorant.service.routes import InlineRoute, OracleRoute, PoolRoute, Route
-from minorant_oracles.shard import Reply, Request, Shard
 from minorant_oracles.worker.pool_wire import travels_as_arrays
+from minorant_oracles.worker.shard import Reply, Request, Shard
 
 
 class JobExecutor(RoutingExecutor):

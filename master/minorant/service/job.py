@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from minorant.checkpoints import CheckpointFolder
+from minorant.checkpoints.folder import CheckpointFolder
 from minorant.executors import start_executor
 from minorant.executors.base import Executor
+from minorant.models.runs import run_instance
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Progress, Result, Status
-from minorant.runs import run_instance
 from minorant.service.executor import JobExecutor
 from minorant.service.logs import logging_for
 from minorant.service.metrics import Metrics

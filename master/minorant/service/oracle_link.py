@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from minorant.executors.grpc.link import Link, Ticket
-from minorant_oracles.callables import CallableFamily, Member
 from minorant_oracles.contract import Query
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch
-from minorant_oracles.shard import Reply
 from minorant_oracles.worker import oracle_wire
+from minorant_oracles.worker.callables import CallableFamily, Member
+from minorant_oracles.worker.shard import Reply
 from minorant_proto.v1 import oracle_pb2 as wire
 
 _ERROR_LENGTH = 1000  # of a team's error text that is kept

@@ -16,7 +16,7 @@ from minorant.executors.grpc.link import Link, Outcome, Ticket
 from minorant.service.metrics import Metrics
 from minorant.service.views import RequestView, WorkerView
 from minorant_oracles.errors import InputError
-from minorant_oracles.shard import Reply
+from minorant_oracles.worker.shard import Reply
 
 POOL = ""  # stands where an oracle's name would
 

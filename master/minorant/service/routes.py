@@ -12,7 +12,7 @@ from minorant.models.registered import RegisteredOracle
 from minorant.service.oracle_link import OracleLink
 from minorant.service.registry import POOL, Registry, Worker
 from minorant_oracles.errors import OracleError
-from minorant_oracles.shard import Reply, Shard
+from minorant_oracles.worker.shard import Reply, Shard
 
 _STRIKES = 3  # malformed answers in a row that are put up with when there is no one else to ask
 

@@ -17,7 +17,8 @@ from minorant_oracles.blocks.priced import PricedBlock
 from minorant_oracles.contract import Oracle
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.mps import LinearProgram, read_mps
+from minorant_oracles.lp.mps import read_mps
+from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.positions import integer_positions
 
 Chosen = Sequence[str | int]

@@ -11,11 +11,11 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
-from minorant_oracles.highs import Highs, Outcome, Solution
-from minorant_oracles.lp_checks import TOLERANCE, Residuals, value_above
-from minorant_oracles.mps import LinearProgram
+from minorant_oracles.lp.checks import TOLERANCE, Residuals, value_above
+from minorant_oracles.lp.highs import Highs, Outcome, Solution
+from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.weak_duality import RESIDUAL, dual_bound, refine_duals, wide_sums
 from minorant_oracles.stop import Stopped, current_stop
-from minorant_oracles.weak_duality import RESIDUAL, dual_bound, refine_duals, wide_sums
 
 # At a corner of the cube an LP has many dual solutions. This step inward picks one whose cut is
 # high elsewhere (as Magnanti and Wong's are), and saves a quarter to a half of the iterations.

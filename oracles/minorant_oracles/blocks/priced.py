@@ -8,11 +8,11 @@ import numpy as np
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.contract import Answer, Query
 from minorant_oracles.errors import OracleError
-from minorant_oracles.highs import Highs, Outcome
-from minorant_oracles.lp_checks import TOLERANCE, value_above
-from minorant_oracles.mps import LinearProgram
+from minorant_oracles.lp.checks import TOLERANCE, value_above
+from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.weak_duality import RESIDUAL, sum_error
 from minorant_oracles.stop import current_stop
-from minorant_oracles.weak_duality import RESIDUAL, sum_error
 
 # Prices settle as a solve goes on, so older solutions are seldom the best again.
 _STORED_SOLUTIONS = 50

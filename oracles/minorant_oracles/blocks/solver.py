@@ -10,8 +10,8 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.highs import Outcome, load_program, run_model
-from minorant_oracles.mps import LinearProgram
+from minorant_oracles.lp.highs import Outcome, load_program, run_model
+from minorant_oracles.lp.program import LinearProgram
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from minorant_oracles.answers import CheckedAnswer
 from minorant_oracles.contract import Answer, Cut, Query
+from minorant_oracles.worker.answers import CheckedAnswer
 from minorant_proto.v1 import oracle_pb2 as wire
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import grpc
 
 from minorant_oracles.family import OracleFamily
-from minorant_oracles.shard import Reply, Shard
 from minorant_oracles.worker import chunks, pool_wire
 from minorant_oracles.worker.channel import Endpoint
+from minorant_oracles.worker.shard import Reply, Shard
 from minorant_oracles.worker.stream import Duty
 from minorant_proto.v1 import pool_pb2 as wire
 from minorant_proto.v1.pool_pb2_grpc import PoolStub

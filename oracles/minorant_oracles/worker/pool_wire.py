@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
-from minorant_oracles.catalog import FAMILIES, build_family
+from minorant_oracles.families.catalog import FAMILIES, build_family
 from minorant_oracles.family import Findings, OracleFamily
-from minorant_oracles.shard import Reply, Request, Shard
+from minorant_oracles.worker.shard import Reply, Request, Shard
 from minorant_proto.v1 import pool_pb2 as wire
 
 _REAL, _INDEX = np.dtype("<f8"), np.dtype("<i8")

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import grpc
 
-from minorant_oracles.answers import check_answer
 from minorant_oracles.contract import Oracle
 from minorant_oracles.errors import InputError, OracleError
-from minorant_oracles.loader import load_oracle
 from minorant_oracles.worker import oracle_wire
+from minorant_oracles.worker.answers import check_answer
 from minorant_oracles.worker.channel import MAX_MESSAGE_BYTES, Endpoint
+from minorant_oracles.worker.loader import load_oracle
 from minorant_oracles.worker.registration import MAX_DIMENSION
 from minorant_oracles.worker.stream import Duty
 from minorant_proto.v1 import oracle_pb2 as wire

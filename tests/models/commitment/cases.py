@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
+from minorant.formats.pglib import read_case
 from minorant_oracles.files import UploadedFiles
-from minorant_oracles.power.commitment.pglib import read_case
 
 
 def as_files(case):

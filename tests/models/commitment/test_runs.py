@@ -1,15 +1,15 @@
 """The shipped example under every method, placement and limit."""
 
 import json
-from pathlib import Path
 
 import pytest
 
 from minorant.choices import METHODS
+from tests.isolation import ROOT
 from tests.models.commitment.cases import case_of, plain_unit, random_case
 from tests.models.commitment.solving import assert_verified, solve
 
-ISLAND = json.loads((Path(__file__).parents[3] / "examples/commitment/island.json").read_text())
+ISLAND = json.loads((ROOT / "examples/commitment/island.json").read_text())
 
 
 @pytest.fixture(scope="module")

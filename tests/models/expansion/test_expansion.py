@@ -2,7 +2,6 @@ import json
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +12,9 @@ from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.files import LocalFiles
+from tests.isolation import ROOT
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "expansion" / "two-valleys.toml"
+EXAMPLE = ROOT / "examples" / "expansion" / "two-valleys.toml"
 
 # 100 MW for 1000 hours, then 100 or 150 MW. The river lets the old plant make 60,000 MWh.
 BY_HAND = """

@@ -1,14 +1,13 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from minorant.models.flow import assignment
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles
+from tests.isolation import ROOT
 from tests.models.flow.networks import planar, random_case, solve, tntp
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "flow"
+EXAMPLES = ROOT / "examples" / "flow"
 TWO_ROUTES = planar(2, [(1, 2, 1, 4), (1, 2, 3, 9)], [(1, 2, 6)])
 
 

@@ -3,15 +3,15 @@
 import json
 import random
 import tomllib
-from pathlib import Path
 
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.files import LocalFiles
+from tests.isolation import ROOT
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 def solve(path, settings=None, **options):

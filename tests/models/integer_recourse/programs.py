@@ -10,9 +10,9 @@ from benchmarks.peers.integer_extensive_form import extensive_form
 from minorant.models.integer_recourse import IntegerRecourse
 from minorant.options import Options
 from minorant.session import Session
-from minorant_oracles.highs import Outcome, run_model
-from minorant_oracles.mps import LinearProgram
-from minorant_oracles.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.lp.highs import Outcome, run_model
+from minorant_oracles.lp.program import LinearProgram
 
 
 def stage(cost, matrix, row_lower, row_upper, upper, integer, offset=0.0):

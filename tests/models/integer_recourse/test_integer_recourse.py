@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from minorant_oracles.integer_recourse import scenarios
-from minorant_oracles.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.integer_recourse import scenarios
+from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
 from tests.models.integer_recourse.programs import optimum, random_program, solve, stage
 from tests.optima import optima
 

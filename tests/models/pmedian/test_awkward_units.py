@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from minorant.models.pmedian import instance
-from minorant_oracles.pmedian.points import Points
+from minorant_oracles.families.pmedian.points import Points
 from tests.models.pmedian.test_solve import solve
 
 

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 from minorant.models import read_instance
@@ -9,10 +7,11 @@ from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles, UploadedFiles
+from tests.isolation import ROOT
 from tests.optima import optima
-from tests.oracles.pmedian.cases import brute_force, dense_costs
+from tests.oracles.families.pmedian.cases import brute_force, dense_costs
 
-EXAMPLE = str(Path(__file__).parents[3] / "examples" / "depots" / "villages.csv")
+EXAMPLE = str(ROOT / "examples" / "depots" / "villages.csv")
 TSPLIB = "DIMENSION: 2\nEDGE_WEIGHT_TYPE: CEIL_2D\nNODE_COORD_SECTION\n4 0 0\n9 0 2.25\n"
 
 

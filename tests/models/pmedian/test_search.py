@@ -7,8 +7,8 @@ from minorant.models.pmedian.allocation import allocate
 from minorant.models.pmedian.fractional import fractional_cost
 from minorant.models.pmedian.recombination import recombine
 from minorant.models.pmedian.swaps import assign, improve
-from minorant_oracles.pmedian.space import arrange
-from tests.oracles.pmedian.cases import KINDS, dense_costs, random_points
+from minorant_oracles.families.pmedian.space import arrange
+from tests.oracles.families.pmedian.cases import KINDS, dense_costs, random_points
 
 
 @pytest.fixture(params=KINDS)

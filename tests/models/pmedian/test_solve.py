@@ -7,8 +7,8 @@ from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.instance import PMedian
 from minorant.options import Options
 from minorant.session import Session
-from minorant_oracles.pmedian.space import arrange
-from tests.oracles.pmedian.cases import (
+from minorant_oracles.families.pmedian.space import arrange
+from tests.oracles.families.pmedian.cases import (
     KINDS,
     assignment_form,
     brute_force,

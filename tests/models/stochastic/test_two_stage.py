@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +10,13 @@ from minorant.models.stochastic import TwoStage, two_stage
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.errors import InputError
+from minorant_oracles.families.stochastic.program import Kind
 from minorant_oracles.files import LocalFiles, UploadedFiles
-from minorant_oracles.stochastic.program import Kind
+from tests.formats.test_smps import read
+from tests.isolation import ROOT
 from tests.optima import optima
-from tests.oracles.stochastic.precompile import precompile
-from tests.oracles.stochastic.sketches import (
+from tests.oracles.families.stochastic.precompile import precompile
+from tests.oracles.families.stochastic.sketches import (
     AWKWARD,
     EVERY_KIND,
     FIXED_RECOURSE,
@@ -25,9 +26,8 @@ from tests.oracles.stochastic.sketches import (
     shifted,
     smps_files,
 )
-from tests.oracles.stochastic.test_smps import read
 
-EXAMPLE = str(Path(__file__).parents[3] / "examples/capacity/capacity.cor")
+EXAMPLE = str(ROOT / "examples/capacity/capacity.cor")
 
 
 def solve(instance, **options):

@@ -5,11 +5,11 @@ import pytest
 from google.protobuf.message import DecodeError
 from scipy import sparse
 
-from minorant_oracles.catalog import FAMILIES
+from minorant_oracles.families.catalog import FAMILIES
 from minorant_oracles.family import Findings, OracleFamily
-from minorant_oracles.shard import Reply, Shard
 from minorant_oracles.worker import chunks, pool_wire
 from minorant_oracles.worker.pool import PoolDuty
+from minorant_oracles.worker.shard import Reply, Shard
 from minorant_proto.v1 import pool_pb2 as wire
 from tests.executors.contract import request
 

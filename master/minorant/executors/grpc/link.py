@@ -13,7 +13,7 @@ import grpc
 from google.protobuf.message import DecodeError
 
 from minorant.executors.base import Lost
-from minorant_oracles.shard import Reply, Request, Shard
+from minorant_oracles.worker.shard import Reply, Request, Shard
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from minorant.executors.grpc.processes import WorkerProcess, end_all
 from minorant.executors.grpc.server import bearer_token, create_server
 from minorant.executors.in_process import drain
 from minorant_oracles.errors import OracleError
-from minorant_oracles.shard import Reply, Request, Shard
 from minorant_oracles.worker.channel import HEARTBEAT_SECONDS
 from minorant_oracles.worker.pool_wire import travels_as_arrays
+from minorant_oracles.worker.shard import Reply, Request, Shard
 from minorant_proto.v1 import pool_pb2 as wire
 from minorant_proto.v1.pool_pb2_grpc import PoolServicer, add_PoolServicer_to_server
 

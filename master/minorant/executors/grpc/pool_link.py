@@ -6,8 +6,8 @@ from functools import partial
 
 from minorant.executors.grpc.link import Link, Ticket
 from minorant_oracles.errors import OracleError
-from minorant_oracles.shard import Reply, Shard
 from minorant_oracles.worker import chunks, pool_wire
+from minorant_oracles.worker.shard import Reply, Shard
 from minorant_proto.v1 import pool_pb2 as wire
 
 _keys = itertools.count(1)  # one worker holds the shards of many solves

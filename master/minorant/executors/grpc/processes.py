@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 
-from minorant.blas import ALL_THREAD_VARIABLES
+from minorant.host.blas import ALL_THREAD_VARIABLES
 
 MAX_WORKERS = 1024  # more than a machine has cores; beyond it lies a typing mistake
 _OPEN_FILES = 8192  # twice the calls that a server takes

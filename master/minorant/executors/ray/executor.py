@@ -15,10 +15,10 @@ from minorant.executors.base import Executor, Lost
 from minorant.executors.grpc.pickling import pickle_family
 from minorant.executors.ray.resources import Needs, needs_of
 from minorant_oracles.errors import OracleError
-from minorant_oracles.ray_actor import OracleActor
-from minorant_oracles.shard import Reply, Request, Shard
 from minorant_oracles.stop import current_stop
 from minorant_oracles.worker.pool_wire import travels_as_arrays
+from minorant_oracles.worker.ray_actor import OracleActor
+from minorant_oracles.worker.shard import Reply, Request, Shard
 
 _START_ATTEMPTS = 5  # so many failures in a row are no accident
 _SURVEY_SECONDS = 5.0  # how often to look for nodes that have joined

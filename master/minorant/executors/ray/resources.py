@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from minorant_oracles.callables import CallableFamily
 from minorant_oracles.errors import InputError
 from minorant_oracles.family import OracleFamily
+from minorant_oracles.worker.callables import CallableFamily
 
 # Ray takes these three by keywords of their own, and any other by name.
 _KEYWORDS = {"CPU": "num_cpus", "GPU": "num_gpus", "memory": "memory"}

@@ -7,7 +7,7 @@ import numpy as np
 from minorant.models.commitment.settlement import Settlement
 from minorant.result import Figure, Table
 from minorant_oracles.arrays import Matrix
-from minorant_oracles.power.commitment.case import Case
+from minorant_oracles.families.commitment.case import Case
 
 _NAMED_UNITS = 6  # more bands than this cannot be told apart in one chart
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from minorant.models.commitment.mixture import Mix, Mixer
 from minorant_oracles.arrays import Vector
-from minorant_oracles.power.commitment.fleet import Fleet
+from minorant_oracles.families.commitment.fleet import Fleet
 
 _ROUNDS = 6  # of column generation after a decision
 # A unit that is on by less than this is too large for the need, as is any of half its size.

@@ -4,7 +4,7 @@ import numpy as np
 
 from minorant.models.commitment.market import Market
 from minorant_oracles.arrays import Matrix
-from minorant_oracles.power.commitment.fleet import ROUNDING
+from minorant_oracles.families.commitment.fleet import ROUNDING
 
 
 class Impossible(Exception):

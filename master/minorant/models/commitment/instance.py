@@ -5,7 +5,7 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
-from minorant.guide import Guide
+from minorant.coordinator.guide import Guide
 from minorant.models.commitment.details import figures, tables
 from minorant.models.commitment.impossible import (
     Impossible,
@@ -18,7 +18,7 @@ from minorant.models.commitment.settlement import Settlement, settle
 from minorant.result import Result, Status, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix
-from minorant_oracles.power.commitment.case import Case, ThermalUnit
+from minorant_oracles.families.commitment.case import Case, ThermalUnit
 from minorant_oracles.stop import Stopped
 
 _log = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ import numpy as np
 
 from minorant.problem import Problem, Term
 from minorant_oracles.arrays import Mask, Matrix, Vector
-from minorant_oracles.power.commitment.case import Case, ThermalUnit
-from minorant_oracles.power.commitment.dynamic_program import best_schedules
-from minorant_oracles.power.commitment.fleet import Fleet
-from minorant_oracles.power.commitment.oracle import ProfitFamily
+from minorant_oracles.families.commitment.case import Case, ThermalUnit
+from minorant_oracles.families.commitment.dynamic_program import best_schedules
+from minorant_oracles.families.commitment.fleet import Fleet
+from minorant_oracles.families.commitment.oracle import ProfitFamily
 
 # For the first prices, a start is paid for over this many periods.
 _TYPICAL_RUN = 12

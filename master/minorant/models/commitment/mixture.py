@@ -15,10 +15,10 @@ from scipy import sparse
 
 from minorant.models.commitment.market import Market
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
-from minorant_oracles.highs import Highs
-from minorant_oracles.mps.program import LinearProgram
-from minorant_oracles.power.commitment.dynamic_program import best_schedules
-from minorant_oracles.power.commitment.fleet import Fleet
+from minorant_oracles.families.commitment.dynamic_program import best_schedules
+from minorant_oracles.families.commitment.fleet import Fleet
+from minorant_oracles.lp.highs import Highs
+from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
 
 _BASIC = 1e-7  # a reduced cost below this, in the solver's money, is that of a basic column

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.guide import Combination
+from minorant.coordinator.guide import Combination
 from minorant.models.commitment.dive import dive
 from minorant.models.commitment.market import Market
 from minorant.models.commitment.mixture import Columns, GaveUp, Mix, Mixer

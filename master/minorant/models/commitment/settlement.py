@@ -7,7 +7,7 @@ import numpy as np
 
 from minorant.models.commitment.market import Market
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.power.commitment.fleet import Fleet
+from minorant_oracles.families.commitment.fleet import Fleet
 
 
 def unit_costs(fleet: Fleet, schedules: Matrix) -> Vector:

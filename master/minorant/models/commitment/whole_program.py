@@ -10,8 +10,8 @@ from scipy import sparse
 from minorant.models.commitment.impossible import Impossible
 from minorant.models.commitment.market import Market
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.highs import Highs, Outcome
-from minorant_oracles.mps.program import LinearProgram
+from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
 
 # The blocks of columns, each by unit and period. From _CATEGORY on, one is a start-up category.

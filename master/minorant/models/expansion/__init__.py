@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from minorant.coordinator.guide import Guide
 from minorant.executors import usable_cores
-from minorant.guide import Guide
+from minorant.formats.expansion.reader import read_study
+from minorant.formats.expansion.study import Study
+from minorant.models.expansion.formulation import Formulation
 from minorant.models.expansion.outcome import Outcome, work_out
 from minorant.models.expansion.report import figures, summary, tables
 from minorant.models.settings import ModelSettings
@@ -14,12 +17,9 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
+from minorant_oracles.families.stochastic.recourse import RecourseFamily
 from minorant_oracles.files import Files
-from minorant_oracles.highs import Highs
-from minorant_oracles.power.expansion.formulation import Formulation
-from minorant_oracles.power.expansion.reader import read_study
-from minorant_oracles.power.expansion.study import Study
-from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.lp.highs import Highs
 from minorant_oracles.stop import Stopped
 
 _log = logging.getLogger("minorant.expansion")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minorant.formats.expansion.study import Study
+from minorant.models.expansion.formulation import GRADES, Formulation
+from minorant.models.expansion.sheet import Key
 from minorant.result import Result
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.power.expansion.formulation import GRADES, Formulation
-from minorant_oracles.power.expansion.sheet import Key
-from minorant_oracles.power.expansion.study import Study
-from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.recourse import RecourseFamily
 from minorant_oracles.stop import Stop, Stopped, current_stop
 
 _GRACE_SECONDS = 1.0  # for the scenarios' solutions, once the run has been stopped

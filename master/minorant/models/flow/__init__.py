@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+from minorant.formats import tntp
+from minorant.formats.network import LARGEST_NUMBER, Demand, Network
+from minorant.formats.planar import read_planar
 from minorant.models.flow.assignment import Assignment
 from minorant.models.flow.costs import ArcCosts, Bpr, Kleinrock, Linear
 from minorant.models.flow.graph import build_graph, usable_arcs
@@ -9,9 +12,6 @@ from minorant.models.settings import ModelSettings
 from minorant_oracles.arrays import Indices, Mask
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
-from minorant_oracles.flow import tntp
-from minorant_oracles.flow.network import LARGEST_NUMBER, Demand, Network
-from minorant_oracles.flow.planar import read_planar
 
 # Outside this range, a power or its inverse overflows at loads and prices that do occur.
 _LEAST_POWER, _MOST_POWER = 0.1, 30.0

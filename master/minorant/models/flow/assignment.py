@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from minorant.executors import usable_cores
+from minorant.formats.network import Demand, Network
 from minorant.models.flow.bounds import FlowBounds, Shortage
 from minorant.models.flow.costs import CAPACITY_TOLERANCE, ArcCosts
 from minorant.models.flow.graph import Graph
@@ -14,7 +15,6 @@ from minorant.problem import Problem
 from minorant.result import Figure, Result, Status, Table, finite, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.flow.network import Demand, Network
 
 # A group for each commodity lets the master mix paths freely, which saves most of the rounds.
 # Past this many, neighbouring commodities share a group, so that the cuts fit in memory.

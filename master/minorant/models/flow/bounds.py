@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from minorant.guide import Combination, Guide
+from minorant.coordinator.guide import Combination, Guide
 from minorant.models.flow.costs import CAPACITY_TOLERANCE, ArcCosts
 from minorant_oracles.arrays import Vector
-from minorant_oracles.flow.oracle import ShortestPaths
+from minorant_oracles.families.flow.oracle import ShortestPaths
+from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped
-from minorant_oracles.weak_duality import sum_error
 
 # A test for a shortage costs shortest paths, so it waits for prices to grow by this factor.
 _GROWTH = 10.0

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minorant.formats.network import Demand, Network
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.flow.network import Demand, Network
-from minorant_oracles.flow.oracle import ShortestPaths
+from minorant_oracles.families.flow.oracle import ShortestPaths
 
 
 @dataclass(frozen=True)

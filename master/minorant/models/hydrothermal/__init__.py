@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from minorant.formats.hydrothermal.reader import read_study
+from minorant.formats.hydrothermal.schema import Method
 from minorant.models.hydrothermal import report
 from minorant.models.hydrothermal.augmented_dual import solve_augmented
 from minorant.models.hydrothermal.dual import solve_dual
@@ -13,11 +15,9 @@ from minorant.models.hydrothermal.recovery import Recovery
 from minorant.models.settings import ModelSettings
 from minorant.result import Result, Status, finite, relative_gap
 from minorant.session import Session
+from minorant_oracles.families.hydrothermal.family import Plants
+from minorant_oracles.families.hydrothermal.system import System
 from minorant_oracles.files import Files
-from minorant_oracles.power.hydrothermal.family import Plants
-from minorant_oracles.power.hydrothermal.reader import read_study
-from minorant_oracles.power.hydrothermal.schema import Method
-from minorant_oracles.power.hydrothermal.system import System
 from minorant_oracles.stop import Stopped
 
 

@@ -5,14 +5,14 @@ anew, as are the valleys; the others keep their mixed outputs. The result lies i
 of every plant's schedules and meets the coupling rows, so no prices give more than its cost.
 """
 
-from minorant_oracles.power.hydrothermal.affine import Affine
-from minorant_oracles.power.hydrothermal.coupling_rows import add_reserves_and_cap, add_supply
-from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver
-from minorant_oracles.power.hydrothermal.program import Program
-from minorant_oracles.power.hydrothermal.system import System
-from minorant_oracles.power.hydrothermal.unit_rows import UnitColumns, add_fraction
-from minorant_oracles.power.hydrothermal.unit_solver import Schedule
-from minorant_oracles.weak_duality import sum_error
+from minorant_oracles.families.hydrothermal.affine import Affine
+from minorant_oracles.families.hydrothermal.coupling_rows import add_reserves_and_cap, add_supply
+from minorant_oracles.families.hydrothermal.highs_solver import HighsSolver
+from minorant_oracles.families.hydrothermal.program import Program
+from minorant_oracles.families.hydrothermal.system import System
+from minorant_oracles.families.hydrothermal.unit_rows import UnitColumns, add_fraction
+from minorant_oracles.families.hydrothermal.unit_solver import Schedule
+from minorant_oracles.lp.weak_duality import sum_error
 
 
 def convexified_cost(system: System, mixed: list[Schedule], gap: float) -> float:

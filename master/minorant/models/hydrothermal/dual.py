@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from minorant.coordinator.guide import Combination, Guide
 from minorant.executors import usable_cores
-from minorant.guide import Combination, Guide
+from minorant.formats.hydrothermal.schema import Method
 from minorant.models.hydrothermal.certificate import convexified_cost
 from minorant.models.hydrothermal.impossible import cost_ceiling
 from minorant.problem import Problem
@@ -14,11 +15,10 @@ from minorant.result import Result
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.power.hydrothermal.copies import CopiesSolver
-from minorant_oracles.power.hydrothermal.family import Plants
-from minorant_oracles.power.hydrothermal.multipliers import Multipliers, Prices
-from minorant_oracles.power.hydrothermal.schema import Method
-from minorant_oracles.power.hydrothermal.system import System
+from minorant_oracles.families.hydrothermal.copies import CopiesSolver
+from minorant_oracles.families.hydrothermal.family import Plants
+from minorant_oracles.families.hydrothermal.multipliers import Multipliers, Prices
+from minorant_oracles.families.hydrothermal.system import System
 from minorant_oracles.stop import Stopped
 
 _EXPONENTS = {"square-root": 0.5, "probability": 1.0, "none": 0.0}

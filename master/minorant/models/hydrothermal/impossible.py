@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from minorant_oracles.power.hydrothermal.family import Plants
-from minorant_oracles.power.hydrothermal.system import HM3_PER_FLOW_HOUR, System
+from minorant_oracles.families.hydrothermal.family import Plants
+from minorant_oracles.families.hydrothermal.system import HM3_PER_FLOW_HOUR, System
 
 _ROUNDING = 1e-10  # of the requirement that is compared
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.power.hydrothermal.affine import Affine
-from minorant_oracles.power.hydrothermal.coupling_rows import add_reserves_and_cap, add_supply
-from minorant_oracles.power.hydrothermal.highs_solver import HighsSolver
-from minorant_oracles.power.hydrothermal.program import Program
-from minorant_oracles.power.hydrothermal.system import System
-from minorant_oracles.power.hydrothermal.unit_rows import add_unit
+from minorant_oracles.families.hydrothermal.affine import Affine
+from minorant_oracles.families.hydrothermal.coupling_rows import add_reserves_and_cap, add_supply
+from minorant_oracles.families.hydrothermal.highs_solver import HighsSolver
+from minorant_oracles.families.hydrothermal.program import Program
+from minorant_oracles.families.hydrothermal.system import System
+from minorant_oracles.families.hydrothermal.unit_rows import add_unit
 
 
 @dataclass(frozen=True)

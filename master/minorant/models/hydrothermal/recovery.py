@@ -11,10 +11,10 @@ from minorant.models.hydrothermal.plan import Planner
 from minorant.result import relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix
-from minorant_oracles.power.hydrothermal.family import Plants
-from minorant_oracles.power.hydrothermal.multipliers import Prices
-from minorant_oracles.power.hydrothermal.splitting import Splitting
-from minorant_oracles.power.hydrothermal.turns import Turns
+from minorant_oracles.families.hydrothermal.family import Plants
+from minorant_oracles.families.hydrothermal.multipliers import Prices
+from minorant_oracles.families.hydrothermal.splitting import Splitting
+from minorant_oracles.families.hydrothermal.turns import Turns
 
 # Penalties are in typical prices. A low one lets plants switch; a high one forces feasibility.
 _RISING = np.geomspace(0.01, 10, 12)

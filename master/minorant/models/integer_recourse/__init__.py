@@ -9,7 +9,7 @@ from minorant.models.integer_recourse.incumbent import Incumbent
 from minorant.result import Result, Status, Table, finite
 from minorant.session import Session
 from minorant_oracles.errors import OracleError
-from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import TwoStageProgram
 from minorant_oracles.stop import Stopped
 
 # After these a stage has done what it can, and the next may do more.

@@ -5,19 +5,19 @@ from collections import deque
 
 import numpy as np
 
+from minorant.coordinator.guide import Guide
 from minorant.executors import usable_cores
-from minorant.guide import Guide
 from minorant.models.integer_recourse.incumbent import Incumbent
 from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.blocks.fixed import are_binary
+from minorant_oracles.families.integer_recourse.families import FixedScenarios, RelaxedScenarios
+from minorant_oracles.families.integer_recourse.scenarios import linked_columns
+from minorant_oracles.families.stochastic.program import TwoStageProgram
 from minorant_oracles.family import OracleFamily
-from minorant_oracles.highs import Highs
-from minorant_oracles.integer_recourse.families import FixedScenarios, RelaxedScenarios
-from minorant_oracles.integer_recourse.scenarios import linked_columns
-from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.lp.highs import Highs
 
 _INTEGER_METHODS = ("auto", "trust-region", "cutting-plane")
 # Every cut is a row of a MIP that is solved afresh each iteration, so groups are few, unless the

@@ -7,15 +7,15 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
+from minorant.coordinator.guide import Combination, Guide
 from minorant.executors import usable_cores
-from minorant.guide import Combination, Guide
 from minorant.models.integer_recourse.incumbent import Incumbent
 from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.integer_recourse.families import PricedScenarios
-from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.families.integer_recourse.families import PricedScenarios
+from minorant_oracles.families.stochastic.program import TwoStageProgram
 
 _MOST_GROUPS = 1000
 # Candidate MIPs a scenario: for each iteration, and when the dual is solved. With the first stage

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Vector
-from minorant_oracles.highs import Highs, Solution
-from minorant_oracles.mps import LinearProgram
-from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.lp.highs import Highs, Solution
+from minorant_oracles.lp.program import LinearProgram
 
 _REPAIR_NODES = 1000  # any feasible point will do; the nearest is only a preference
 _LARGEST_POLISH = 1_000_000  # entries; beyond, the LP would cost more than a round of MIPs

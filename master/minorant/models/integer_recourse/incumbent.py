@@ -9,18 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from minorant.executors import usable_cores
-from minorant.formulation import Rows
+from minorant.master_problems.formulation import Rows
 from minorant.models.integer_recourse.extensive import Polisher, nearest_first_stage
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.highs import Highs, Outcome, Solution
-from minorant_oracles.integer_recourse.scenarios import (
+from minorant_oracles.families.integer_recourse.scenarios import (
     MIP_OPTIONS,
     linked_columns,
     recourse_program,
     warm_scenarios,
 )
-from minorant_oracles.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.lp.highs import Highs, Outcome, Solution
 
 _MOST_REPAIRS = 20  # scenarios in the repair MIP; with more it is the extensive form again
 _MOST_POLISHES = 10

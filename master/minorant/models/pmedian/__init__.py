@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from minorant.formats.point_table import read_point_table
+from minorant.formats.tsplib import is_tsplib, read_tsplib
 from minorant.models import Instance
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
+from minorant_oracles.families.pmedian.points import Points, Rounding
 from minorant_oracles.files import Files
-from minorant_oracles.pmedian.point_table import read_point_table
-from minorant_oracles.pmedian.points import Points, Rounding
-from minorant_oracles.pmedian.tsplib import is_tsplib, read_tsplib
 
 _ROUNDINGS: dict[str, Rounding] = {"tsplib": "nearest", "floor": "down", "exact": "none"}
 

@@ -12,9 +12,9 @@ from minorant.models.pmedian.fractional import supply_within
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.result import Status
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.pmedian.covering import CoveringRelaxation, Relaxed
-from minorant_oracles.pmedian.kernels import gains, pairs_within
-from minorant_oracles.pmedian.levels import levels_of
+from minorant_oracles.families.pmedian.covering import CoveringRelaxation, Relaxed
+from minorant_oracles.families.pmedian.kernels import gains, pairs_within
+from minorant_oracles.families.pmedian.levels import levels_of
 
 # The first program has this many sites for each median, and some to spare.
 _SITES_A_MEDIAN, _SPARE_SITES = 4, 200

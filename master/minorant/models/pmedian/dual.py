@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from minorant.guide import Combination, Guide
+from minorant.coordinator.guide import Combination, Guide
 from minorant.models.pmedian.fractional import fractional_cost
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.problem import Problem
 from minorant_oracles.arrays import Vector
-from minorant_oracles.pmedian.kernels import gains
-from minorant_oracles.pmedian.oracle import MedianOracle
+from minorant_oracles.families.pmedian.kernels import gains
+from minorant_oracles.families.pmedian.oracle import MedianOracle
 
 # Costing the fractional medians takes as long as a round; it is done this seldom until the end.
 _MASTERS_A_CERTIFICATE = 8

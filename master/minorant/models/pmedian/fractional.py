@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from minorant_oracles.arrays import Vector
-from minorant_oracles.pmedian.kernels import pairs_within
-from minorant_oracles.pmedian.space import Space
+from minorant_oracles.families.pmedian.kernels import pairs_within
+from minorant_oracles.families.pmedian.space import Space
 from minorant_oracles.stop import current_stop
 
 # Shares that sum to 1 do so only to within this.

@@ -10,11 +10,11 @@ from minorant.models.pmedian.allocation import combine
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.swaps import assign
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.pmedian.kernels import Pairs, pairs_within
-from minorant_oracles.pmedian.levels import levels_of
-from minorant_oracles.pmedian.subgraph import Subgraph
+from minorant_oracles.families.pmedian.kernels import Pairs, pairs_within
+from minorant_oracles.families.pmedian.levels import levels_of
+from minorant_oracles.families.pmedian.subgraph import Subgraph
+from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import current_stop
-from minorant_oracles.weak_duality import sum_error
 
 # Dropping sites discards what is known of their subgraphs, so it waits until this share can go.
 _WORTH_DROPPING = 0.2

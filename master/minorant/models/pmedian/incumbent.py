@@ -8,9 +8,9 @@ from minorant.models.pmedian.swaps import assign, improve
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.pmedian.kernels import gains
-from minorant_oracles.pmedian.precision import Precision
-from minorant_oracles.pmedian.space import Space
+from minorant_oracles.families.pmedian.kernels import gains
+from minorant_oracles.families.pmedian.precision import Precision
+from minorant_oracles.families.pmedian.space import Space
 from minorant_oracles.stop import current_stop
 
 # The first search only has to place the medians roughly, so it tries this many sites for each.

@@ -9,8 +9,8 @@ from minorant.models.pmedian.report import describe
 from minorant.result import Result, Status, finite
 from minorant.session import Session
 from minorant_oracles.errors import OracleError
-from minorant_oracles.pmedian.points import Points
-from minorant_oracles.pmedian.space import arrange
+from minorant_oracles.families.pmedian.points import Points
+from minorant_oracles.families.pmedian.space import arrange
 from minorant_oracles.stop import Stopped
 
 # By then the bound is within about 0.1%, and the crossover needs only a few passes.

@@ -8,7 +8,7 @@ import numpy as np
 
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant_oracles.arrays import Vector
-from minorant_oracles.pmedian.kernels import gains, pairs_within
+from minorant_oracles.families.pmedian.kernels import gains, pairs_within
 from minorant_oracles.stop import current_stop
 
 # With fewer sites than this for each median, the programs are small already.

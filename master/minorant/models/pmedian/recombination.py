@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from minorant.models.pmedian.allocation import allocate
 from minorant.models.pmedian.swaps import Assignment
 from minorant_oracles.arrays import Indices
-from minorant_oracles.pmedian.space import Space
+from minorant_oracles.families.pmedian.space import Space
 
 
 def recombine(space: Space, one: Assignment, other: Assignment) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 from minorant.models.pmedian.swaps import Assignment
 from minorant.result import Figure, Result, Table
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.pmedian.points import Points
+from minorant_oracles.families.pmedian.points import Points
 
 
 def describe(

@@ -18,7 +18,7 @@ from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.probing import probe
 from minorant.result import Status
 from minorant_oracles.arrays import Vector
-from minorant_oracles.pmedian.subgraph import Subgraph
+from minorant_oracles.families.pmedian.subgraph import Subgraph
 
 # Short searches find most of the radii that must rise, before a long one is spent on a subgraph.
 _NODE_LIMITS = (1, 30, math.inf)

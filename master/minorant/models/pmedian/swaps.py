@@ -10,8 +10,15 @@ import numpy as np
 from numba import njit
 
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.pmedian.kernels import PAIRS_A_CALL, Runs, measure, near_runs, scratch, slices
-from minorant_oracles.pmedian.space import Space
+from minorant_oracles.families.pmedian.kernels import (
+    PAIRS_A_CALL,
+    Runs,
+    measure,
+    near_runs,
+    scratch,
+    slices,
+)
+from minorant_oracles.families.pmedian.space import Space
 from minorant_oracles.stop import current_stop
 
 # A gain below this share of the cost may be rounding.

@@ -1,11 +1,11 @@
 """Two-stage stochastic programs from SMPS files."""
 
+from minorant.formats.smps.reader import read_smps
 from minorant.models import Instance
 from minorant.models.settings import ModelSettings
 from minorant.models.stochastic.two_stage import TwoStage
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
-from minorant_oracles.stochastic.smps import read_smps
 
 __all__ = ["TwoStage", "read"]
 

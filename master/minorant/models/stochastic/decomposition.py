@@ -11,10 +11,10 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.highs import Highs
-from minorant_oracles.stochastic.program import BOUNDS, Kind, TwoStageProgram
-from minorant_oracles.stochastic.recourse import RecourseFamily
-from minorant_oracles.weak_duality import proves_unbounded
+from minorant_oracles.families.stochastic.program import BOUNDS, Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.lp.highs import Highs
+from minorant_oracles.lp.weak_duality import proves_unbounded
 
 _ROUGHLY = Options(gap=1e-4, groups=32, max_iterations=50, accuracy="on-demand", workers=0)
 _SIDE_TIME = 0.2  # of what is left of the time limit

@@ -9,7 +9,7 @@ import numpy as np
 
 from minorant.result import Figure, Result, Table, finite
 from minorant.session import Session
-from minorant_oracles.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.recourse import RecourseFamily
 from minorant_oracles.stop import Stop, Stopped
 
 _log = logging.getLogger("minorant.stochastic")

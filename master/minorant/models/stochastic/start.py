@@ -7,14 +7,14 @@ import numpy as np
 
 from minorant.executors.base import Executor
 from minorant.executors.in_process import ThreadExecutor
-from minorant.formulation import formulate
+from minorant.master_problems.formulation import formulate
 from minorant.models.stochastic.decomposition import as_problem, solve_aside
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.highs import Highs
-from minorant_oracles.stochastic.program import Kind, TwoStageProgram
-from minorant_oracles.stochastic.recourse import RecourseFamily
-from minorant_oracles.weak_duality import refined_bound, sum_error
+from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.lp.highs import Highs
+from minorant_oracles.lp.weak_duality import refined_bound, sum_error
 
 # A sample holds this share of the scenarios, within these limits.
 _SAMPLED, _FEWEST_SAMPLED, _MOST_SAMPLED = 1 / 20, 100, 500

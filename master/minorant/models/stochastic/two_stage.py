@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from minorant.coordinator.guide import Guide
 from minorant.executors import usable_cores
-from minorant.guide import Guide
 from minorant.models.stochastic.decomposition import as_problem, has_descent_ray
 from minorant.models.stochastic.details import with_details
 from minorant.models.stochastic.start import Start, mean_value_start, sampled_start
 from minorant.result import Result, Status, finite
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.stochastic.program import TwoStageProgram
-from minorant_oracles.stochastic.recourse import RecourseFamily, pivoting_pays, round_seconds
+from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.recourse import (
+    RecourseFamily,
+    pivoting_pays,
+    round_seconds,
+)
 
 # With `round_seconds` below this, the master's own steps take most of the time.
 _WORTH_THREADS = 0.1

@@ -1,0 +1,1 @@
+"""The cut store, the certificate, and what is known of the bounds."""

@@ -1,0 +1,215 @@
+"""All that is known of a problem so far: its cuts, its best point and its bounds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from minorant.bundle.certificate import Minorant, lagrangian, lower_bound
+from minorant.bundle.refinement import FAR, refined_bound
+from minorant.bundle.store import Bundle
+from minorant.master_problems.chain import MasterSolver
+from minorant.master_problems.feasibility import is_infeasible
+from minorant.master_problems.formulation import Formulation
+from minorant.master_problems.master import Master, Step
+from minorant.result import Status
+from minorant_oracles.arrays import Vector
+from minorant_oracles.stop import current_stop
+
+# Multipliers are refined once they cancel all but this share of the slope: a step's, and an LP's.
+_NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-9, 1e-4
+# Refinement is worth its cost if it may gain this share of the gap.
+_WORTHWHILE = 0.01
+# Steps that gain this few tolerances, while the gap is wider, mostly gather cuts for the proof.
+_NEAR = 20
+
+# Given a master's solution and the bound that its multipliers prove, a witness returns a true
+# lower bound of its own, or -inf.
+Witness = Callable[[Step, float], float]
+
+
+class Finished(Exception):
+    """Ends the solve with a status other than `optimal`."""
+
+    def __init__(self, status: Status, message: str = "") -> None:
+        super().__init__(message)
+        self.status, self.message = status, message
+
+
+class MasterFailed(Finished):
+    def __init__(self) -> None:
+        super().__init__(
+            Status.FAILED,
+            "every master solver failed; the usual cause is coefficients or subgradients "
+            "that differ by more than twelve orders of magnitude",
+        )
+
+
+class Search:
+    """Methods read this and solve their master problems through it, which keeps `lower` true."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        bundle: Bundle,
+        gap: float,
+        solver: MasterSolver,
+        witness: Witness,
+    ) -> None:
+        self.formulation, self.bundle, self.gap = formulation, bundle, gap
+        self.best: Vector | None = None
+        self.upper = math.inf
+        self.lower = -math.inf
+        self.proved = -math.inf  # the part of `lower` that needs no witness
+        # How far the steps keep from each constraint's cuts, for the error in its oracle.
+        self.margins = np.zeros(bundle.owner_count - bundle.groups)
+        self.doubt = ""  # why `lower` is not certified, if it is not
+        self.minorant: Minorant | None = None  # from the latest master
+        self._latest: tuple[Master, Step] | None = None  # the step that last steered
+        self.solver, self._witness = solver, witness
+
+    def rescale(self, scale: Vector) -> None:
+        """Cuts and bounds are in the user's units, so they stay as they are."""
+        self.formulation = replace(self.formulation, scale=scale)
+        self.bundle.rescale(scale)
+        self.solver.forget()
+
+    def tolerance(self, value: float) -> float:
+        """The absolute gap allowed near a value."""
+        return self.gap * max(1.0, abs(value)) if math.isfinite(value) else self.gap
+
+    @property
+    def is_closed(self) -> bool:
+        # A maximiser's gap is relative to our lower bound, so the smaller of the two decides.
+        smaller = min(abs(self.upper), abs(self.lower))
+        return self.upper - self.lower <= self.tolerance(smaller)
+
+    def model(self, x: Vector, highest: Vector | None = None) -> float:
+        """The lower estimate of the objective at x."""
+        highest = self.bundle.model(x) if highest is None else highest
+        return self.formulation.explicit_value(x) + float(highest[: self.bundle.groups].sum())
+
+    def cut_values(self, x: Vector) -> Vector:
+        """The cuts at x, the constraints' raised by their margins."""
+        values = self.bundle.values(x)
+        return values + self.by_cut(self.margins) if self.margins.any() else values
+
+    def by_cut(self, per_constraint: Vector) -> Vector:
+        """Each cut's entry, or 0 if it is no constraint's."""
+        padded = np.concatenate((np.zeros(self.bundle.groups), per_constraint, [0.0]))
+        return padded[self.bundle.owners]
+
+    def by_constraint(self, per_cut: Vector) -> Vector:
+        """The sum over each constraint's cuts."""
+        bundle = self.bundle
+        sums = np.bincount(bundle.owners + 1, per_cut, bundle.owner_count + 1)
+        return sums[bundle.groups + 1 :].astype(float)
+
+    def master(self, centre: Vector, reach: float, fall: float, **terms: Any) -> Master:
+        bundle, formulation = self.bundle, self.formulation
+        if "values" not in terms:
+            terms["values"] = self.cut_values(centre)
+        terms = {"lower": formulation.lower, "upper": formulation.upper} | terms
+        return Master(
+            formulation=formulation,
+            slopes=bundle.slopes,
+            groups=np.where(bundle.in_objective, bundle.owners, -1),
+            ids=bundle.ids,
+            previous=bundle.multipliers,
+            centre=centre,
+            reach=reach,
+            fall=fall,
+            tolerance=self.tolerance(self.upper if self.upper < math.inf else self.lower),
+            **terms,
+        )
+
+    def attempt(self, master: Master, *, steering: bool = True) -> Step | None:
+        """Solve a master problem and take the bound that its multipliers prove."""
+        step = self.solver.solve(master)
+        if step is None:
+            current_stop().check()  # which says nothing of whether there is a solution
+            return None
+        step = replace(step, x=master.formulation.snap(step.x))
+        self.bundle.note_multipliers(step.multipliers, steering=steering)
+        if np.count_nonzero(np.bincount(master.groups + 1)[1:]) == self.bundle.groups:
+            self._certify(master, step, steering)
+            if steering and not self.margins.any():
+                self._latest = master, step
+            if steering and master.fall <= _NEAR * master.tolerance < self.upper - self.lower:
+                self.bundle.make_room()
+        return step
+
+    def _certify(self, master: Master, step: Step, steering: bool) -> None:
+        formulation, bundle = self.formulation, self.bundle
+        self.minorant = below = lagrangian(formulation, bundle, step)
+        bound = lower_bound(formulation, bundle, step, below, self.proved)
+        unrestricted = master.lower is formulation.lower and master.upper is formulation.upper
+        if unrestricted and not (steering and self.margins.any()):
+            bound = max(bound, step.bound)
+        self.lower = max(self.lower, bound, float(self._witness(step, bound)))
+
+        unit, room = master.reach * formulation.scale, below.room(formulation)
+        steepness, far = np.abs(below.gradient), room > FAR * unit
+        hope = below.value - float(steepness[~far] @ room[~far])
+        notable = _WORTHWHILE * max(self.tolerance(hope), min(self.upper - hope, master.fall))
+        slope = master.reach * float(step.multipliers @ bundle.sizes) + master.fall
+        cancelled = (_NEARLY_CANCELLED if steering else _ROUGHLY_CANCELLED) * slope
+        if hope > self.lower + notable and (steepness * unit)[far].max(initial=0) <= cancelled:
+            refined = refined_bound(formulation, bundle, step, unit, notable, thorough=not steering)
+            if refined > self.lower:
+                self._witness(step, refined)
+            bound = max(bound, refined)
+        self.proved = max(self.proved, bound)
+        self.lower = max(self.lower, self.proved)
+
+    def step(self, master: Master) -> Step:
+        """As `attempt`, for a master that has a solution unless the problem is infeasible."""
+        if step := self.attempt(master):
+            return step
+        self.require_domain(master)
+        if self.margins.any():  # they may be what leaves no room
+            self.margins[:] = 0.0
+            return self.step(replace(master, values=self.bundle.values(master.centre)))
+        # Failures come from poor scaling, so try again in other units and with a shorter step.
+        for factor in (1e3, 1e-3, 1e-6):
+            stiffness = master.stiffness * max(1.0, 1 / factor)
+            other = replace(master, fall=master.fall * factor, stiffness=stiffness)
+            if stiffness:
+                other = replace(other, reach=math.sqrt(other.fall / stiffness))
+            if step := self.attempt(other):
+                return step
+        raise MasterFailed
+
+    def require_domain(self, master: Master) -> None:
+        """End the solve if no point satisfies the bounds, rows and cuts."""
+        if is_infeasible(self.formulation, self.bundle, master.centre):
+            has_cuts = not self.bundle.in_objective.all()
+            cuts = " and the oracles' feasibility and constraint cuts" * has_cuts
+            raise Finished(Status.INFEASIBLE, f"no point satisfies the bounds and rows{cuts}")
+
+    def tighten(self, centre: Vector, reach: float, fall: float) -> None:
+        """Raise `lower` to the model's minimum, if it has one."""
+        formulation, bundle = self.formulation, self.bundle
+        inside = np.count_nonzero((formulation.lower < centre) & (centre < formulation.upper))
+        if self.lower > self.proved and len(bundle) < inside / 2:
+            return  # so few cuts fall away in most directions; the witness knows better
+        master = self.master(centre, reach, fall, values=bundle.values(centre))
+        if len(formulation.integer) and self.lower == -math.inf:
+            relaxed = replace(formulation, integer=formulation.integer[:0])
+            self.attempt(replace(master, formulation=relaxed), steering=False)
+        step = self.attempt(master, steering=False)
+        if step is not None and not (formulation.smooth or len(formulation.integer)):
+            least = self.model(step.x)
+            # An interior point stops on a ray too, but there the Lagrangian still falls.
+            falling = -self.minorant.gradient * (step.x - centre) if self.minorant else 0 * centre
+            unopposed = falling[np.isinf(np.where(step.x > centre, *formulation.enclosure[::-1]))]
+            decrease = self.model(centre) - least
+            bounded = decrease < 1e6 * fall and unopposed.sum() < 0.1 * max(decrease, fall)
+            # An interior point drifts along rays that cost nothing, and its multipliers suffer.
+            if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
+                self.attempt(replace(master, at_vertex=True), steering=False)
+        latest = self._latest if step is None and fall <= _NEAR * master.tolerance else None
+        if latest and np.array_equal(latest[0].ids, bundle.ids):
+            self._certify(*latest, steering=False)

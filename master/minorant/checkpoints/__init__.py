@@ -1,0 +1,1 @@
+"""A run's state on disk, and the digest that says whose it is."""

@@ -1,0 +1,1 @@
+"""Every reader: from users' files to a model's data."""

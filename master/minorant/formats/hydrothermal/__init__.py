@@ -1,0 +1,1 @@
+"""Hydro-thermal studies."""

@@ -1,0 +1,153 @@
+"""Reads the JSON files of the IEEE PES Power Grid Library for unit commitment."""
+
+import numpy as np
+
+from minorant.formats.json_document import LARGEST, Node, parse_json
+from minorant_oracles.arrays import Vector
+from minorant_oracles.families.commitment.case import MAX_PERIODS, Case, ThermalUnit
+from minorant_oracles.files import Files
+from minorant_oracles.stop import current_stop
+
+# A curve's end may miss a limit by this share of the maximum, as five significant digits do.
+_ROUNDING = 1e-4
+_UNIT_KEYS = (
+    "must_run",
+    "power_output_minimum",
+    "power_output_maximum",
+    "ramp_up_limit",
+    "ramp_down_limit",
+    "ramp_startup_limit",
+    "ramp_shutdown_limit",
+    "time_up_minimum",
+    "time_down_minimum",
+    "power_output_t0",
+    "unit_on_t0",
+    "time_up_t0",
+    "time_down_t0",
+    "startup",
+    "piecewise_production",
+)
+
+
+def read_case(files: Files, name: str) -> Case:
+    fields = parse_json(files.text(name), name).fields(
+        "time_periods",
+        "demand",
+        "thermal_generators",
+        optional=("reserves", "renewable_generators"),
+    )
+    periods = fields["time_periods"].whole_number(1, MAX_PERIODS)
+    demand = _series(fields["demand"], periods)
+    reserves = _series(fields["reserves"], periods) if "reserves" in fields else np.zeros(periods)
+    units = tuple(_unit(*member) for member in fields["thermal_generators"].members().items())
+    if not units:
+        raise fields["thermal_generators"].error("a case needs at least one thermal unit")
+    listed = fields.get("renewable_generators")
+    renewables = listed.members() if listed else {}
+    limits = np.array([_renewable(node, periods) for node in renewables.values()])
+    limits = limits.reshape(len(renewables), 2, periods)
+    return Case(demand, reserves, units, tuple(renewables), limits[:, 0], limits[:, 1])
+
+
+def _series(node: Node, periods: int) -> Vector:
+    current_stop().check()
+    entries = node.entries()
+    if len(entries) != periods:
+        raise node.error(f"found {len(entries)} values, but time_periods is {periods}")
+    return np.array([entry.number(0) for entry in entries])
+
+
+def _renewable(node: Node, periods: int) -> tuple[Vector, Vector]:
+    fields = node.fields("power_output_minimum", "power_output_maximum")
+    least = _series(fields["power_output_minimum"], periods)
+    most = _series(fields["power_output_maximum"], periods)
+    if len(crossed := np.flatnonzero(least > most)):
+        entry = fields["power_output_minimum"].entries()[crossed[0]]
+        raise entry.error(f"{least[crossed[0]]:g} is above the maximum, {most[crossed[0]]:g}")
+    return least, most
+
+
+def _unit(name: str, node: Node) -> ThermalUnit:
+    current_stop().check()
+    fields = node.fields(*_UNIT_KEYS)
+    minimum = fields["power_output_minimum"].number(0)
+    maximum = fields["power_output_maximum"].number(0)
+    if minimum > maximum:
+        raise fields["power_output_minimum"].error(f"{minimum:g} is above the maximum, {maximum:g}")
+    lags, startup_costs = _startup(fields["startup"])
+    curve_power, curve_cost = _curve(fields["piecewise_production"], minimum, maximum)
+    initially_on = fields["unit_on_t0"].flag()
+    initial_power = fields["power_output_t0"].number(0)
+    return ThermalUnit(
+        name=name,
+        minimum=minimum,
+        maximum=maximum,
+        ramp_up=_limit(fields["ramp_up_limit"]),
+        ramp_down=_limit(fields["ramp_down_limit"]),
+        startup_limit=_limit(fields["ramp_startup_limit"]),
+        shutdown_limit=_limit(fields["ramp_shutdown_limit"]),
+        minimum_up=max(1, fields["time_up_minimum"].whole_number()),
+        minimum_down=max(1, fields["time_down_minimum"].whole_number()),
+        must_run=fields["must_run"].flag(),
+        initially_on=initially_on,
+        initial_power=initial_power if initially_on else 0.0,
+        initial_up=fields["time_up_t0"].whole_number(),
+        initial_down=fields["time_down_t0"].whole_number(),
+        startup_lags=lags,
+        startup_costs=startup_costs,
+        curve_power=curve_power,
+        curve_cost=curve_cost,
+    )
+
+
+def _limit(node: Node) -> float:
+    """A limit that any huge number switches off."""
+    return min(node.number(0, np.inf), LARGEST)
+
+
+def _startup(node: Node) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    costs: dict[int, float] = {}
+    for entry in node.entries():
+        fields = entry.fields("lag", "cost")
+        lag = fields["lag"].whole_number()
+        if costs and lag <= max(costs):
+            raise entry.error(f"lags must rise, but {lag} follows {max(costs)}")
+        costs[lag] = fields["cost"].number()
+    if not costs:
+        raise node.error("a unit needs at least one start-up category")
+    return tuple(costs), tuple(costs.values())
+
+
+def _curve(
+    node: Node, minimum: float, maximum: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The lower convex hull of the points, which is what the model's free mixing of them costs."""
+    entries = [entry.fields("mw", "cost") for entry in node.entries()]
+    points = sorted((fields["mw"].number(), fields["cost"].number()) for fields in entries)
+    if not points:
+        raise node.error("a unit needs at least one point")
+    first, last = points[0][0], points[-1][0]
+    if max(abs(first - minimum), abs(last - maximum)) > _ROUNDING * maximum:
+        raise node.error(
+            f"the curve runs from {first:g} to {last:g} MW, "
+            f"but the unit from {minimum:g} to {maximum:g} MW"
+        )
+    # The model measures output from the first point, so that point stands for the minimum.
+    points = [(power + (minimum - first), cost) for power, cost in points]
+    hull = [(minimum, points[0][1])]
+    for power, cost in points[1:]:
+        power = maximum if power == points[-1][0] else min(power, maximum)
+        if power - hull[-1][0] <= 1e-12 * maximum:
+            continue
+        while len(hull) > 1 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], (power, cost)):
+            hull.pop()
+        hull.append((power, cost))
+    if len(hull) > 1:
+        hull[-1] = (maximum, hull[-1][1])
+    elif maximum > minimum:
+        hull.append((maximum, hull[0][1]))
+    return tuple(power for power, _ in hull), tuple(cost for _, cost in hull)
+
+
+def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:
+    return (right[1] - left[1]) / (right[0] - left[0])

@@ -1,0 +1,1 @@
+"""The core, time and stoch files of SMPS."""

@@ -1,0 +1,78 @@
+"""Moves a master's solution onto the rows and cuts that it misses by the solver's tolerance."""
+
+import numpy as np
+from scipy import sparse
+
+from minorant.master_problems.formulation import Formulation
+from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.lp.program import LinearProgram
+
+# A violation within this share of its own terms is their rounding.
+_ROUNDING = 4e-15
+# A larger one than this is no solver's error: the method means to step outside.
+_SOLVER_ERROR = 1e-7
+# No variable moves by more than this many times the largest violation.
+_MOST_CHANGE = 1e4
+_PASSES = 3
+
+
+def polish(
+    formulation: Formulation, slopes: Matrix, intercepts: Vector, x: Vector, step: Vector
+) -> Vector:
+    """A point next to x where the rows hold, and these cuts are at most 0, up to rounding.
+
+    This is iterative refinement: the violations are magnified, and an LP finds the least change
+    that removes them. The solver's error is relative to the `step` that it expected to take.
+    """
+    rows = formulation.rows
+    lower = np.concatenate((rows.lower, np.full(len(intercepts), -np.inf)))
+    upper = np.concatenate((rows.upper, -intercepts))
+    for _ in range(_PASSES):
+        activity = np.concatenate((rows.matrix @ x, slopes @ x))
+        excess = np.maximum(lower - activity, activity - upper)
+        if (excess <= 0).all():
+            break
+        steepness, unit = abs(slopes), step + np.abs(x)
+        sizes, norms = (
+            np.concatenate((rows.magnitudes @ each, steepness @ each)) for each in (np.abs(x), unit)
+        )
+        kept = norms > 0
+        kept[len(rows) :] &= (excess <= _SOLVER_ERROR * norms)[len(rows) :]
+        if not (broken := kept & (excess > _ROUNDING * sizes)).any():
+            break
+        error = float((excess[broken] / norms[broken]).max())
+        near = np.flatnonzero(kept & (excess > -_MOST_CHANGE * error * norms))
+        matrix = sparse.vstack((rows.matrix, sparse.csr_array(slopes)), format="csr")[near]
+        slack, magnified = _ROUNDING / 4 * sizes, 1 / (error * norms[near])
+        moved = _least_change(
+            formulation,
+            x,
+            error * unit,
+            sparse.diags_array(magnified) @ matrix,
+            (lower - activity - slack)[near] * magnified,
+            (upper - activity + slack)[near] * magnified,
+        )
+        if moved is None:
+            break
+        x = moved
+    return x
+
+
+def _least_change(
+    formulation: Formulation, x: Vector, unit: Vector, matrix: Matrix, lower: Vector, upper: Vector
+) -> Vector | None:
+    """x plus the shortest change in these units that keeps `matrix @ change` within its limits."""
+    from minorant_oracles.lp.highs import Highs, Outcome  # many solves never need HiGHS
+
+    room = np.array([formulation.upper - x, x - formulation.lower]) / unit
+    room[:, formulation.integer] = 0.0
+    matrix, most = matrix @ sparse.diags_array(unit), np.minimum(room.ravel(), _MOST_CHANGE)
+    both_ways = sparse.hstack((matrix, -matrix))
+    program = LinearProgram.of(np.ones(len(most)), both_ways, lower, upper, 0.0, most)
+    solved = Highs(program, check=False, presolve="off").solve()
+    if solved.outcome is not Outcome.OPTIMAL:
+        return None
+    rise, fall = np.split(solved.values, 2)
+    moved = x + unit * (rise - fall)
+    # What is left of a variable that was meant to vanish would break its rows again.
+    return formulation.snap(np.where(np.abs(moved) < 1e-6 * np.abs(x), 0.0, moved))

@@ -1,0 +1,1 @@
+"""Each model's arrays, oracle and kernels."""

@@ -1,0 +1,32 @@
+"""The families a worker can build from arrays.
+
+The list is closed so that nothing a master or a job sends can make a worker import other code.
+"""
+
+from importlib import import_module
+
+from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.errors import OracleError
+from minorant_oracles.family import OracleFamily
+
+FAMILIES: dict[str, str] = {
+    "water-limits": ".expansion.water:WaterLimits",
+    "recourse": ".stochastic.recourse:RecourseFamily",
+    "integer-recourse-fixed": ".integer_recourse.families:FixedScenarios",
+    "integer-recourse-priced": ".integer_recourse.families:PricedScenarios",
+    "integer-recourse-relaxed": ".integer_recourse.families:RelaxedScenarios",
+    "hydrothermal": ".hydrothermal.family:Plants",
+    "hydrothermal-jacobi": ".hydrothermal.augmented:JacobiDual",
+    "hydrothermal-joint": ".hydrothermal.augmented:JointDual",
+    "pmedian": ".pmedian.oracle:MedianOracle",
+    "shortest-paths": ".flow.oracle:ShortestPaths",
+    "commitment": ".commitment.oracle:ProfitFamily",
+}
+
+
+def build_family(kind: str, arrays: NamedArrays) -> OracleFamily:
+    if kind not in FAMILIES:
+        raise OracleError(f"this worker has no oracle of kind {kind!r}; upgrade it")
+    module, _, name = FAMILIES[kind].partition(":")
+    family: type[OracleFamily] = getattr(import_module(module, __package__), name)
+    return family.from_arrays(arrays)

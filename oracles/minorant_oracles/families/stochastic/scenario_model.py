@@ -1,0 +1,110 @@
+"""Scenarios in HiGHS: quickly from their last bases, or with care from nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from minorant_oracles.arrays import Indices, Mask, Vector
+from minorant_oracles.families.stochastic.duality import Duality
+from minorant_oracles.families.stochastic.program import BOUNDS, Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.scaling import primal_tolerance, small_cost
+from minorant_oracles.lp.highs import Basis, Highs, Outcome, Solution
+from minorant_oracles.lp.weak_duality import refine_duals
+
+_DUAL_TOLERANCE = 1e-9  # of a small cost
+_LARGEST_COST = 2.0**55  # HiGHS takes 1e20 for infinite
+
+
+class ScenarioModel:
+    """One model that takes on each scenario in turn. Its answers are proposals, to be checked."""
+
+    def __init__(self, duality: Duality) -> None:
+        self._duality, program, core = duality, duality.program, duality.core
+        self._entries = {kind: program.entries(kind) for kind in Kind}
+        self._unit = max(small_cost(program), duality.dearest / _LARGEST_COST)
+        self.tolerance = primal_tolerance(program)
+        self._highs = Highs(
+            replace(core.relaxed(), cost=core.cost / self._unit, offset=0.0),
+            check=False,
+            presolve="off",  # it would discard the basis, and leave no ray
+            primal_feasibility_tolerance=self.tolerance,
+            dual_feasibility_tolerance=_DUAL_TOLERANCE,
+        )
+        _, self._rows, self._columns = program.places.T
+        self._all_rows = np.arange(len(core.row_lower))
+        in_rows = program.entries(Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.TECHNOLOGY)
+        self._random_rows = np.unique(self._rows[in_rows])
+        self._bounded = np.unique(self._columns[program.entries(Kind.LOWER, Kind.UPPER)])
+        self._bounds = [getattr(core, kind.name.lower()).copy() for kind in BOUNDS]
+        self._bases: dict[int, Basis] = {}
+        self._latest = -1
+        self._x = np.zeros(len(program.first.cost))
+        self._activity = np.zeros(len(core.row_lower))
+
+    def solve(self, scenario: int, x: Vector) -> Solution:
+        self._load(scenario, x)
+        if scenario != self._latest and scenario in self._bases:
+            self._highs.set_basis(self._bases[scenario])
+        solution, self._latest = self._highs.solve(), scenario
+        if solution.duals is None:
+            return solution
+        self._bases[scenario] = self._highs.basis()
+        return replace(solution, duals=self._unit * solution.duals)
+
+    def basis(self, solution: Solution) -> tuple[Indices, Mask]:
+        """The latest solve's basic variables, and those at their upper bound; rows come last."""
+        assert solution.values is not None and solution.duals is not None
+        program, duals = solution.program, solution.duals / self._unit
+        values = np.concatenate((solution.values, program.matrix @ solution.values))
+        above = np.abs(values - np.concatenate((program.lower, program.row_lower)))
+        below = np.abs(values - np.concatenate((program.upper, program.row_upper)))
+        falling = np.concatenate((program.cost - duals @ program.matrix, duals)) < 0
+        return self._highs.basic_variables(), np.where(above == below, falling, below < above)
+
+    def _load(self, scenario: int, x: Vector) -> None:
+        highs, entries, rows, columns = self._highs, self._entries, self._rows, self._columns
+        values = self._duality.program.values[scenario]
+        moved = self._random_rows
+        if x is not self._x:
+            self._x, self._activity, moved = x, self._duality.technology @ x, self._all_rows
+        shift = self._activity
+        if len(chosen := entries[Kind.TECHNOLOGY]):
+            terms = values[chosen] * x[columns[chosen]]
+            shift = shift + np.bincount(rows[chosen], terms, len(shift))
+        for kind, bounds in zip(BOUNDS, self._bounds, strict=True):
+            if len(chosen := entries[kind]):
+                bounds[(rows if kind <= Kind.ROW_UPPER else columns)[chosen]] = values[chosen]
+        row_lower, row_upper, lower, upper = self._bounds
+        highs.set_row_bounds((row_lower - shift)[moved], (row_upper - shift)[moved], moved)
+        if len(bounded := self._bounded):
+            highs.set_bounds(lower[bounded], upper[bounded], bounded)
+        if len(chosen := entries[Kind.COST]):
+            highs.set_costs(values[chosen] / self._unit, columns[chosen])
+        if len(chosen := entries[Kind.RECOURSE]):
+            highs.set_entries(rows[chosen], columns[chosen], values[chosen])
+
+
+def solve_with_care(
+    program: TwoStageProgram, scenario: int, x: Vector, slip: Vector, give: float
+) -> Solution:
+    """A checked answer with refined duals.
+
+    Each row gives way as if x could move by `slip`, and by a share `give` of its own numbers.
+    """
+    second, technology = program.scenario(scenario)
+    least = np.abs(np.clip(0.0, second.lower, second.upper))
+    terms = abs(second.matrix) @ least + np.abs(np.clip(0.0, second.row_lower, second.row_upper))
+    shift, room = technology @ x, abs(technology) @ slip + give * terms
+    sides = {
+        "row_lower": second.row_lower - shift - room,
+        "row_upper": second.row_upper - shift + room,
+    }
+    lp = replace(second.relaxed(), offset=0.0, **sides)  # type: ignore[arg-type]
+    solution = Highs(
+        lp, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
+    ).solve()
+    if solution.outcome is Outcome.OPTIMAL and solution.duals is not None:
+        return replace(solution, duals=refine_duals(lp, solution.duals, solution.values))
+    if solution.outcome is Outcome.INFEASIBLE and solution.ray is not None:
+        return replace(solution, ray=refine_duals(replace(lp, cost=0 * lp.cost), solution.ray))
+    return solution

@@ -1,0 +1,1 @@
+"""Linear programs: their type, builder, solvers, bounds and MPS files."""

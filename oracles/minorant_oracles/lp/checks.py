@@ -1,0 +1,162 @@
+"""Judges a solver's proposals row by row and column by column, each against its own terms."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.weak_duality import ULP, wide_sums
+
+TOLERANCE = 1e-9
+# A basic value that should be zero carries about this share of the others as rounding.
+_NOISE = 1e-13
+_SCALING_SWEEPS = 4
+_DRASTIC = 12  # powers of two
+
+
+class Residuals:
+    """The errors of solutions, as shares of the terms in which they arise, for one matrix."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix, self._sizes = matrix, abs(matrix)
+        self._transposed, self._transposed_sizes = matrix.T, self._sizes.T
+        self._row_sums, self._column_sums = self._sizes.sum(axis=1), self._sizes.sum(axis=0)
+
+    def primal(self, program: LinearProgram, values: Vector) -> float:
+        """The worst violation of a row by `values`, which are within their bounds."""
+        activity, sizes = self._matrix @ values, np.abs(values)
+        excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
+        return _worst_share(excess, self._sizes @ sizes, self._row_sums * sizes.max(initial=0.0))
+
+    def dual(self, program: LinearProgram, values: Vector, duals: Vector) -> float:
+        """The worst reduced cost by which a column could still lower the objective."""
+        reduced, sizes = program.cost - self._transposed @ duals, np.abs(duals)
+        distances = np.abs(values - np.where(reduced > 0, program.lower, program.upper))
+        terms = np.abs(program.cost) + self._transposed_sizes @ sizes
+        errors = np.abs(reduced) * (distances > 0)
+        worst = _worst_share(errors, terms, self._column_sums * sizes.max(initial=0.0))
+        if _NOISE < worst <= TOLERANCE:  # slight, but a far bound may make it cost something
+            idle = (errors > _NOISE * terms) & (
+                (values == program.lower) | (values == program.upper)
+            )
+            if errors[idle] @ distances[idle] > TOLERANCE * abs(program.cost @ values):
+                return 2 * TOLERANCE
+        return worst
+
+
+def _worst_share(errors: Vector, terms: Vector, noisy: Vector) -> float:
+    errors = errors - np.minimum(_NOISE * noisy, TOLERANCE)
+    wrong = errors > 0
+    return float((errors[wrong] / (terms + errors)[wrong]).max(initial=0.0))
+
+
+def value_above(program: LinearProgram, values: Vector, duals: Vector | None) -> float:
+    """The objective, plus its rounding and the price of what is left of the rows' violations."""
+    value, size = wide_sums(program.cost[None], values, program.offset)
+    if duals is not None:
+        activity = program.matrix @ values
+        excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
+        value = value + np.abs(duals) @ np.maximum(excess, 0.0)
+    return float(value[0] + ULP * size[0])
+
+
+def complementary(program: LinearProgram, activity: Vector, duals: Vector) -> Vector:
+    """`duals`, with zero for those whose sign belongs to the row's farther side."""
+    nearer_lower = activity - program.row_lower < program.row_upper - activity
+    fitting = ((duals > 0) == nearer_lower) | (program.row_lower == program.row_upper)
+    sides = np.where(duals > 0, program.row_lower, program.row_upper)
+    return np.where(fitting & np.isfinite(sides), duals, 0.0)
+
+
+def least_violation(program: LinearProgram) -> LinearProgram:
+    """Minimises the rows' total violation. Its duals are a Farkas ray if that is positive."""
+    rows, columns = program.matrix.shape
+    slacks, one = (0, 2 * rows), sparse.eye_array(rows)
+    return LinearProgram(
+        np.repeat([0.0, 1.0], [columns, 2 * rows]),
+        sparse.hstack((program.matrix, one, -one), format="csr"),
+        program.row_lower,
+        program.row_upper,
+        np.pad(program.lower, slacks),
+        np.pad(program.upper, slacks, constant_values=math.inf),
+        np.zeros(columns + 2 * rows, dtype=bool),
+    )
+
+
+def recession_cone(program: LinearProgram) -> LinearProgram:
+    """The directions, with entries within 1, in which a feasible point can move without end.
+
+    A feasible MIP has the same ones as its relaxation.
+    """
+    return LinearProgram(
+        program.cost,
+        program.matrix,
+        np.where(np.isfinite(program.row_lower), 0.0, -math.inf),
+        np.where(np.isfinite(program.row_upper), 0.0, math.inf),
+        np.where(np.isfinite(program.lower), 0.0, -1.0),
+        np.where(np.isfinite(program.upper), 0.0, 1.0),
+        np.zeros(len(program.cost), dtype=bool),
+    )
+
+
+class Scaling(NamedTuple):
+    """Powers of two, so nothing is rounded: x = `columns` * scaled x, and rows are multiplied."""
+
+    rows: Vector
+    columns: Vector
+    objective: float
+
+    @property
+    def is_drastic(self) -> bool:
+        """Whether a solver's absolute tolerances would mean something else after it."""
+        factors = np.concatenate((self.rows, self.columns, [max(self.objective, 1.0) ** 2]))
+        return bool(np.abs(np.log2(factors)).max() > _DRASTIC)
+
+    def apply(self, program: LinearProgram) -> LinearProgram:
+        matrix = sparse.diags_array(self.rows) @ program.matrix @ sparse.diags_array(self.columns)
+        return LinearProgram(
+            program.cost * self.columns * self.objective,
+            sparse.csr_array(matrix),
+            program.row_lower * self.rows,
+            program.row_upper * self.rows,
+            program.lower / self.columns,
+            program.upper / self.columns,
+            program.integer,
+            program.offset * self.objective,
+        )
+
+
+def equilibrate(program: LinearProgram) -> Scaling:
+    """Brings entries, right-hand sides and costs near 1 (Curtis and Reid, 1972).
+
+    Integer columns keep their unit. Penalties and loose limits are large outliers, so the lower
+    quartile speaks for the costs and for the sides.
+    """
+    entries = sparse.coo_array(program.matrix)
+    kept = entries.data != 0
+    row, column, logs = entries.row[kept], entries.col[kept], np.log2(np.abs(entries.data[kept]))
+    height, width = entries.shape
+    in_row = np.maximum(np.bincount(row, minlength=height), 1)
+    in_column = np.maximum(np.bincount(column, minlength=width), 1)
+    rows, columns = np.zeros(height), np.zeros(width)
+    for _ in range(_SCALING_SWEEPS):
+        rows = -np.bincount(row, logs + columns[column], height) / in_row
+        columns = -np.bincount(column, logs + rows[row], width) / in_column * ~program.integer
+    rows, columns = np.exp2(np.round(rows)), np.exp2(np.round(columns))
+    if not program.integer.any():
+        unit = _typical(np.concatenate((program.row_lower * rows, program.row_upper * rows)))
+        rows, columns = rows / unit, columns * unit
+    costs = np.abs(program.cost * columns)
+    # HiGHS takes a cost of 1e20 for infinite.
+    return Scaling(
+        rows, columns, 1 / max(_typical(costs), _typical(costs.max(initial=0) / 1e15, 0))
+    )
+
+
+def _typical(numbers: Vector, otherwise: float = 1.0) -> float:
+    sizes = np.abs(np.atleast_1d(numbers))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return float(2.0 ** np.round(np.quantile(np.log2(sizes), 0.25))) if len(sizes) else otherwise

@@ -1,0 +1,140 @@
+"""One call of HiGHS, which ends when the current stop falls due."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus
+from scipy import sparse
+
+from minorant_oracles.arrays import Vector
+from minorant_oracles.errors import OracleError
+from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.stop import current_stop
+
+# Most LPs end within this many seconds, and so need neither a thread nor a callback.
+_SLICE = 0.5
+# Presolve starts again after a slice, so a cold LP with more nonzeros is watched from the start.
+_SMALL = 20_000
+_POLL = 0.02
+# A heuristic's sub-MIP looks at neither the callback nor a changed limit. It is left to end alone.
+_GRACE = 1.0
+_DEFAULTS = {
+    "output_flag": False,
+    "threads": 1,
+    "small_matrix_value": 1e-12,  # the least that HiGHS allows; it drops smaller entries
+    "large_matrix_value": math.inf,
+}
+
+
+@dataclass
+class Progress:
+    """What a MIP has reported so far. `status` stays None if HiGHS had to be left running."""
+
+    status: HighsModelStatus | None = None
+    values: Vector | None = None
+    bound: float = -math.inf
+
+
+def load(program: LinearProgram, options: dict[str, Any]) -> Any:
+    model: Any = highspy.Highs()
+    set_options(model, _DEFAULTS | options)
+    matrix = sparse.csc_array(program.matrix)
+    rows, columns = matrix.shape
+    starts, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+    no_entries = (0, np.zeros(rows, np.int32), indices[:0], np.empty(0))
+    entries = (matrix.nnz, starts, indices, matrix.data)
+    statuses = [
+        model.addRows(rows, program.row_lower, program.row_upper, *no_entries),
+        model.addCols(columns, program.cost, program.lower, program.upper, *entries),
+        model.changeObjectiveOffset(program.offset),
+    ]
+    # An LP is left without a list of integralities, which each run would look through.
+    if count := len(integer := np.flatnonzero(program.integer).astype(np.int32)):
+        statuses.append(model.changeColsIntegrality(count, integer, np.ones(count, np.uint8)))
+    if highspy.HighsStatus.kError in statuses:
+        raise OracleError("HiGHS refused a model; look for numbers of 1e20 or more")
+    return model
+
+
+def set_options(model: Any, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if model.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError(f"HiGHS has no option {name} that takes {value!r}")
+
+
+def run(
+    model: Any, is_mip: bool, warm: bool, enough: Callable[[float, float], bool] | None = None
+) -> Progress:
+    """`enough(value, bound)` may end a MIP early."""
+    seconds = current_stop().seconds_left
+    if not is_mip and (warm or model.getNumNz() < _SMALL):
+        status = _run(model, model.getRunTime() + min(seconds, _SLICE))
+        if status != HighsModelStatus.kTimeLimit or seconds <= _SLICE:
+            return Progress(status)
+        seconds = current_stop().seconds_left
+    # An LP's limit is on a clock that runs on from one solve to the next; a MIP's is not.
+    return _watch(model, seconds if is_mip else model.getRunTime() + seconds, enough)
+
+
+def _run(model: Any, time_limit: float) -> HighsModelStatus:
+    model.setOptionValue("time_limit", time_limit)
+    model.run()
+    if model.getModelStatus() == HighsModelStatus.kNotset:
+        # Other code has sized this thread's scheduler, and HiGHS refuses any other size.
+        model.setOptionValue("threads", 0)
+        model.run()
+    return model.getModelStatus()
+
+
+def _watch(
+    model: Any, time_limit: float, enough: Callable[[float, float], bool] | None
+) -> Progress:
+    """Run on a second thread, so that this one can take signals and look at the stop."""
+    stop, progress, interrupted = current_stop(), Progress(), threading.Event()
+    ended, errors = threading.Event(), list[BaseException]()
+
+    def on_node(event: Any) -> None:
+        value, progress.bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        event.interrupt(interrupted.is_set() or bool(enough and enough(value, progress.bound)))
+
+    def on_solution(event: Any) -> None:
+        progress.values = np.array(event.data_out.mip_solution)
+
+    callbacks = [
+        (model.cbMipInterrupt, on_node),
+        (model.cbMipImprovingSolution, on_solution),
+        (model.cbIpmInterrupt, lambda event: event.interrupt(interrupted.is_set())),
+    ]
+
+    def work() -> None:
+        try:
+            progress.status = _run(model, time_limit)
+        except BaseException as error:  # raised again on the caller's thread
+            errors.append(error)
+        finally:
+            ended.set()
+
+    for hook, callback in callbacks:
+        hook.subscribe(callback)
+    threading.Thread(target=work, name="highs").start()
+    try:
+        while not ended.wait(_POLL) and not stop.due:
+            pass
+    finally:
+        if not ended.is_set():
+            interrupted.set()
+            # Presolve and the simplex method read this option as they go.
+            model.setOptionValue("time_limit", 0.0)
+            ended.wait(_GRACE)
+    if not ended.is_set():
+        return Progress(None, progress.values, progress.bound)
+    for hook, callback in callbacks:
+        hook.unsubscribe(callback)
+    if errors:
+        raise errors[0]
+    return progress

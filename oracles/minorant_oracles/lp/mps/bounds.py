@@ -1,0 +1,113 @@
+"""The BOUNDS section of an MPS file."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from minorant_oracles.arrays import Indices, Mask, Vector
+from minorant_oracles.errors import InputError
+from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Names, Records
+from minorant_oracles.lp.program import LinearProgram
+
+_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC")
+_WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
+
+
+class ColumnBounds:
+    """Collects what the file says of each column, then fills in the defaults."""
+
+    def __init__(self, records: Records) -> None:
+        self.marked: set[int] = set()  # between integer markers
+        self.semicontinuous: set[int] = set()
+        self._records = records
+        self._integer: set[int] = set()
+        self._lower: dict[int, float] = {}
+        self._upper: dict[int, float] = {}
+
+    def split(self, words: list[str], columns: Names) -> tuple[str | None, int, str]:
+        """A line's set, column and value. The set's name, or a needless value, may be left out."""
+        kind, *rest = words
+        if kind.upper() not in _WITH_VALUE + _WITHOUT_VALUE:
+            kinds = ", ".join(_WITH_VALUE + _WITHOUT_VALUE)
+            raise self._records.error(f"{kind[:40]!r} is not a type of bound ({kinds})")
+        if kind.upper() in _WITHOUT_VALUE and len(rest) < 3:
+            ends_in_value = len(rest) == 2 and columns.find(rest[1]) is None
+            if not (ends_in_value and columns.find(rest[0]) is not None):
+                rest.append("")
+        if len(rest) not in (2, 3):
+            raise self._records.error(
+                "expected a type of bound, a set's name, a column and a value"
+            )
+        if (column := columns.find(rest[-2])) is None:
+            raise self._records.error(f"column {rest[-2][:40]} is not listed under COLUMNS")
+        return rest[0] if len(rest) == 3 else None, column, rest[-1]
+
+    def apply(self, kind: str, column: int, word: str) -> None:
+        value = self._records.bound(word) if kind in _WITH_VALUE else math.nan
+        lower = {"FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind, value)
+        upper = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
+        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
+            self._lower[column] = lower
+        if kind in ("UP", "UI", "FX", "FR", "PL", "BV", "SC"):
+            self._upper[column] = upper
+        if self._lower.get(column) == math.inf or self._upper.get(column) == -math.inf:
+            raise self._records.error(f"a bound of type {kind} cannot be {word}")
+        if kind in ("LI", "UI", "BV"):
+            self._integer.add(column)
+        if kind == "SC":
+            self.semicontinuous.add(column)
+
+    def arrays(self, names: list[str]) -> tuple[Vector, Vector, Mask]:
+        """Each column's lower bound, upper bound and integrality."""
+        lower, upper = np.zeros(len(names)), np.full(len(names), math.inf)
+        lower[list(self._lower)] = list(self._lower.values())
+        upper[list(self._upper)] = list(self._upper.values())
+        if negative := [j for j, top in self._upper.items() if top < 0 and j not in self._lower]:
+            lower[negative] = -math.inf
+            self._warn(names, negative, "a negative upper bound and no lower one means no floor")
+        if binary := sorted(self.marked - set(self._lower) - set(self._upper)):
+            upper[binary] = 1.0
+            self._warn(names, binary, "an integer column without bounds is taken to be 0 or 1")
+        for column in self.semicontinuous:
+            if lower[column] and max(-lower[column], upper[column]) >= LARGEST_COEFFICIENT:
+                cause = f"the semicontinuous column {names[column]} needs finite bounds"
+                raise InputError(cause, self._records.name)
+        integer = np.zeros(len(names), dtype=bool)
+        integer[list(self.marked | self._integer)] = True
+        return lower, upper, integer
+
+    def _warn(self, names: list[str], columns: list[int], text: str) -> None:
+        others = f" and {len(columns) - 1} more" if len(columns) > 1 else ""
+        self._records.warn(f"{text} ({names[columns[0]]}{others})")
+
+
+def switch_semicontinuous(
+    program: LinearProgram, candidates: list[int]
+) -> tuple[LinearProgram, Indices]:
+    """Write "0 or within its bounds" as `lower * on <= x <= upper * on`, with a new binary `on`.
+
+    Also returns the columns that needed it: those whose bounds exclude 0.
+    """
+    lower, upper = program.lower.copy(), program.upper.copy()
+    columns = np.array([j for j in candidates if not lower[j] <= 0 <= upper[j]], dtype=np.int64)
+    if not (count := len(columns)):
+        return program, columns
+    picks = sparse.eye_array(len(lower), format="csr")[columns]
+    blocks = [[picks, sparse.diags_array(-bound[columns])] for bound in (lower, upper)]
+    lower[columns], upper[columns] = np.minimum(lower[columns], 0), np.maximum(upper[columns], 0)
+    names = [program.column_names[j] for j in columns]
+    added_rows = [f"{name} ({side})" for side in ("floor", "ceiling") for name in names]
+    return replace(
+        program,
+        cost=np.r_[program.cost, np.zeros(count)],
+        matrix=sparse.block_array([[program.matrix, None], *blocks], format="csr"),
+        row_lower=np.r_[program.row_lower, np.repeat([0, -math.inf], count)],
+        row_upper=np.r_[program.row_upper, np.repeat([math.inf, 0], count)],
+        lower=np.r_[lower, np.zeros(count)],
+        upper=np.r_[upper, np.ones(count)],
+        integer=np.r_[program.integer, np.ones(count, dtype=bool)],
+        column_names=[*program.column_names, *(f"{name} (on)" for name in names)],
+        row_names=[*program.row_names, *added_rows],
+    ), columns

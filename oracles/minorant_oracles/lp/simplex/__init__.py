@@ -1,0 +1,1 @@
+"""A compiled dual simplex method that repairs stored bases."""

@@ -1,1 +1,0 @@
-"""Power plants as oracles."""
