@@ -72,7 +72,7 @@ def test_an_integer_master_that_is_cut_short_hands_over_its_point(monkeypatch):
     from minorant.master_problems import chain, integer
 
     monkeypatch.setattr(integer, "_PATIENCE", 0)
-    monkeypatch.setattr(chain, "solve_by_listing", lambda _: None)
+    monkeypatch.setattr(chain, "solve_by_enumeration", lambda _: None)
     rng = np.random.default_rng(0)
     needs, cost = rng.integers(1, 99, (4, 14)), rng.uniform(40, 60, 14)
     rows = LinearRows(needs, needs.sum(1) // 2, np.inf)

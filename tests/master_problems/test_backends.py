@@ -35,9 +35,9 @@ def random_master(seed, variables, cuts, groups, rows=0, box=1.0, **terms):
         centre=np.zeros(variables),
         lower=formulation.lower,
         upper=formulation.upper,
-        reach=1.0,
-        fall=1.0,
-        **{"stiffness": 1.0} | terms,
+        step_length=1.0,
+        decrease=1.0,
+        **{"proximal_parameter": 1.0} | terms,
     )
 
 
@@ -47,7 +47,7 @@ def model(master, x):
 
 
 def objective(master, x):
-    return master.weight * model(master, x) + master.stiffness * (x @ x) / 2
+    return master.weight * model(master, x) + master.proximal_parameter * (x @ x) / 2
 
 
 def solved(backend, master):
@@ -68,7 +68,7 @@ def test_proximal_steps_agree(seed, shape):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_linear_steps_agree(seed):
-    master = random_master(seed, 10, 40, 4, rows=3, stiffness=0.0)
+    master = random_master(seed, 10, 40, 4, rows=3, proximal_parameter=0.0)
     vertex, inner = (model(master, solved(b, master).x) for b in (solve_linear, solve_interior))
     assert inner == pytest.approx(vertex, abs=1e-6)
 

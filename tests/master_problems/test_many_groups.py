@@ -13,7 +13,7 @@ VARIABLES, GROUPS, CUTS = 40, 120, 500
 QUARTIC = Smooth(lambda x: (x**4).sum() / 4, lambda x: x**3, lambda x: 3 * x**2)
 
 
-def random_master(seed, stiffness, smooth=None, **changes):
+def random_master(seed, proximal_parameter, smooth=None, **changes):
     """Free, one-sided, boxed and fixed variables, some with the centre on a bound."""
     rng = np.random.default_rng(seed)
     lower = rng.choice([-np.inf, -1.0, 0.0], VARIABLES)
@@ -31,9 +31,9 @@ def random_master(seed, stiffness, smooth=None, **changes):
         "centre": np.zeros(VARIABLES),
         "lower": lower,
         "upper": upper,
-        "reach": 1.0,
-        "fall": 5.0,
-        "stiffness": stiffness,
+        "step_length": 1.0,
+        "decrease": 5.0,
+        "proximal_parameter": proximal_parameter,
     }
     return Master(**fields | changes)
 
@@ -41,16 +41,16 @@ def random_master(seed, stiffness, smooth=None, **changes):
 def value(master, x):
     highest = np.full(GROUPS, -np.inf)
     np.maximum.at(highest, master.groups, master.values + master.slopes @ x)
-    proximal = master.stiffness / 2 * master.formulation.length(x) ** 2
+    proximal = master.proximal_parameter / 2 * master.formulation.length(x) ** 2
     return master.formulation.explicit_value(x) + highest.sum() + proximal
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
-    ("stiffness", "smooth"), [(100, None), (0.01, None), (0, None), (10, QUARTIC)]
+    ("proximal_parameter", "smooth"), [(100, None), (0.01, None), (0, None), (10, QUARTIC)]
 )
-def test_the_step_achieves_most_of_the_best_fall(seed, stiffness, smooth):
-    master = random_master(seed, stiffness, smooth)
+def test_the_step_achieves_most_of_the_best_decrease(seed, proximal_parameter, smooth):
+    master = random_master(seed, proximal_parameter, smooth)
     step, best = solve_many_groups(master), MasterSolver("interior").solve(master)
     assert ((master.lower <= step.x) & (step.x <= master.upper)).all()
     assert (step.multipliers >= 0).all()

@@ -171,12 +171,12 @@ class _Lagrangian:
         if self.formulation.smooth:
             curvature = self.hessian.diagonal()
             curved = pinned[(curvature[pinned] > 0) & np.isfinite(curvature[pinned])]
-            reach = np.minimum(self.terms / curvature, np.abs(self.x) + FAR * self.unit)
+            step_length = np.minimum(self.terms / curvature, np.abs(self.x) + FAR * self.unit)
             bending = sparse.csr_array(self.hessian)[curved][:, pinned]
             is_sparse = sparse.issparse(effects)
             stack = sparse.vstack if is_sparse else np.vstack
             effects = stack((effects, bending if is_sparse else dense(bending)))
-            sizes = np.append(sizes, reach[curved])
+            sizes = np.append(sizes, step_length[curved])
         change = cancel(effects.T, sizes, self.gradient[pinned], self.terms[pinned])
         moved = self.weights[others] + change[: len(others)]
         self.weights[others] = np.where(moved > RESIDUAL * self.weights[others], moved, 0.0)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from minorant.bundle.certificate import Minorant, lagrangian, lower_bound
+from minorant.bundle.feasibility import is_infeasible
 from minorant.bundle.refinement import FAR, refined_bound
 from minorant.bundle.store import Bundle
 from minorant.master_problems.chain import MasterSolver
-from minorant.master_problems.feasibility import is_infeasible
 from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.master import Master, Step
 from minorant.result import Status
@@ -107,7 +107,7 @@ class Search:
         sums = np.bincount(bundle.owners + 1, per_cut, bundle.owner_count + 1)
         return sums[bundle.groups + 1 :].astype(float)
 
-    def master(self, centre: Vector, reach: float, fall: float, **terms: Any) -> Master:
+    def master(self, centre: Vector, step_length: float, decrease: float, **terms: Any) -> Master:
         bundle, formulation = self.bundle, self.formulation
         if "values" not in terms:
             terms["values"] = self.cut_values(centre)
@@ -119,8 +119,8 @@ class Search:
             ids=bundle.ids,
             previous=bundle.multipliers,
             centre=centre,
-            reach=reach,
-            fall=fall,
+            step_length=step_length,
+            decrease=decrease,
             tolerance=self.tolerance(self.upper if self.upper < math.inf else self.lower),
             **terms,
         )
@@ -137,7 +137,7 @@ class Search:
             self._certify(master, step, steering)
             if steering and not self.margins.any():
                 self._latest = master, step
-            if steering and master.fall <= _NEAR * master.tolerance < self.upper - self.lower:
+            if steering and master.decrease <= _NEAR * master.tolerance < self.upper - self.lower:
                 self.bundle.make_room()
         return step
 
@@ -150,11 +150,11 @@ class Search:
             bound = max(bound, step.bound)
         self.lower = max(self.lower, bound, float(self._witness(step, bound)))
 
-        unit, room = master.reach * formulation.scale, below.room(formulation)
+        unit, room = master.step_length * formulation.scale, below.room(formulation)
         steepness, far = np.abs(below.gradient), room > FAR * unit
         hope = below.value - float(steepness[~far] @ room[~far])
-        notable = _WORTHWHILE * max(self.tolerance(hope), min(self.upper - hope, master.fall))
-        slope = master.reach * float(step.multipliers @ bundle.sizes) + master.fall
+        notable = _WORTHWHILE * max(self.tolerance(hope), min(self.upper - hope, master.decrease))
+        slope = master.step_length * float(step.multipliers @ bundle.sizes) + master.decrease
         cancelled = (_NEARLY_CANCELLED if steering else _ROUGHLY_CANCELLED) * slope
         if hope > self.lower + notable and (steepness * unit)[far].max(initial=0) <= cancelled:
             refined = refined_bound(formulation, bundle, step, unit, notable, thorough=not steering)
@@ -174,10 +174,12 @@ class Search:
             return self.step(replace(master, values=self.bundle.values(master.centre)))
         # Failures come from poor scaling, so try again in other units and with a shorter step.
         for factor in (1e3, 1e-3, 1e-6):
-            stiffness = master.stiffness * max(1.0, 1 / factor)
-            other = replace(master, fall=master.fall * factor, stiffness=stiffness)
-            if stiffness:
-                other = replace(other, reach=math.sqrt(other.fall / stiffness))
+            proximal_parameter = master.proximal_parameter * max(1.0, 1 / factor)
+            other = replace(
+                master, decrease=master.decrease * factor, proximal_parameter=proximal_parameter
+            )
+            if proximal_parameter:
+                other = replace(other, step_length=math.sqrt(other.decrease / proximal_parameter))
             if step := self.attempt(other):
                 return step
         raise MasterFailed
@@ -189,13 +191,13 @@ class Search:
             cuts = " and the oracles' feasibility and constraint cuts" * has_cuts
             raise Finished(Status.INFEASIBLE, f"no point satisfies the bounds and rows{cuts}")
 
-    def tighten(self, centre: Vector, reach: float, fall: float) -> None:
+    def tighten(self, centre: Vector, step_length: float, decrease: float) -> None:
         """Raise `lower` to the model's minimum, if it has one."""
         formulation, bundle = self.formulation, self.bundle
         inside = np.count_nonzero((formulation.lower < centre) & (centre < formulation.upper))
         if self.lower > self.proved and len(bundle) < inside / 2:
-            return  # so few cuts fall away in most directions; the witness knows better
-        master = self.master(centre, reach, fall, values=bundle.values(centre))
+            return  # so few cuts decrease away in most directions; the witness knows better
+        master = self.master(centre, step_length, decrease, values=bundle.values(centre))
         if len(formulation.integer) and self.lower == -math.inf:
             relaxed = replace(formulation, integer=formulation.integer[:0])
             self.attempt(replace(master, formulation=relaxed), steering=False)
@@ -206,10 +208,10 @@ class Search:
             falling = -self.minorant.gradient * (step.x - centre) if self.minorant else 0 * centre
             unopposed = falling[np.isinf(np.where(step.x > centre, *formulation.enclosure[::-1]))]
             decrease = self.model(centre) - least
-            bounded = decrease < 1e6 * fall and unopposed.sum() < 0.1 * max(decrease, fall)
+            bounded = decrease < 1e6 * decrease and unopposed.sum() < 0.1 * max(decrease, decrease)
             # An interior point drifts along rays that cost nothing, and its multipliers suffer.
-            if bounded and self.lower < least - 0.1 * max(fall, self.tolerance(least)):
+            if bounded and self.lower < least - 0.1 * max(decrease, self.tolerance(least)):
                 self.attempt(replace(master, at_vertex=True), steering=False)
-        latest = self._latest if step is None and fall <= _NEAR * master.tolerance else None
+        latest = self._latest if step is None and decrease <= _NEAR * master.tolerance else None
         if latest and np.array_equal(latest[0].ids, bundle.ids):
             self._certify(*latest, steering=False)

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from minorant.master_problems.active_set import solve_active_set
 from minorant.master_problems.cut_space import CutSpaceSolver
+from minorant.master_problems.enumeration import solve_by_enumeration
 from minorant.master_problems.formulation import ROW_TOLERANCE
 from minorant.master_problems.integer import solve_integer
 from minorant.master_problems.interior import solve_interior
-from minorant.master_problems.listing import solve_by_listing
 from minorant.master_problems.many_groups import solve_by_ascent, solve_many_groups
 from minorant.master_problems.master import Master, Step, normalised
 from minorant.master_problems.newton import has_sparse_gram
@@ -31,7 +31,7 @@ _LARGEST_DENSE_SYSTEM = 6_000
 _HOLD_VARIABLES_FROM = 150
 # On a full matrix of this size the simplex method takes 30 times as long as the interior one.
 _CROWDED_ENTRIES, _CROWDED_SIDE = 50_000, 100
-# Variables stay held at their bounds if freeing them could add at most this share to the fall.
+# Variables stay held at their bounds if freeing them could add at most this share to the decrease.
 _FORGONE = 0.05
 
 
@@ -105,13 +105,13 @@ class MasterSolver:
         master = problem.master
         rows, columns = problem.matrix.shape
         if len(master.formulation.integer):
-            yield solve_by_listing
+            yield solve_by_enumeration
             yield solve_integer
             return
         if problem.is_smooth or master.barrier:
             yield solve_interior
             return
-        linear = master.stiffness == 0
+        linear = master.proximal_parameter == 0
         general: _Backend = solve_linear if linear else solve_osqp
         too_large = min(rows, columns) > _LARGEST_DENSE_SYSTEM and not has_sparse_gram(
             problem.matrix
@@ -132,7 +132,7 @@ class MasterSolver:
         else:
             order = [solve_interior, general]
         if master.level < math.inf and order[-1] is solve_osqp:
-            order.pop()  # the level is most likely out of reach, which OSQP is slow to find
+            order.pop()  # the level is most likely unattainable, which OSQP is slow to find
         yield from order
 
 
@@ -150,9 +150,12 @@ def _pushed_inward(master: Master, step: Step) -> np.ndarray:
 
 def _pressing(master: Master, step: Step, held: Mask) -> Mask:
     force = np.maximum(_pushed_inward(master, step), 0.0) * held
-    if master.stiffness > 0:
+    if master.proximal_parameter > 0:
         moved = master.formulation.length(step.x - master.centre)
-        if np.linalg.norm(force * step.weight / master.stiffness) ** 2 <= _FORGONE * moved**2:
+        if (
+            np.linalg.norm(force * step.weight / master.proximal_parameter) ** 2
+            <= _FORGONE * moved**2
+        ):
             force[:] = 0.0
     return force > 0
 
@@ -160,11 +163,11 @@ def _pressing(master: Master, step: Step, held: Mask) -> Mask:
 def _climbs(master: Master, step: Step) -> bool:
     """Whether the step is worse than staying at a feasible centre, as rounding can make it."""
     formulation, grouped = master.formulation, master.groups >= 0
-    if not master.stiffness or (master.values[~grouped] > 0).any():
+    if not master.proximal_parameter or (master.values[~grouped] > 0).any():
         return False
     before = master.model(master.centre, master.values)
     after = master.model(step.x, master.values + master.slopes @ (step.x - master.centre))
-    return after > before + master.fall + 1e-12 * abs(before) and formulation.rows.hold_at(
+    return after > before + master.decrease + 1e-12 * abs(before) and formulation.rows.hold_at(
         master.centre
     )
 
@@ -174,11 +177,13 @@ def _is_feasible(master: Master, step: Step) -> bool:
         return False
     x = master.formulation.snap(step.x)
     hard = master.groups < 0
-    if master.constraint_prices is not None:
-        hard &= master.constraint_prices == 0
+    if master.penalty_weights is not None:
+        hard &= master.penalty_weights == 0
     if hard.any():
         slopes, moved = master.slopes[np.flatnonzero(hard)], x - master.centre
         size = abs(slopes) @ (np.abs(x) + np.abs(moved)) + np.abs(master.values[hard])
         if (master.values[hard] + slopes @ moved > ROW_TOLERANCE * (1 + size)).any():
             return False
-    return master.formulation.rows.hold_at(x, np.abs(x) + master.reach * master.formulation.scale)
+    return master.formulation.rows.hold_at(
+        x, np.abs(x) + master.step_length * master.formulation.scale
+    )

@@ -12,7 +12,7 @@ from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.stop import current_stop
 
 _MOST_PIECES = 12
-# The duality gap at which a step is good enough, as a share of the fall that it predicts.
+# The duality gap at which a step is good enough, as a share of the decrease that it predicts.
 _ACCURACY = 1e-3
 # Updates add and subtract, so their rounding builds up; start afresh after this many.
 _UPDATES_BETWEEN_REFRESHES = 200
@@ -27,7 +27,7 @@ class CutSpaceSolver:
 
     def solve(self, master: Master) -> Step | None:
         slopes, cost = master.slopes, master.formulation.cost
-        compliance = master.formulation.scale**2 / master.stiffness
+        compliance = master.formulation.scale**2 / master.proximal_parameter
         least, most = master.lower - master.centre, master.upper - master.centre
         _, groups = np.unique(master.groups, return_inverse=True)
         tops = np.full(groups.max() + 1, -np.inf)
@@ -44,7 +44,7 @@ class CutSpaceSolver:
         for _ in range(_MOST_PIECES):
             current_stop().check()
             free = (d > least) & (d < most)
-            gram = self._updated_gram(master, free) / master.stiffness
+            gram = self._updated_gram(master, free) / master.proximal_parameter
             # About the current multipliers, the dual's gradient is the cuts' values at d.
             linear = -(values + slopes @ d) - gram @ multipliers
             aim = minimise_on_simplices(gram, linear, groups, multipliers)
@@ -63,7 +63,7 @@ class CutSpaceSolver:
             tops[:] = -np.inf
             np.maximum.at(tops, groups, values + slopes @ d)
             primal = tops.sum() + d @ (cost + d / (2 * compliance))
-            if primal - value <= _ACCURACY * max(abs(value), 0.1 * master.fall):
+            if primal - value <= _ACCURACY * max(abs(value), 0.1 * master.decrease):
                 x = np.where(d <= least, master.lower, master.centre + d)
                 return Step(np.where(d >= most, master.upper, x), multipliers, np.empty(0))
         return None

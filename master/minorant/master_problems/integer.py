@@ -61,7 +61,7 @@ def _search(
 ) -> tuple[Vector | None, float]:
     from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
 
-    tolerance = factor * problem.master.tolerance / problem.master.fall
+    tolerance = factor * problem.master.tolerance / problem.master.decrease
     start = np.zeros(len(program.cost))
     at_centre = factor * problem.heights(start[: len(problem.cost)])
     start[len(problem.cost) :] = at_centre
@@ -114,7 +114,7 @@ def _program(problem: Scaled) -> tuple[LinearProgram, Vector, float]:
     in_objective[: len(problem.owners)] = problem.owners >= 0
 
     slopes = abs(matrix.tocsr()[in_objective]).max(axis=0).toarray().ravel()[integer]
-    factor = _VISIBLE / max(master.tolerance / master.fall, _VISIBLE)
+    factor = _VISIBLE / max(master.tolerance / master.decrease, _VISIBLE)
     if len(slopes := slopes[slopes > 1e-12 * slopes.max()]):
         factor = max(factor, _VISIBLE / slopes.min(), 1 / slopes.max())
     units[width:] = 1 / factor

@@ -148,11 +148,11 @@ class _Path:
         products = self.slacks * self.duals
         linear = problem.curvature == 0
         descent = abs(float(problem.weight * value + problem.base @ self.z))
-        fall = max(descent, problem.curvature * float(d @ d))
+        decrease = max(descent, problem.curvature * float(d @ d))
         gap_tolerance = 1e-4 if problem.master.barrier else 1e-8 if linear else 1e-5
         sizes = self.leniency * (1 + np.abs(d).max() + np.abs(problem.limits))
         errors = [
-            products @ self.vanishing / (gap_tolerance * max(fall, 1e-2)),
+            products @ self.vanishing / (gap_tolerance * max(decrease, 1e-2)),
             np.abs(self.row_error / sizes).max(initial=0) / 1e-10,
             np.abs(self.dual_error).max()
             / ((1e-11 if linear else 1e-7) * (weight + np.abs(pull).max())),

@@ -11,12 +11,13 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 
 @dataclass(frozen=True)
 class Master:
-    """Minimise `weight * F + r + stiffness / 2 * |(x - centre) / scale|^2` with `F - r <= level`.
+    """Minimise `weight * F + r + u / 2 * |(x - centre) / scale|^2` with `F - r <= level`.
 
+    u is the proximal parameter, and `centre` the stability centre.
     F is the model: the explicit terms plus each group's highest cut. x stays within `lower`,
     `upper` and the rows, and keeps the cuts that belong to no group at or below 0.
 
-    r is 0 unless `constraint_prices` is given. Then a cut with a positive price need only keep
+    r is 0 unless `penalty_weights` is given. Then a cut with a positive price need only keep
     `price * cut <= r`, which makes r the improvement function of the constrained method.
 
     With `barrier`, the level and the cuts are kept slack by logarithmic barriers, the level's
@@ -32,13 +33,13 @@ class Master:
     centre: Vector
     lower: Vector
     upper: Vector
-    # What the method expects of the step, for scaling: its length, and the model's fall.
-    reach: float
-    fall: float
-    stiffness: float = 0.0
+    # What the method expects of the step, for scaling: its length, and the model's decrease.
+    step_length: float
+    decrease: float
+    proximal_parameter: float = 0.0
     weight: float = 1.0
     level: float = math.inf
-    constraint_prices: Vector | None = None
+    penalty_weights: Vector | None = None
     barrier: float = 0.0
     at_vertex: bool = False  # an LP's multipliers are wanted exactly, from a basis
     tolerance: float = 0.0  # the gap that the solve may leave, in the objective's units
@@ -46,7 +47,7 @@ class Master:
     @property
     def is_proximal(self) -> bool:
         """Whether this is the model plus a proximal term and no more."""
-        return self.stiffness > 0 and self.weight == 1 and self.level == math.inf
+        return self.proximal_parameter > 0 and self.weight == 1 and self.level == math.inf
 
     def model(self, x: Vector, values: Vector) -> float:
         """F at a point where the cuts have these values."""

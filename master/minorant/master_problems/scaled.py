@@ -41,9 +41,9 @@ class Scaled:
     def __init__(self, master: Master, columns: Indices) -> None:
         self.master, self.columns = master, columns
         formulation, centre = master.formulation, master.centre
-        self.unit = master.reach * formulation.scale[columns]
+        self.unit = master.step_length * formulation.scale[columns]
         self.weight = master.weight
-        self.curvature = master.stiffness * master.reach**2 / master.fall
+        self.curvature = master.proximal_parameter * master.step_length**2 / master.decrease
         self.lower = (master.lower - centre)[columns] / self.unit
         self.upper = (master.upper - centre)[columns] / self.unit
         cuts, cut_limits = self._fold_cuts()
@@ -51,16 +51,18 @@ class Scaled:
         self.owners = np.concatenate((self._cut_owners, np.full(len(row_limits), -1)))
         matrix = _stack(cuts, rows, self.unit)
         norms = np.sqrt((matrix * matrix) @ np.ones(len(columns)))
-        self._row_scale = np.where(self.owners >= 0, 1 / master.fall, 1 / np.where(norms, norms, 1))
-        if master.constraint_prices is not None:
-            prices = master.constraint_prices[self._cuts]
-            self._row_scale[: len(prices)][prices > 0] *= prices[prices > 0]
+        self._row_scale = np.where(
+            self.owners >= 0, 1 / master.decrease, 1 / np.where(norms, norms, 1)
+        )
+        if master.penalty_weights is not None:
+            penalties = master.penalty_weights[self._cuts]
+            self._row_scale[: len(penalties)][penalties > 0] *= penalties[penalties > 0]
         self.matrix = scale_rows(matrix, self._row_scale)
         self.limits = np.concatenate((cut_limits, row_limits)) * self._row_scale
         # A row without free variables holds or fails whatever is done; rounding must not fail it.
         constant = (norms == 0) & (self.owners < 0) & (np.abs(self.limits) < 1e-9)
         self.limits[constant] = (np.arange(len(norms)) < self.inequalities)[constant]
-        self.level = (master.level - self._model_at_centre) / master.fall
+        self.level = (master.level - self._model_at_centre) / master.decrease
 
     @property
     def cut_count(self) -> int:
@@ -94,28 +96,28 @@ class Scaled:
 
     def explicit_terms(self, d: Vector) -> tuple[float, Vector, Matrix | None]:
         """The value, gradient and Hessian (or its diagonal) of f."""
-        smooth, fall = self.master.formulation.smooth, self.master.fall
+        smooth, decrease = self.master.formulation.smooth, self.master.decrease
         if smooth is None:
             return float(self.cost @ d), self.cost, None
         x = self.position(d)
-        value = float(self.cost @ d) + (smooth.value(x) - self._smooth_at_centre) / fall
-        gradient = self.cost + np.asarray(smooth.gradient(x))[self.columns] * self.unit / fall
+        value = float(self.cost @ d) + (smooth.value(x) - self._smooth_at_centre) / decrease
+        gradient = self.cost + np.asarray(smooth.gradient(x))[self.columns] * self.unit / decrease
         given = smooth.hessian(x)
         hessian = given.toarray() if sparse.issparse(given) else np.asarray(given)
         if hessian.ndim == 1:
-            return value, gradient, hessian[self.columns] * self.unit**2 / fall
+            return value, gradient, hessian[self.columns] * self.unit**2 / decrease
         hessian = hessian[np.ix_(self.columns, self.columns)]
-        return value, gradient, hessian * np.outer(self.unit, self.unit / fall)
+        return value, gradient, hessian * np.outer(self.unit, self.unit / decrease)
 
     def step(self, point: Point) -> Step:
         master = self.master
         weight = max(master.weight + point.level_multiplier, 1e-30)
-        unscaled = point.multipliers * self._row_scale * (master.fall / weight)
+        unscaled = point.multipliers * self._row_scale * (master.decrease / weight)
         multipliers = np.zeros(len(master.groups))
         multipliers[self._cuts] = unscaled[: self.cut_count]
         row_multipliers = np.zeros(len(master.formulation.rows))
         np.add.at(row_multipliers, self._rows, self._row_signs * unscaled[self.cut_count :])
-        bound = self._model_at_centre + master.fall * point.bound
+        bound = self._model_at_centre + master.decrease * point.bound
         multipliers = normalised(multipliers, master.groups)
         return Step(self.position(point.d), multipliers, row_multipliers, weight, bound)
 
@@ -128,7 +130,7 @@ class Scaled:
         is_pivot = np.zeros(len(groups))
         is_pivot[pivots] = 1.0
         cost = formulation.cost[self.columns] + slopes.T @ is_pivot
-        self.cost = cost * self.unit / master.fall
+        self.cost = cost * self.unit / master.decrease
         self._smooth_at_centre = smooth.value(master.centre) if smooth else 0.0
         self._model_at_centre = formulation.explicit_value(master.centre) + float(
             master.values[pivots].sum()
@@ -141,8 +143,8 @@ class Scaled:
         self._cut_owners = np.where(slot > 0, np.cumsum(several)[slot] - 1, -1)
         self.base = np.full(several.sum(), master.weight)
         self.tilt = np.ones(several.sum())
-        if master.constraint_prices is not None:
-            self._cut_owners[master.constraint_prices[self._cuts] > 0] = len(self.base)
+        if master.penalty_weights is not None:
+            self._cut_owners[master.penalty_weights[self._cuts] > 0] = len(self.base)
             self.base, self.tilt = np.append(self.base, 1.0), np.append(self.tilt, -1.0)
         pivot_of = np.zeros(len(counts), dtype=np.int64)
         pivot_of[groups[pivots] + 1] = pivots

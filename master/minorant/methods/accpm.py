@@ -50,14 +50,14 @@ class Accpm(Method):
             state.centre,
             min(state.reach, state.stepsize),
             state.fall,
-            stiffness=stiffness,
+            proximal_parameter=stiffness,
             weight=0.0,
             level=self.merit,
             barrier=float(max(len(search.bundle), state.steps)),
         )
         # A localisation set without interior has no centre; a proximal step still exists.
         return search.attempt(master) or search.step(
-            search.master(state.centre, state.stepsize, state.fall, stiffness=stiffness)
+            search.master(state.centre, state.stepsize, state.fall, proximal_parameter=stiffness)
         )
 
     def _estimate_bound(self, step: Step) -> None:

@@ -49,7 +49,7 @@ class Constrained(Proximal):
         for _ in range(3):
             prices = search.by_cut(state.prices)
             step = search.step(
-                replace(master, weight=0.0, level=state.value, constraint_prices=prices)
+                replace(master, weight=0.0, level=state.value, penalty_weights=prices)
             )
             # A price below its multiplier keeps the step far from the constraint, and short.
             wanted = self._wanted_prices()

@@ -32,7 +32,11 @@ class Level(Method):
             if self.is_settled:
                 return None
             reach = min(state.reach, state.stepsize)
-            terms = {"stiffness": depth / reach**2, "weight": _PULL, "level": self.merit - depth}
+            terms = {
+                "proximal_parameter": depth / reach**2,
+                "weight": _PULL,
+                "level": self.merit - depth,
+            }
             master = search.master(state.centre, reach, depth, **terms)
             step = search.attempt(master)
             fall = self.predicted_fall(step) if step else 0.0

@@ -40,7 +40,9 @@ class Proximal(Method):
     def master(self) -> Master:
         state = self.state
         reach = math.sqrt(state.fall * state.stepsize)
-        return self.search.master(state.centre, reach, state.fall, stiffness=1 / state.stepsize)
+        return self.search.master(
+            state.centre, reach, state.fall, proximal_parameter=1 / state.stepsize
+        )
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
         state = self.state

@@ -23,7 +23,9 @@ def restore_feasibility(search: Search, point: Vector) -> Trial:
         return Trial(_whole_point(search, point, distance), thorough=True)
     # The model has a negligible weight, so that its cuts keep their multipliers.
     fall = 1e6 * distance * (float(bundle.sizes[bundle.in_objective].sum()) + _cost_size(search))
-    nearest = search.step(search.master(point, distance, fall, stiffness=fall / distance**2)).x
+    nearest = search.step(
+        search.master(point, distance, fall, proximal_parameter=fall / distance**2)
+    ).x
     return Trial(_overshoot(search, point, nearest), thorough=True)
 
 

@@ -56,7 +56,9 @@ class Subgradient(Method):
 
     def _projected_step(self, reach: float, fall: float) -> np.ndarray:
         """A proximal step on one linearisation is a projected subgradient step."""
-        master = self.search.master(self.state.iterate, reach, fall, stiffness=fall / reach**2)
+        master = self.search.master(
+            self.state.iterate, reach, fall, proximal_parameter=fall / reach**2
+        )
         # Lowering the other cuts out of the way keeps the multipliers aligned with the store.
         values = np.where(master.groups < 0, master.values, master.values - 1e3 * fall)
         highest = best_of_each_group(master.groups, master.values)

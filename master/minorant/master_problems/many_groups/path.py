@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method for the rivals, started from the weights that ascent found.
+"""A primal-dual interior-point method for the active groups, warm from the ascent's weights.
 
 The weights stay on their simplices and the slacks stay exact, so the only residual is that of
 the variables. Each group is eliminated on its own, which leaves one row a variable to factor.
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from minorant.master_problems.many_groups.active_groups import ActiveGroups, compressed
 from minorant.master_problems.many_groups.kernels import add_covariances
-from minorant.master_problems.many_groups.rivals import Rivals, compressed
 from minorant.master_problems.newton import cholesky
 from minorant_oracles.arrays import Vector
 from minorant_oracles.stop import current_stop
@@ -54,27 +54,27 @@ class Goal:
 class CentralPath:
     """Slacks and duals are ordered: cuts, lower bounds, upper bounds."""
 
-    def __init__(self, rivals: Rivals, box: Box, goal: Goal) -> None:
-        rivals.slopes.sort_indices()  # then a row writes to one triangle of the Newton matrix
-        self._rivals, self._box, self._goal, self._across = rivals, box, goal, rivals.slopes.T
+    def __init__(self, active: ActiveGroups, box: Box, goal: Goal) -> None:
+        active.slopes.sort_indices()  # then a row writes to one triangle of the Newton matrix
+        self._active, self._box, self._goal, self._across = active, box, goal, active.slopes.T
         floored, capped = (np.flatnonzero(np.isfinite(own)) for own in (box.least, box.most))
         self._bounded = np.concatenate((floored, capped))
         self._limits = np.concatenate((box.least[floored], box.most[capped]))
         self._sides = np.repeat([1.0, -1.0], [len(floored), len(capped)])
-        self._cuts, self._bounds = slice(len(rivals.cuts)), slice(len(rivals.cuts), None)
-        self._barriers = np.repeat([1.0, _BOUND_WEIGHT], [len(rivals.cuts), len(self._bounded)])
+        self._cuts, self._bounds = slice(len(active.cuts)), slice(len(active.cuts), None)
+        self._barriers = np.repeat([1.0, _BOUND_WEIGHT], [len(active.cuts), len(self._bounded)])
 
     def start(self, weights: Vector, step: Vector, unit: Vector, gap: float) -> None:
         """Move inside from a guess that is `gap` from optimal. `unit` is the expected step."""
-        rivals, box = self._rivals, self._box
+        active, box = self._active, self._box
         product = _BACK_OFF * gap / max(1.0, self._barriers.sum())
         # How far the gradient moves if the weights are shuffled: a large margin would break ties.
-        swing = 0.1 * np.sqrt(self._across.power(2) @ (1 / rivals.spread(np.diff(rivals.firsts))))
+        swing = 0.1 * np.sqrt(self._across.power(2) @ (1 / active.spread(np.diff(active.firsts))))
         margin = np.minimum(product / (swing + product / unit), (box.most - box.least) / 4)
         self._step, self._unit = np.clip(step, box.least + margin, box.most - margin), unit
-        depths = rivals.depths(self._step)
-        slacks = depths + product * rivals.spread(rivals.sums(product / (depths + product)))
-        centred = 1 / slacks / rivals.spread(rivals.sums(1 / slacks))
+        depths = active.depths(self._step)
+        slacks = depths + product * active.spread(active.sums(product / (depths + product)))
+        centred = 1 / slacks / active.spread(active.sums(1 / slacks))
         room = self._sides * (self._step[self._bounded] - self._limits)
         pull = self._sides * (box.cost + self._across @ weights)[self._bounded]
         self._slacks = np.concatenate((slacks, room))
@@ -108,7 +108,7 @@ class CentralPath:
             unopposed = np.isinf(np.where(gradient > 0, box.least, box.most))
             if (np.abs(gradient) > _LP_RESIDUAL * goal.sizes)[unopposed].any():
                 return False
-        gap = self._duals[cuts] @ self._rivals.depths(self._step) + box.regret(gradient, self._step)
+        gap = self._duals[cuts] @ self._active.depths(self._step) + box.regret(gradient, self._step)
         return gap <= goal.gap
 
     def _advance(self, gradient: Vector) -> None:
@@ -133,23 +133,23 @@ class CentralPath:
 
     def _factor(self, residual: Vector) -> Callable[[Vector], _Direction]:
         """A function from the duals' change at fixed slacks to the Newton direction."""
-        rivals, cuts, bounds = self._rivals, self._cuts, self._bounds
+        active, cuts, bounds = self._active, self._cuts, self._bounds
         ratios = self._duals / self._slacks
-        totals = rivals.sums(ratios[cuts])
+        totals = active.sums(ratios[cuts])
         half = np.diag((1 / self._box.compliance + self._on_variables(ratios[bounds])) / 2)
-        matrix, size = compressed(rivals.slopes), len(half)
+        matrix, size = compressed(active.slopes), len(half)
         scratch = np.empty(size), np.empty(size, np.uint32), np.full(size, -1, np.int64)
-        add_covariances(*matrix, rivals.firsts, ratios[cuts], totals, half, *scratch)
-        solve, shares = cholesky(half + half.T), ratios[cuts] / rivals.spread(totals)
+        add_covariances(*matrix, active.firsts, ratios[cuts], totals, half, *scratch)
+        solve, shares = cholesky(half + half.T), ratios[cuts] / active.spread(totals)
 
         def balanced(change: Vector) -> Vector:
-            return change - shares * rivals.spread(rivals.sums(change))
+            return change - shares * active.spread(active.sums(change))
 
         def direction(wish: Vector) -> _Direction:
             push = self._on_variables(self._sides * wish[bounds])
             step = solve(push - residual - self._across @ balanced(wish[cuts]))
-            rises = rivals.slopes @ step
-            level = rivals.spread(rivals.sums(ratios[cuts] * rises + wish[cuts]) / totals)
+            rises = active.slopes @ step
+            level = active.spread(active.sums(ratios[cuts] * rises + wish[cuts]) / totals)
             slacks = np.concatenate((level - rises, self._sides * step[self._bounded]))
             duals = wish - ratios * slacks
             duals[cuts] = balanced(duals[cuts])  # large ratios magnify the rounding in the slacks

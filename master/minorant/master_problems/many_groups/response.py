@@ -24,11 +24,11 @@ class Response:
 class Separable:
     """The proximal term, the bounds and a separable smooth term, as a function of the step."""
 
-    def __init__(self, master: Master, stiffness: float) -> None:
+    def __init__(self, master: Master, proximal_parameter: float) -> None:
         self._master, self._smooth = master, master.formulation.smooth
-        self.compliance = master.formulation.scale**2 / stiffness
+        self.compliance = master.formulation.scale**2 / proximal_parameter
         self.least, self.most = master.lower - master.centre, master.upper - master.centre
-        self._tiny = _TINY_STEP * master.reach * master.formulation.scale
+        self._tiny = _TINY_STEP * master.step_length * master.formulation.scale
         self._latest = master.centre
         if self._smooth:
             self._at_centre = float(self._smooth.value(master.centre))

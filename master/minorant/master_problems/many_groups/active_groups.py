@@ -11,7 +11,7 @@ from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)
-class Rivals:
+class ActiveGroups:
     """Cuts by group, each less its group's first, the pivot. What they share cancels."""
 
     cuts: Indices  # in the master
@@ -31,7 +31,7 @@ class Rivals:
         return self.spread(np.maximum.reduceat(heights, self.firsts[:-1])) - heights
 
 
-def choose_rivals(master: Master, pivots: Indices, wanted: Mask) -> Rivals:
+def active_groups(master: Master, pivots: Indices, wanted: Mask) -> ActiveGroups:
     """The wanted cuts, with the pivots that they compete with. `pivots` has one for each cut."""
     is_pivot = pivots == np.arange(len(pivots))
     chosen = wanted & ~is_pivot
@@ -47,7 +47,7 @@ def choose_rivals(master: Master, pivots: Indices, wanted: Mask) -> Rivals:
     filled = slice(starts[-1])
     differences = sparse.csr_array((entries[filled], columns[filled], starts), (len(cuts), width))
     firsts = np.append(np.flatnonzero(is_pivot[cuts]), len(cuts))
-    return Rivals(cuts, firsts, differences, master.values[cuts] - master.values[others])
+    return ActiveGroups(cuts, firsts, differences, master.values[cuts] - master.values[others])
 
 
 def compressed(matrix: Matrix) -> tuple[Positions, Positions, Vector]:

@@ -1,4 +1,4 @@
-"""A small all-integer master by listing its points, which is far quicker than a MIP solver."""
+"""A small all-integer master by enumerating its points, which is far quicker than a MIP solver."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ _ROWS_AT_ONCE = 32
 _SLACK = 1e-9  # on rows, which are scaled to length 1
 
 
-def solve_by_listing(problem: Scaled) -> Point | None:
+def solve_by_enumeration(problem: Scaled) -> Point | None:
     """None if the master is too large or not all-integer, or if no point is feasible."""
     master = problem.master
-    plain = master.stiffness == 0 and master.level == np.inf and master.constraint_prices is None
+    plain = (
+        master.proximal_parameter == 0 and master.level == np.inf and master.penalty_weights is None
+    )
     if not (plain and np.isin(problem.columns, master.formulation.integer).all()):
         return None
     low = np.ceil(problem.lower * problem.unit - 1e-6)
