@@ -1,6 +1,6 @@
 """HiGHS on the extensive form of an SMPS program.
 
-`python -m benchmarks.peers.extensive_form CORE STOCH SOLVER SECONDS` prints one JSON object,
+`python -m benchmarks.peers.extensive_form CORE SECONDS [STOCH SOLVER]` prints one JSON object,
 whose time is that of HiGHS's solve alone.
 """
 
@@ -8,40 +8,21 @@ import json
 import sys
 import time
 
-import numpy as np
-from scipy import sparse
-
+from minorant.executors import usable_cores
 from minorant.formats.smps.reader import read_smps
-from minorant_oracles.families.stochastic.program import TwoStageProgram
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.lp.highs import load_program, run_model
-from minorant_oracles.lp.program import LinearProgram
+from tests.reference.extensive_form import extensive_form, run
 
 
-def extensive_form(program: TwoStageProgram) -> LinearProgram:
-    first = program.first
-    seconds, technologies = zip(*map(program.scenario, range(program.scenario_count)), strict=True)
-    weighted = list(zip((1.0, *program.probabilities), (first, *seconds), strict=True))
-    recourse = sparse.block_diag([second.matrix for second in seconds])
-    return LinearProgram(
-        np.concatenate([weight * stage.cost for weight, stage in weighted]),
-        sparse.block_array([[first.matrix, None], [sparse.vstack(technologies), recourse]]),
-        *(
-            np.concatenate([getattr(stage, name) for _, stage in weighted])
-            for name in ("row_lower", "row_upper", "lower", "upper", "integer")
-        ),
-        offset=sum(weight * stage.offset for weight, stage in weighted),
-    )
-
-
-def main(core: str, stoch: str, solver: str, limit: str) -> None:
-    program = extensive_form(read_smps(LocalFiles(), core, stoch_name=stoch))
-    model = load_program(program, solver=solver, threads=0)  # as many as HiGHS sees fit
+def main(core: str, limit: str, stoch: str | None = None, solver: str = "choose") -> None:
+    program = read_smps(LocalFiles(), core, stoch_name=stoch)
+    options = {"time_limit": float(limit), "mip_rel_gap": 1e-6, "threads": usable_cores()}
+    model = extensive_form(program, solver=solver, **options)
     began = time.perf_counter()
-    outcome = run_model(model, float(limit))
-    seconds = time.perf_counter() - began
-    result = {"status": outcome.value, "objective": model.getObjectiveValue(), "seconds": seconds}
-    print(json.dumps(result))
+    status = run(model)
+    seconds, info = time.perf_counter() - began, model.getInfo()
+    bounds = {"lower_bound": info.mip_dual_bound, "upper_bound": info.objective_function_value}
+    print(json.dumps({"status": status, "seconds": seconds} | bounds))
 
 
 if __name__ == "__main__":

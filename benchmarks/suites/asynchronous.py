@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 import minorant
+from benchmarks import cells
 from benchmarks.harness import print_table
 
 _ORACLES, _SEEDS = 16, range(4)
@@ -57,7 +58,7 @@ def _compare(kind: Callable[..., _Function], delay: _Delay, seeds: range) -> lis
         assert abs(pair[0].objective - pair[1].objective) <= 2e-6 * abs(pair[0].objective)
         seconds.append([result.seconds.total for result in pair])
     ratios = [waiting / free for waiting, free in seconds]
-    spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
+    spread = f"{cells.number(min(ratios))} to {cells.number(max(ratios))}"
     return [*np.mean(seconds, axis=0).tolist(), statistics.geometric_mean(ratios), spread]
 
 

@@ -6,8 +6,9 @@ import os
 import sys
 from pathlib import Path
 
+from benchmarks import cells
 from benchmarks.harness import data_folder, measure, print_table, run_minorant
-from tests.models.commitment.checker import schedule_cost
+from tests.reference.commitment_checker import schedule_cost
 
 RTS_WINTER, RTS_SUMMER = "rts_gmlc_2020-01-27", "rts_gmlc_2020-07-06"
 CA, FERC = "ca_2014-09-01_reserves_3", "ferc_2015-01-01_lw"
@@ -35,8 +36,7 @@ def _peer(name, case, ours, target, *more):
     seconds = _FULL_SECONDS if os.environ.get("BENCHMARK_FULL") else 1.5 * target * ours.seconds
     arguments = map(str, (name, _file(case), seconds, *more))
     report = measure([sys.executable, "-m", "benchmarks.peers.commitment", *arguments]).output
-    mark, spent = "" if report["finished"] else "> ", report["seconds"]
-    return report, f"{mark}{spent:.1f}", f"{mark}{spent / ours.seconds:.1f}"
+    return report, *cells.peer_cells(report["seconds"], ours.seconds, not report["finished"])
 
 
 def _published(group, case):
@@ -59,7 +59,12 @@ def prices():
         if not low * (1 - 1e-6) <= bound <= high:
             raise SystemExit(f"{case}: the bound {bound} is outside [{low}, {high}]")
         _, *times = _peer(peer, case, ours, target)
-        own = (f"{bound:.9g}", ours.output["iterations"], ours.seconds, round(ours.peak_megabytes))
+        own = (
+            cells.bound(bound),
+            ours.output["iterations"],
+            ours.seconds,
+            round(ours.peak_megabytes),
+        )
         rows.append((case, *own, label, *times, target))
     columns = ("case", "bound", "iterations", "seconds", "MB", "peer", "its seconds", "ratio")
     print_table("Convex-hull prices to 1e-6", (*columns, "target"), rows)
@@ -75,9 +80,9 @@ def schedules():
             if abs(cost - result["objective"]) > 1e-9 * cost or result["gap"] > gap:
                 raise SystemExit(f"{case}: cost {cost}, gap {result['gap']}")
         report, *times = _peer("mip", case, ours, 5, gap)
-        reached = "no schedule" if report["gap"] is None else f"{report['gap']:.2%}"
-        by_default = (f"{usual.output['gap']:.3%}", usual.seconds)
-        rows.append((case, *by_default, f"{gap:.1%}", ours.seconds, reached, *times))
+        reached = "no schedule" if report["gap"] is None else cells.percent(report["gap"])
+        by_default = (cells.percent(usual.output["gap"]), usual.seconds)
+        rows.append((case, *by_default, cells.percent(gap), ours.seconds, reached, *times))
     columns = ("case", "default gap", "seconds", "--gap", "seconds", "HiGHS's gap", "its seconds")
     print_table(
         "Checked schedules, against HiGHS's MIP (target: 5 times)", (*columns, "ratio"), rows

@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+from benchmarks import cells
 from benchmarks.harness import (
     Measured,
     data_folder,
@@ -44,7 +45,7 @@ def rounds() -> None:
             ours = _solve(f"flow/{name} --cost {cost}", "--gap 1e-5")
             result, usage = ours.output, (ours.seconds, round(ours.peak_megabytes))
             rows.append(
-                (name, cost, f"{result['objective']:.6g}", result["iterations"], paper, *usage)
+                (name, cost, cells.bound(result["objective"]), result["iterations"], paper, *usage)
             )
     columns = ("network", "cost", "objective", "rounds", "paper's rounds", "seconds", "peak MB")
     print_table("Flows to a gap of 1e-5", columns, rows)
@@ -83,7 +84,7 @@ def methods() -> None:
     rows = []
     for case in MID_SIZED:
         runs = (_solve(case, f"--gap 1e-5 --method {method}").output for method in METHODS)
-        rows.append((case, *(f"{r['iterations']} ({r['seconds']['total']:.1f} s)" for r in runs)))
+        rows.append((case, *map(cells.effort, runs)))
     print_table("Flows by method: rounds (solve time) to 1e-5", ("case", *METHODS), rows)
 
 
@@ -113,14 +114,13 @@ def _race(ours: Measured, peer: list[str], target: int) -> tuple[object, ...]:
     """Both times, their ratio and its target. A peer that is far behind is stopped."""
     limit = 0 if os.environ.get("BENCHMARK_FULL") else max(10.0, 1.5 * target * ours.seconds)
     theirs = measure(["timeout", f"{limit:.1f}", *peer], ROOT)
-    ratio = theirs.seconds / ours.seconds
     if not theirs.output:
         if not 0 < limit - 0.1 <= theirs.seconds:
             raise SystemExit(f"the peer failed: {' '.join(peer)}")
-        return ours.seconds, f"> {limit:.1f}", f"> {limit / ours.seconds:.1f}", target
+        return ours.seconds, *cells.peer_cells(limit, ours.seconds, stopped=True), target
     if abs(theirs.output["objective"] / ours.output["objective"] - 1) > 2e-5:
         raise SystemExit(f"the peer's objective is not ours: {' '.join(peer)}")
-    return ours.seconds, theirs.seconds, ratio, target
+    return ours.seconds, *cells.peer_cells(theirs.seconds, ours.seconds), target
 
 
 PARTS = {

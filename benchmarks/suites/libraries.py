@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+from benchmarks import cells
 from benchmarks.harness import data_folder, measure, print_table, require_peer, run_minorant
 
 _PROGRAMS = (
@@ -26,11 +27,9 @@ def l_shaped() -> None:
         command = [sys.executable, "-m", "benchmarks.peers.l_shaped", core, stoch]
         peer = measure([*launcher, *command, str(enough), str(_PEER_SECONDS)]).output
         assert peer["lower"] <= optimum + 1e-6 * abs(optimum), peer
-        over = "> " * (peer["lower"] < enough)
         short = max(0.0, (optimum - peer["lower"]) / abs(optimum))
-        theirs = (peer["rounds"], f"{short:.0e}", f"{over}{peer['seconds']:.1f}")
-        ratio = f"{over}{peer['seconds'] / ours.seconds:.0f}"
-        rows.append((Path(stoch).stem, ours.seconds, *theirs, ratio))
+        times = cells.peer_cells(peer["seconds"], ours.seconds, peer["lower"] < enough)
+        rows.append((Path(stoch).stem, ours.seconds, peer["rounds"], cells.percent(short), *times))
     columns = ("instance", "minorant (s)", "its rounds", "its bound short by", "its time (s)")
     print_table("Our whole process against mpi-sppy on two ranks", (*columns, "ratio"), rows)
 

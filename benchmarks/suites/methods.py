@@ -1,6 +1,7 @@
 """The stabilised methods side by side, on the classic test functions and on two models."""
 
 import minorant
+from benchmarks import cells
 from benchmarks.harness import print_table, run_minorant
 from tests.reference.functions import CLASSICS
 
@@ -13,21 +14,16 @@ FILES = {
 _SECONDS = 20
 
 
-def _effort(result: dict) -> str:
-    note = "" if result["status"] in ("optimal", "duality_gap") else f", {result['status']}"
-    return f"{result['iterations']} ({result['seconds']['total']:.2f} s{note})"
-
-
 def compare() -> None:
     rows = []
     for name in ("maxquad", "goffin", "chained_lq"):
         results = [minorant.solve(CLASSICS[name].problem(), method=each) for each in METHODS]
         for result in results:
             assert abs(result.objective - CLASSICS[name].minimum) <= 1e-4, (name, result)
-        rows.append([name, *(_effort(result.to_json()) for result in results)])
+        rows.append([name, *(cells.effort(result.to_json()) for result in results)])
     for name, file in FILES.items():
         runs = (run_minorant(f"{file} --method {each} --time-limit {_SECONDS}") for each in METHODS)
-        rows.append([name, *(_effort(run.output) for run in runs)])
+        rows.append([name, *(cells.effort(run.output) for run in runs)])
     print_table("Iterations (solve time) to a gap of 1e-6", ("problem", *METHODS), rows)
 
 

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 import minorant
+from benchmarks import cells
 from benchmarks.harness import data_folder, measure, print_table, run_minorant
-from benchmarks.peers.coupling_direct import direct_optimum, exposures
-from benchmarks.peers.expansion_whole import WholeModel
 from minorant.result import relative_gap
 from minorant_oracles.simulator import Simulator
+from tests.reference.coupling_nlp import direct_optimum, exposures
+from tests.reference.expansion_lp import WholeModel
 
 ROOT = Path(__file__).parents[2]
 STUDY = ROOT / "examples" / "expansion" / "two-valleys.toml"
@@ -22,8 +23,8 @@ PAPER_GAP = 5e-5  # the stopping tolerance of the paper's runs
 BESIDE_HIGHS = ("sslp_10_50-100", "dcap233-200")
 
 
-def run_peer(name, *arguments):
-    return measure([sys.executable, "-m", f"benchmarks.peers.{name}", *map(str, arguments)], ROOT)
+def run_peer(module, *arguments):
+    return measure([sys.executable, "-m", module, *map(str, arguments)], ROOT)
 
 
 def expansion():
@@ -56,7 +57,10 @@ def write_scenarios(folder, count):
 def scenarios(count=600):
     with tempfile.TemporaryDirectory() as folder:
         study = write_scenarios(Path(folder), count)
-        ours, peer = run_minorant(study.name, study.parent), run_peer("expansion_whole", study)
+        ours, peer = (
+            run_minorant(study.name, study.parent),
+            run_peer("tests.reference.expansion_lp", study),
+        )
     result = ours.output
     assert result["status"] == "optimal"
     assert abs(result["objective"] / peer.output["objective"] - 1) <= 1e-5
@@ -95,11 +99,11 @@ def integer_recourse(seconds=120, only=""):
         core, low, high = data_folder() / case["arguments"], float(case["low"]), float(case["high"])
         runs = {"minorant": run_minorant(f"{case['arguments']} --time-limit {seconds}")}
         if core.stem in BESIDE_HIGHS:
-            runs["HiGHS"] = run_peer("integer_extensive_form", core, seconds)
+            runs["HiGHS"] = run_peer("benchmarks.peers.extensive_form", core, seconds)
         for solver, run in runs.items():
             lower, upper = run.output["lower_bound"], run.output["upper_bound"]
             assert lower <= high + 1e-6 * abs(high) and upper >= low - 1e-6 * abs(low)
-            bounds = (f"{lower:.7g}", f"{upper:.7g}", relative_gap(lower, upper))
+            bounds = (cells.bound(lower), cells.bound(upper), relative_gap(lower, upper))
             rows.append([core.stem, solver, run.output["status"], *bounds, run.seconds])
     title = f"Integer recourse, within {seconds} s; HiGHS solves the extensive form"
     print_table(title, ["instance", "solver", "status", "lower", "upper", "gap", "s"], rows)

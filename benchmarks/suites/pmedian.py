@@ -4,6 +4,7 @@ import math
 import os
 import sys
 
+from benchmarks import cells
 from benchmarks.harness import data_folder, measure, print_table, run_minorant
 
 # Table 3 of the paper, at p = 10: its rounds.
@@ -48,7 +49,7 @@ def bounds():
         ours = run.output
         assert bound <= ours["lower_bound"] <= best, ours
         figures = (ours["lower_bound"], bound, ours["objective"], best, ours["iterations"], rounds)
-        rows.append((name, medians, *(f"{figure:.10g}" for figure in figures), run.seconds))
+        rows.append((name, medians, *map(cells.bound, figures), run.seconds))
     columns = ["bound", "paper's", "medians' cost", "paper's", "rounds", "paper's", "seconds"]
     print_table("p-median: the Lagrangian bound", ("instance", "p", *columns), rows)
 
@@ -67,10 +68,7 @@ def bounds():
 
 
 def effort(run):
-    """Rounds and seconds, and the status if the dual was not solved."""
-    status = run.output["status"]
-    note = "" if status in ("optimal", "duality_gap") else f", {status}"
-    return f"{run.output['iterations']} ({run.seconds:.1f}{note})"
+    return cells.effort(run.output, run.seconds)
 
 
 def speed():
@@ -83,7 +81,7 @@ def speed():
         command = [sys.executable, "-m", "benchmarks.peers.dense_pmedian", file, medians, limit]
         peer = measure([str(word) for word in command])
         assert ours.output["lower_bound"] >= (1 - 1e-6) * peer.output["lower_bound"]
-        ratio = ("" if peer.output["finished"] else "> ") + f"{peer.seconds / ours.seconds:.1f}"
+        ratio = cells.number(peer.seconds / ours.seconds, not peer.output["finished"])
         figures = [(it.seconds, round(it.peak_megabytes)) for it in (ours, peer)]
         rows.append((medians, *figures[0], *figures[1], ratio))
     columns = ("p", "minorant s", "MB", "dense loop s", "MB", "ratio")
@@ -95,12 +93,12 @@ def methods():
     cases = (("rl1304", 10), ("rl1304", 500))
     rows = []
     for method in ("auto", "proximal", "doubly-stabilized", "level", "accpm", "subgradient"):
-        cells = []
+        row = []
         for case in cases:
             run = solve(*case, f"--method {method} --time-limit 8")
             assert run.output["lower_bound"] <= BOUNDS[case][2]
-            cells += [effort(run), f"{run.output['lower_bound']:.10g}"]
-        rows.append((method, *cells))
+            row += [effort(run), cells.bound(run.output["lower_bound"])]
+        rows.append((method, *row))
     columns = [text for _, p in cases for text in (f"p = {p}: rounds (seconds)", "bound")]
     print_table("p-median on rl1304, by method", ("method", *columns), rows)
 
@@ -112,7 +110,7 @@ def exact(cases=EXACT):
         run = solve(name, medians, "--exact --time-limit 600")
         lower, cost = run.output["lower_bound"], run.output["objective"]
         assert lower <= best and cost >= bound, run.output
-        ours = (run.output["status"], f"{lower:.10g}", f"{cost:.10g}", run.seconds)
+        ours = (run.output["status"], cells.bound(lower), cells.bound(cost), run.seconds)
         rows.append((name, medians, *ours, bound, best, seconds))
     columns = ["status", "bound", "cost", "seconds", "paper's bound", "cost", "seconds"]
     print_table("p-median with --exact", ("instance", "p", *columns), rows)

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from benchmarks import cells
 from benchmarks.harness import print_table
 from benchmarks.simulated import DIMENSION, Distances
 from minorant.executors.grpc.processes import allow_many_connections
@@ -66,7 +67,7 @@ def _measure(master: Master, workers: int, components: int) -> list[object]:
         workers,
         components,
         rounds / seconds,
-        f"{cpu / seconds:.0%}",
+        cells.percent(cpu / seconds),
         1e3 * cpu / rounds,
         1e3 * step,
     ]

@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 
 import minorant
+from benchmarks import cells
 from benchmarks.harness import print_table
 from benchmarks.peers.grpc_echo import round_trip_seconds
 from benchmarks.simulated import DIMENSION, centres, narrow_valley
@@ -95,7 +96,7 @@ def busy(workers: int = 64, seconds: float = 30.0, oracle_seconds: float = 0.2) 
             assert result.lower_bound - 1e-6 <= optimum <= result.upper_bound + 1e-6, result
             share = calls * oracle_seconds / (workers * took)
             mode = "asynchronous" if asynchronous else "synchronous"
-            rows.append((mode, took, calls, result.gap, f"{share:.1%}"))
+            rows.append((mode, took, calls, result.gap, cells.percent(share)))
             time.sleep(oracle_seconds)  # for the requests that the time limit left open
     print_table(
         f"{workers} workers with {oracle_seconds} s oracles (target: 90% when asynchronous)",
@@ -160,7 +161,7 @@ def memory(jobs: int = 200, iterations: int = 20_000) -> None:
         assert view.lower_bound <= 0 <= view.upper_bound, view
     print_table(
         "The master's resident memory (MB) along the way",
-        ("run", *(f"{share:.0%}" for share in shares)),
+        ("run", *map(cells.percent, shares)),
         [
             (f"{jobs} jobs", *(by_job[round(share * jobs) - 1] for share in shares)),
             (

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from unittest import mock
 
+from benchmarks import cells
 from benchmarks.harness import Measured, data_folder, measure, print_table, run_minorant
 from tests.oracles.families.stochastic.precompile import precompile
 
@@ -61,17 +62,17 @@ def speed() -> None:
             else 1.5 * max(_AIM * ours.seconds, _NEEDED * fresh.seconds)
         )
         core, _, stoch = row["arguments"].split()
-        paths = [str(data_folder() / each) for each in (core, stoch)]
+        core, stoch = [str(data_folder() / each) for each in (core, stoch)]
         module = "benchmarks.peers.extensive_form"
-        peer = measure([sys.executable, "-m", module, *paths, "simplex", str(limit)]).output
-        if peer["status"] not in ("optimal", "stopped"):
+        peer = measure([sys.executable, "-m", module, core, str(limit), stoch, "simplex"]).output
+        if peer["status"] not in ("optimal", "time limit reached"):
             raise SystemExit(f"{name}: HiGHS ended {peer['status']}")
-        over = "> " * (peer["status"] == "stopped")
-        if not (over or math.isclose(peer["objective"], ours.output["objective"], rel_tol=2e-6)):
+        over = peer["status"] != "optimal"
+        if not (over or math.isclose(peer["upper_bound"], ours.output["objective"], rel_tol=2e-6)):
             raise SystemExit(f"{name}: HiGHS found another optimum")
         times = [run.seconds for run in (ours, workers, fresh)]
-        ratios = [f"{over}{peer['seconds'] / run.seconds:.0f}" for run in (ours, fresh)]
-        rows.append([name, *times, f"{over}{peer['seconds']:.1f}", *ratios])
+        ratios = [cells.number(peer["seconds"] / run.seconds, over) for run in (ours, fresh)]
+        rows.append([name, *times, cells.number(peer["seconds"], over), *ratios])
     columns = ["instance", "minorant (s)", "--workers 2 (s)", "uncompiled (s)", "HiGHS simplex (s)"]
     columns += ["ratio", "ratio uncompiled"]
     print_table("Our whole process against HiGHS's solve of the extensive form", columns, rows)

@@ -8,8 +8,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from benchmarks import cells
 from benchmarks.harness import print_table, run_minorant
-from benchmarks.peers.study_extensive_form import optimum
 from minorant.coordinator.guide import Guide
 from minorant.formats.hydrothermal.reader import read_study
 from minorant.formats.hydrothermal.schema import Method
@@ -18,6 +18,7 @@ from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.families.hydrothermal.family import Plants
 from minorant_oracles.files import LocalFiles
+from tests.reference.hydrothermal_mip import optimum
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 write_french = runpy.run_path(str(EXAMPLES / "french" / "generate.py"))["write_study"]
@@ -73,7 +74,7 @@ def progress_to(best, system, **method):
 
 
 def iterations(step):
-    return step.iteration if step else f"> {MOST_ITERATIONS}"
+    return step.iteration if step else cells.number(MOST_ITERATIONS, stopped=True)
 
 
 def preconditioners(sizes=TABLE_1, periods=40):

@@ -10,7 +10,7 @@ from minorant.bundle.store import Bundle
 from minorant.master_problems.formulation import formulate
 from minorant.master_problems.implied import implied_bounds
 from minorant.master_problems.master import Step, normalised
-from tests.polyhedral import random_polyhedral
+from tests.reference.polyhedral import random_polyhedral
 
 
 def test_random_multipliers_never_prove_too_much():

@@ -8,7 +8,7 @@ import pytest
 
 import minorant
 from minorant import Answer
-from tests.polyhedral import assert_solved, random_polyhedral
+from tests.reference.polyhedral import assert_solved, random_polyhedral
 
 METHODS = ["proximal", "level", "doubly-stabilized", "accpm"]
 

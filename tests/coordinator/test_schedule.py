@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from minorant.executors.base import Lost
-from tests.polyhedral import assert_solved, random_polyhedral
+from tests.reference.polyhedral import assert_solved, random_polyhedral
 from tests.simulation import SimulatedExecutor, simulate
 
 METHODS = ["proximal", "level", "doubly-stabilized", "accpm"]

@@ -8,7 +8,7 @@ import pytest
 from minorant.formats.smps.reader import read_smps
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import UploadedFiles
-from tests.oracles.families.stochastic.sketches import random_sketch, smps_files
+from tests.reference.sketches import random_sketch, smps_files
 
 CORE = """\
 NAME          SHOP

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import minorant
-from tests.polyhedral import assert_solved, random_polyhedral
+from tests.reference.polyhedral import assert_solved, random_polyhedral
 
 METHODS = ["proximal", "level", "doubly-stabilized", "accpm", "trust-region", "cutting-plane"]
 

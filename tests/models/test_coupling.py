@@ -6,8 +6,8 @@ from functools import partial
 import pytest
 
 import minorant
-from benchmarks.peers.coupling_direct import EXAMPLE, direct_optimum, exposures
 from minorant_oracles.simulator import Simulator
+from tests.reference.coupling_nlp import EXAMPLE, direct_optimum, exposures
 from tests.service.cluster import Cluster
 
 LIMITS = runpy.run_path(str(EXAMPLE / "air.py"))["LIMITS"]

@@ -15,10 +15,10 @@ from minorant.session import Session
 from minorant_oracles.files import LocalFiles
 from minorant_oracles.stop import Stop, Stopped
 from tests.models.commitment.cases import random_case
-from tests.models.commitment.checker import schedule_cost
 from tests.models.expansion.test_expansion import BY_HAND, written
-from tests.models.hydrothermal.checker import checked_cost
 from tests.models.hydrothermal.studies import random_study, write
+from tests.reference.commitment_checker import schedule_cost
+from tests.reference.hydrothermal_checker import checked_cost
 
 
 class Looks:

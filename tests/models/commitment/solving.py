@@ -5,7 +5,7 @@ from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
 from tests.models.commitment.cases import as_files
-from tests.models.commitment.checker import schedule_cost
+from tests.reference.commitment_checker import schedule_cost
 
 
 def solve(case, prices_only=False, details=False, progress=None, **options):

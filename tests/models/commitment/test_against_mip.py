@@ -4,11 +4,11 @@ import highspy
 import numpy as np
 import pytest
 
-from benchmarks.peers.commitment import columns
-from benchmarks.peers.commitment_model import UnitProgram, whole_program
 from minorant.models.commitment import recovery
 from tests.models.commitment.cases import random_case
 from tests.models.commitment.solving import assert_verified, solve
+from tests.reference.commitment_columns import columns
+from tests.reference.commitment_mip import UnitProgram, whole_program
 
 
 def optimum(case):

@@ -5,9 +5,9 @@ import copy
 import pytest
 
 from tests.models.commitment.cases import case_of, plain_unit, random_case
-from tests.models.commitment.checker import schedule_cost
 from tests.models.commitment.solving import solve
 from tests.models.commitment.test_against_mip import optimum, seeds
+from tests.reference.commitment_checker import schedule_cost
 
 UNITS = [(1e6, 1.0), (1e-3, 1e7), (1e-6, 1e-2), (1e3, 1e-4), (1e9, 1e6), (1e-9, 1.0)]
 

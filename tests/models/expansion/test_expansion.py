@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.peers.expansion_whole import WholeModel
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.files import LocalFiles
 from tests.isolation import ROOT
+from tests.reference.expansion_lp import WholeModel
 
 EXAMPLE = ROOT / "examples" / "expansion" / "two-valleys.toml"
 

@@ -3,10 +3,10 @@ import math
 
 import pytest
 
-from benchmarks.peers.study_extensive_form import optimum
 from minorant.models.settings import ModelSettings
-from tests.models.hydrothermal.checker import checked_cost
 from tests.models.hydrothermal.studies import random_study, solve, write
+from tests.reference.hydrothermal_checker import checked_cost
+from tests.reference.hydrothermal_mip import optimum
 
 PRICES_ONLY = ModelSettings(prices_only=True)
 

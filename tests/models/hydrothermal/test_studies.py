@@ -10,8 +10,8 @@ from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.files import LocalFiles
-from tests.models.hydrothermal.checker import checked_cost
 from tests.models.hydrothermal.studies import EXAMPLES, example, random_study, solve, write
+from tests.reference.hydrothermal_checker import checked_cost
 
 PRICES_ONLY = ModelSettings(prices_only=True)
 write_french = runpy.run_path(str(EXAMPLES / "french" / "generate.py"))["write_study"]

@@ -5,10 +5,10 @@ import math
 
 import pytest
 
-from benchmarks.peers.study_extensive_form import optimum
 from tests.models.commitment.test_against_mip import seeds
 from tests.models.commitment.test_units import assert_bounds_hold
 from tests.models.hydrothermal.studies import random_study, solve, write
+from tests.reference.hydrothermal_mip import optimum
 
 UNITS = [(1e3, 1.0), (1e-3, 1e6), (1e6, 1e-2), (1e-5, 1e-3), (1.0, 1e9), (1e3, 1e-4)]
 POWERS = ["minimum", "maximum", "initial_power"]

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from benchmarks.peers.integer_extensive_form import extensive_form
 from minorant.models.integer_recourse import IntegerRecourse
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
-from minorant_oracles.lp.highs import Outcome, run_model
 from minorant_oracles.lp.program import LinearProgram
+from tests.reference.extensive_form import extensive_form, run
 
 
 def stage(cost, matrix, row_lower, row_upper, upper, integer, offset=0.0):
@@ -58,7 +57,7 @@ def optimum(program, x=None):
     if x is not None:
         program = replace(program, first=replace(program.first, lower=x, upper=x))
     model = extensive_form(program, mip_rel_gap=0.0)
-    return model.getObjectiveValue() if run_model(model) is Outcome.OPTIMAL else math.inf
+    return model.getObjectiveValue() if run(model) == "optimal" else math.inf
 
 
 def solve(program, progress=None, **options):

@@ -9,7 +9,7 @@ from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles, UploadedFiles
 from tests.isolation import ROOT
 from tests.optima import optima
-from tests.oracles.families.pmedian.cases import brute_force, dense_costs
+from tests.reference.pmedian import brute_force, dense_costs
 
 EXAMPLE = str(ROOT / "examples" / "depots" / "villages.csv")
 TSPLIB = "DIMENSION: 2\nEDGE_WEIGHT_TYPE: CEIL_2D\nNODE_COORD_SECTION\n4 0 0\n9 0 2.25\n"

@@ -8,7 +8,7 @@ from minorant.models.pmedian.fractional import fractional_cost
 from minorant.models.pmedian.recombination import recombine
 from minorant.models.pmedian.swaps import assign, improve
 from minorant_oracles.families.pmedian.space import arrange
-from tests.oracles.families.pmedian.cases import KINDS, dense_costs, random_points
+from tests.reference.pmedian import KINDS, dense_costs, random_points
 
 
 @pytest.fixture(params=KINDS)

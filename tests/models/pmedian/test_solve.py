@@ -8,7 +8,7 @@ from minorant.models.pmedian.instance import PMedian
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.families.pmedian.space import arrange
-from tests.oracles.families.pmedian.cases import (
+from tests.reference.pmedian import (
     KINDS,
     assignment_form,
     brute_force,

@@ -15,7 +15,7 @@ from minorant.session import Session
 from minorant_oracles.families.pmedian import kernels
 from minorant_oracles.families.pmedian.space import arrange
 from minorant_oracles.stop import Stop, Stopped
-from tests.oracles.families.pmedian.cases import brute_force, dense_costs, random_points
+from tests.reference.pmedian import brute_force, dense_costs, random_points
 
 POINTS, COUNT = random_points("matrix", 25, 1), 4
 SPACE, SITES, RADII = arrange(POINTS)[0], np.arange(25), np.full(25, 20.0)

@@ -16,7 +16,7 @@ from tests.formats.test_smps import read
 from tests.isolation import ROOT
 from tests.optima import optima
 from tests.oracles.families.stochastic.precompile import precompile
-from tests.oracles.families.stochastic.sketches import (
+from tests.reference.sketches import (
     AWKWARD,
     EVERY_KIND,
     FIXED_RECOURSE,

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.peers.commitment_model import UnitProgram
 from minorant_oracles.families.commitment.dynamic_program import best_schedules
 from minorant_oracles.families.commitment.fleet import Fleet
 from tests.models.commitment.cases import case_of, parsed, random_unit
-from tests.models.commitment.checker import unit_cost
+from tests.reference.commitment_checker import unit_cost
+from tests.reference.commitment_mip import UnitProgram
 
 
 def random_prices(rng, periods):

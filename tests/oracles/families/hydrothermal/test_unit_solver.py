@@ -4,11 +4,11 @@ import random
 import numpy as np
 import pytest
 
-from benchmarks.peers.study_extensive_form import optimum
 from minorant.formats.hydrothermal.reader import read_study
 from minorant_oracles.families.hydrothermal.unit_solver import UnitSolver
 from minorant_oracles.files import LocalFiles
 from tests.models.hydrothermal.studies import random_unit, write, write_tree
+from tests.reference.hydrothermal_mip import optimum
 
 
 def priced(folder, seed, kind):

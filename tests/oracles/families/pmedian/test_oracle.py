@@ -11,7 +11,7 @@ from minorant_oracles.families.pmedian.precision import Precision
 from minorant_oracles.families.pmedian.space import arrange
 from minorant_oracles.families.pmedian.subgraph import Subgraph
 from minorant_oracles.family import Batch
-from tests.oracles.families.pmedian.cases import KINDS, dense_distances, random_points
+from tests.reference.pmedian import KINDS, dense_distances, random_points
 
 
 def arranged(kind, size, seed):

@@ -17,7 +17,7 @@ from minorant_oracles.lp.simplex import code_cache
 from minorant_oracles.stop import Stop, Stopped
 from tests.formats.test_smps import read
 from tests.oracles.families.stochastic.precompile import precompile
-from tests.oracles.families.stochastic.sketches import (
+from tests.reference.sketches import (
     EVERY_KIND,
     FIXED_RECOURSE,
     random_sketch,

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.models.commitment.cases import case_of, plain_unit
-from tests.models.commitment.checker import Violation, schedule_cost
+from tests.reference.commitment_checker import Violation, schedule_cost
 
 STARTS = [{"lag": 1, "cost": 7}, {"lag": 2, "cost": 9}]
 POWER = [0, 30, 50, 20, 0, 20]

@@ -1,7 +1,7 @@
 """An expansion study as one model in HiGHS, with tangents added until the water limits hold.
 
 It is written from docs/expansion.md and shares no code with the product, so that it checks it.
-Usage: python -m benchmarks.peers.expansion_whole STUDY.toml
+Usage: python -m tests.reference.expansion_lp STUDY.toml
 """
 
 import csv

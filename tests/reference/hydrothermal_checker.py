@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from benchmarks.peers.study_extensive_form import PlainStudy
+from tests.reference.hydrothermal_mip import PlainStudy
 
 SLACK = 1e-5
 

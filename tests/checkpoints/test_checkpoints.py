@@ -204,7 +204,7 @@ def test_runs_killed_between_and_during_saves_end_at_the_optimum(tmp_path):
     script = """
         import json, os, signal, sys
         import minorant, minorant.checkpoints.folder
-        from tests.test_checkpoints import medians
+        from tests.checkpoints.test_checkpoints import medians
 
         minorant.checkpoints.folder.CheckpointFolder.due = lambda self: True
         syncs, real_sync = [], os.fsync
@@ -234,7 +234,7 @@ def test_a_full_disk_is_reported_once_and_loses_neither_checkpoint_nor_result(tm
     script = """
         import contextlib, pathlib, subprocess, sys
         import minorant
-        from tests.test_checkpoints import medians
+        from tests.checkpoints.test_checkpoints import medians
 
         disk = pathlib.Path(sys.argv[1])
         subprocess.run(["mount", "-t", "tmpfs", "-o", "size=256k", "small", disk], check=True)
