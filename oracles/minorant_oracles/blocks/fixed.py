@@ -36,7 +36,7 @@ def benders_cut(
     The value is `-inf` if they prove nothing.
     """
     value = dual_bound(program, refined := refine_duals(program, duals, near), near)
-    objective = value if near is None else program.cost @ near + program.offset
+    objective = value if near is None else float(program.cost @ near) + program.offset
     if value == -math.inf or objective - value > TOLERANCE * abs(objective):
         # Duals a little smaller leave no doubt that a penalised slack points at its near bound.
         for other in (duals, refined * (1 - RESIDUAL / 4)):
@@ -157,14 +157,14 @@ class FixedBlock:
         self._mip.release()
         vars(self).pop("_elastic", None)
 
-    def refine(self, query: Query, relaxed: Answer | None, seconds: float = math.inf) -> Answer:
+    def refine(self, query: Query, relaxed: Answer | None) -> Answer:
         """Add what the MIP says to the answer of `screen`."""
         assert relaxed is not None
         # Only a lifted cut can carry the proof that the target is missed.
         cutoff = query.target + 1e-6 * abs(query.target) if self._binary else math.inf
         self._mip.set_bounds(query.x, query.x, self._columns)
         self._mip.set_options(mip_abs_gap=float(query.accuracy))
-        with current_stop().within(min(seconds, self._seconds)):
+        with current_stop().within(self._seconds):
             solved = self._mip.solve(cutoff=cutoff if cutoff > query.target else math.inf)
         primal = None if solved.values is None else solved.values[: self._own]
         answer = replace(relaxed, upper=max(solved.objective, relaxed.value), primal=primal)

@@ -51,9 +51,7 @@ class PricedBlock:
             return None
         return self._answer(x, self._stored[np.argmin(self._stored @ self._cost(x))], -math.inf)
 
-    def refine(
-        self, query: Query, screened: Answer | None, seconds: float = math.inf
-    ) -> Answer | None:
+    def refine(self, query: Query, screened: Answer | None) -> Answer | None:
         """Solve the block; None if time ran out before any solution was known."""
         highs, x = self._highs, query.x
         best = None if screened is None else np.asarray(screened.primal)
@@ -67,7 +65,7 @@ class PricedBlock:
         inward = 1.0 * np.isfinite(self._program.lower) - np.isfinite(self._program.upper)
         for step in _EDGE_STEPS:
             highs.set_costs(cost + step * terms * inward)
-            with current_stop().within(min(seconds, self._seconds) if highs.is_mip else math.inf):
+            with current_stop().within(self._seconds if highs.is_mip else math.inf):
                 solved = highs.solve(start=best)
             if solved.outcome is Outcome.UNBOUNDED:
                 assert solved.ray is not None

@@ -5,9 +5,10 @@ import pytest
 
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import UploadedFiles
-from minorant_oracles.lp.highs import Outcome, load_program, run_model
+from minorant_oracles.lp.highs import Outcome
 from minorant_oracles.lp.mps import read_mps
 from minorant_oracles.lp.program import LinearProgram
+from tests.reference.plain_highs import load_program, run_model
 
 INF = math.inf
 PLAIN = """\

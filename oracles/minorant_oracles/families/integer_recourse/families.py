@@ -91,7 +91,7 @@ class _Scenarios(OracleFamily):
             target = self._sign * (values[k] + room / weight) if room < math.inf else math.inf
             query = Query(points[k], batch.accuracy[group] / (weight * sizes[group]), target)
             with self._block(scenarios[k]) as block:
-                answers[k] = block.refine(query, answer, stop.seconds_left)
+                answers[k] = block.refine(query, answer)
             values[k], solves = self._value(answers[k]), solves + 1
         return replace(self._summed(batch, answers, points), solves=solves)
 

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -13,9 +13,26 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
+from minorant_oracles.lp.highs.solution import Outcome
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
 
+Basis: TypeAlias = highspy.HighsBasis
+
+OUTCOMES = {
+    HighsModelStatus.kOptimal: Outcome.OPTIMAL,
+    HighsModelStatus.kInfeasible: Outcome.INFEASIBLE,
+    HighsModelStatus.kUnbounded: Outcome.UNBOUNDED,
+    # The search for a witness tells the two apart.
+    HighsModelStatus.kUnboundedOrInfeasible: Outcome.UNBOUNDED,
+    HighsModelStatus.kTimeLimit: Outcome.STOPPED,
+    HighsModelStatus.kIterationLimit: Outcome.STOPPED,
+    HighsModelStatus.kSolutionLimit: Outcome.STOPPED,
+    HighsModelStatus.kObjectiveBound: Outcome.STOPPED,
+    HighsModelStatus.kObjectiveTarget: Outcome.STOPPED,
+    HighsModelStatus.kInterrupt: Outcome.STOPPED,
+    HighsModelStatus.kHighsInterrupt: Outcome.STOPPED,  # type: ignore[attr-defined]
+}
 # Most LPs end within this many seconds, and so need neither a thread nor a callback.
 _SLICE = 0.5
 # Presolve starts again after a slice, so a cold LP with more nonzeros is watched from the start.
@@ -33,9 +50,9 @@ _DEFAULTS = {
 
 @dataclass
 class Progress:
-    """What a MIP has reported so far. `status` stays None if HiGHS had to be left running."""
+    """What a MIP has reported so far. `outcome` stays None if HiGHS had to be left running."""
 
-    status: HighsModelStatus | None = None
+    outcome: Outcome | None = None
     values: Vector | None = None
     bound: float = -math.inf
 
@@ -56,14 +73,22 @@ def load(program: LinearProgram, options: dict[str, Any]) -> Any:
     # An LP is left without a list of integralities, which each run would look through.
     if count := len(integer := np.flatnonzero(program.integer).astype(np.int32)):
         statuses.append(model.changeColsIntegrality(count, integer, np.ones(count, np.uint8)))
-    if highspy.HighsStatus.kError in statuses:
+    if refused(*statuses):
         raise OracleError("HiGHS refused a model; look for numbers of 1e20 or more")
     return model
 
 
+def refused(*statuses: highspy.HighsStatus) -> bool:
+    return highspy.HighsStatus.kError in statuses
+
+
+def has_solution(model: Any) -> bool:
+    return bool(model.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+
+
 def set_options(model: Any, options: dict[str, Any]) -> None:
     for name, value in options.items():
-        if model.setOptionValue(name, value) == highspy.HighsStatus.kError:
+        if refused(model.setOptionValue(name, value)):
             raise ValueError(f"HiGHS has no option {name} that takes {value!r}")
 
 
@@ -73,22 +98,24 @@ def run(
     """`enough(value, bound)` may end a MIP early."""
     seconds = current_stop().seconds_left
     if not is_mip and (warm or model.getNumNz() < _SMALL):
-        status = _run(model, model.getRunTime() + min(seconds, _SLICE))
-        if status != HighsModelStatus.kTimeLimit or seconds <= _SLICE:
-            return Progress(status)
+        outcome = _run(model, model.getRunTime() + min(seconds, _SLICE))
+        if model.getModelStatus() != HighsModelStatus.kTimeLimit or seconds <= _SLICE:
+            return Progress(outcome)
         seconds = current_stop().seconds_left
     # An LP's limit is on a clock that runs on from one solve to the next; a MIP's is not.
     return _watch(model, seconds if is_mip else model.getRunTime() + seconds, enough)
 
 
-def _run(model: Any, time_limit: float) -> HighsModelStatus:
+def _run(model: Any, time_limit: float) -> Outcome:
     model.setOptionValue("time_limit", time_limit)
     model.run()
     if model.getModelStatus() == HighsModelStatus.kNotset:
         # Other code has sized this thread's scheduler, and HiGHS refuses any other size.
         model.setOptionValue("threads", 0)
         model.run()
-    return model.getModelStatus()
+    if (status := model.getModelStatus()) == HighsModelStatus.kMemoryLimit:
+        raise MemoryError("HiGHS ran out of memory")  # a second run would only run out again
+    return OUTCOMES.get(status, Outcome.FAILED)
 
 
 def _watch(
@@ -113,7 +140,7 @@ def _watch(
 
     def work() -> None:
         try:
-            progress.status = _run(model, time_limit)
+            progress.outcome = _run(model, time_limit)
         except BaseException as error:  # raised again on the caller's thread
             errors.append(error)
         finally:

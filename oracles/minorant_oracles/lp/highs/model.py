@@ -1,0 +1,137 @@
+"""A program and HiGHS's copy of it, changed together."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant_oracles.errors import OracleError
+from minorant_oracles.lp.checks import Residuals
+from minorant_oracles.lp.highs.run import Basis, load, refused, set_options
+from minorant_oracles.lp.program import LinearProgram
+
+
+class Model:
+    """HiGHS starts on first use, and a pickle leaves it behind. `options` are HiGHS's own."""
+
+    def __init__(self, program: LinearProgram, **options: Any) -> None:
+        self.program, self.is_mip = program, bool(program.integer.any())
+        self._options = options
+        self._warm = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: value for name, value in vars(self).items() if name != "_model"}
+        return kept | {"_warm": False}
+
+    @cached_property
+    def _model(self) -> Any:
+        return load(self.program, self._options)
+
+    @cached_property
+    def _residuals(self) -> Residuals:
+        return Residuals(self.program.matrix)
+
+    def release(self) -> None:
+        """Give HiGHS's memory back, and with it the warm start."""
+        vars(self).pop("_model", None)
+        self._warm = False
+
+    def set_options(self, **options: Any) -> None:
+        set_options(self._model, options)
+        self._options = self._options | options
+
+    def set_costs(self, cost: ArrayLike, columns: ArrayLike | None = None) -> None:
+        """Here and below, scalars are broadcast, and no positions means all."""
+        self._set(self._model.changeColsCost, columns, cost=cost)
+
+    def set_offset(self, offset: float) -> None:
+        self._model.changeObjectiveOffset(offset)
+        self.program = replace(self.program, offset=offset)
+
+    def set_bounds(
+        self, lower: ArrayLike, upper: ArrayLike, columns: ArrayLike | None = None
+    ) -> None:
+        self._set(self._model.changeColsBounds, columns, lower=lower, upper=upper)
+
+    def set_row_bounds(
+        self, lower: ArrayLike, upper: ArrayLike, rows: ArrayLike | None = None
+    ) -> None:
+        self._set(self._model.changeRowsBounds, rows, row_lower=lower, row_upper=upper)
+
+    def set_entries(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        """Each place may be listed once."""
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._model.changeCoeff(*entry)
+        matrix = self.program.matrix
+        old, new = (
+            sparse.csr_array((entries, (rows, columns)), shape=matrix.shape)
+            for entries in (matrix[rows, columns], values)
+        )
+        self._reshape(replace(self.program, matrix=matrix - old + new))
+
+    def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
+        new = LinearProgram.of(0, matrix, lower, upper, 0, 0)
+        self._model.addRows(len(new.row_lower), new.row_lower, new.row_upper, *_packed(new.matrix))
+        self._extend(new, sparse.vstack, "row_lower", "row_upper")
+
+    def add_columns(
+        self, cost: ArrayLike, matrix: Matrix, lower: ArrayLike, upper: ArrayLike
+    ) -> None:
+        """Continuous columns; `matrix` has a row for each of the program's."""
+        new = LinearProgram.of(cost, matrix, 0, 0, lower, upper)
+        entries = _packed(new.matrix.tocsc())
+        self._model.addCols(len(new.cost), new.cost, new.lower, new.upper, *entries)
+        self._extend(new, sparse.hstack, "cost", "lower", "upper", "integer")
+
+    def delete(self, *, rows: ArrayLike = (), columns: ArrayLike = ()) -> None:
+        rows, columns = (np.unique(np.asarray(each, np.int32)) for each in (rows, columns))
+        self._model.deleteRows(len(rows), rows)
+        self._model.deleteCols(len(columns), columns)
+        height, width = self.program.matrix.shape
+        kept = np.delete(np.arange(height), rows), np.delete(np.arange(width), columns)
+        self._reshape(replace(self.program.part(*kept), offset=self.program.offset))
+
+    def basis(self) -> Basis:
+        return self._model.getBasis()
+
+    def set_basis(self, basis: Basis | None) -> None:
+        """The next solve starts from `basis`, or from none."""
+        self._warm = basis is not None
+        self._model.clearSolver() if basis is None else self._model.setBasis(basis)
+
+    def basic_variables(self) -> Indices:
+        """Those of the latest basis; row i is numbered after the columns."""
+        basic = self._model.getBasicVariables()[1].astype(np.int64)
+        return np.where(basic < 0, len(self.program.cost) - 1 - basic, basic)
+
+    def _set(self, change: Callable[..., Any], where: ArrayLike | None, **given: Any) -> None:
+        # Copies, since earlier solutions keep the program that they solved.
+        arrays = {name: getattr(self.program, name).astype(float) for name in given}
+        count = len(next(iter(arrays.values())))
+        positions = np.asarray(np.arange(count) if where is None else where, dtype=np.int32)
+        for name, values in given.items():
+            arrays[name][positions] = values
+        status = change(len(positions), positions, *(each[positions] for each in arrays.values()))
+        if refused(status):
+            raise OracleError("HiGHS refused a change; look for numbers of 1e20 or more")
+        self.program = replace(self.program, **arrays)
+
+    def _extend(self, new: LinearProgram, stack: Callable[..., Matrix], *names: str) -> None:
+        old = self.program
+        arrays: Any = {name: np.append(getattr(old, name), getattr(new, name)) for name in names}
+        matrix = stack((old.matrix, new.matrix), format="csr")
+        self._reshape(replace(old, matrix=matrix, column_names=(), row_names=(), **arrays))
+
+    def _reshape(self, program: LinearProgram) -> None:
+        self.program = program
+        vars(self).pop("_residuals", None)
+
+
+def _packed(matrix: Matrix) -> tuple[Any, ...]:
+    starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+    return matrix.nnz, starts, indices, matrix.data
