@@ -11,7 +11,8 @@ import time
 
 import numpy as np
 
-from minorant_oracles.lp.highs import Outcome, build_model, run_model
+from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.program import LinearProgram
 
 _PRODUCTS_A_RESOURCE = 4
 
@@ -24,14 +25,13 @@ class Factory:
         use = rng.uniform(0, 1, (resources, products)) * (rng.random((resources, products)) < 0.5)
         profit = rng.uniform(0.5, 1.5, products) * use.sum(axis=0)
         self.floor = -profit.sum()
-        self._model = build_model(-profit, use, -np.inf, 0.0, 0.0, 1.0)
-        self._rows = np.arange(resources, dtype=np.int32)
+        self._model = Highs(LinearProgram.of(-profit, use, -np.inf, 0.0, 0.0, 1.0), check=False)
 
     def __call__(self, allotted):
-        model, count = self._model, len(self._rows)
-        model.changeRowsBounds(count, self._rows, np.full(count, -np.inf), np.maximum(allotted, 0))
-        assert run_model(model) is Outcome.OPTIMAL
-        return model.getObjectiveValue(), np.array(model.getSolution().row_dual)
+        self._model.set_row_bounds(-np.inf, np.maximum(allotted, 0))
+        solution = self._model.solve()
+        assert solution.outcome is Outcome.OPTIMAL
+        return solution.objective, solution.duals
 
 
 def by_minorant(factories, budget, gap):

@@ -141,8 +141,8 @@ def _find(chosen: Chosen, names: Sequence[str], count: int, kind: str) -> Indice
             close = difflib.get_close_matches(str(entry), names, n=1)
             hint = f"; did you mean {close[0]}?" if close else ""
             raise InputError(f"the block has no {kind} {entry}{hint}")
-        whole = isinstance(position, int | np.integer) and not isinstance(position, bool)
-        if not (whole and 0 <= position < count):
+        integral = isinstance(position, int | np.integer) and not isinstance(position, bool)
+        if not (integral and 0 <= position < count):
             raise InputError(f"a {kind} is a name or a position from 0 to {count - 1}, not {entry}")
         if position in positions:
             raise InputError(f"{kind} {entry} is listed twice")

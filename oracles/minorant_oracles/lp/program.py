@@ -17,7 +17,7 @@ _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
 class LinearProgram:
     """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`.
 
-    x lies within `lower` and `upper` and is whole where `integer` is true. `maximize` records
+    x lies within `lower` and `upper` and is integer where `integer` is true. `maximize` records
     that the source asked for a maximum: `cost` and `offset` are then already negated, and only
     what is reported to the user needs its sign changed back. Names are optional.
     """

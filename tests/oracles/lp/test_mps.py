@@ -5,10 +5,10 @@ import pytest
 
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import UploadedFiles
-from minorant_oracles.lp.highs import Outcome
+from minorant_oracles.lp.highs import Highs
+from minorant_oracles.lp.highs.run import load
 from minorant_oracles.lp.mps import read_mps
 from minorant_oracles.lp.program import LinearProgram
-from tests.reference.plain_highs import load_program, run_model
 
 INF = math.inf
 PLAIN = """\
@@ -128,9 +128,7 @@ def test_marked_columns_are_binary_only_without_bounds(caplog):
 @pytest.mark.parametrize(("need", "x"), [(0, 0), (3, 2.5), (9, 3)])
 def test_a_semicontinuous_column_is_zero_or_within_its_bounds(need, x):
     text = PLAIN.replace("6.0", str(need)).replace(" UP BND ", " LO BND X 2.5\n SC BND ")
-    model = load_program(read(text))
-    assert run_model(model) is Outcome.OPTIMAL
-    assert model.getObjectiveValue() == pytest.approx(7 + 1.5 * x)
+    assert Highs(read(text)).solve().objective == pytest.approx(7 + 1.5 * x)
 
 
 @pytest.mark.parametrize(
@@ -165,5 +163,5 @@ def test_agrees_with_what_highs_writes(tmp_path):
     matrix = rng.integers(1, 9, (12, 30)) * (rng.random((12, 30)) < 0.4)
     bounds = (row_lower, row_upper, lower, rng.choice([1, 7, INF], 30))
     program = LinearProgram(rng.integers(1, 5, 30), matrix, *bounds, rng.random(30) < 0.3, 2.5)
-    load_program(program).writeModel(str(tmp_path / "m.mps"))
+    load(program, {}).writeModel(str(tmp_path / "m.mps"))
     assert numbers(read((tmp_path / "m.mps").read_text())) == numbers(program)
