@@ -33,6 +33,8 @@ class FlowBounds(Guide):
     `lower` and `upper` bound the least cost, with the rounding of their sums charged to them.
     """
 
+    needs_own_bound = True
+
     def __init__(self, paths: ShortestPaths, costs: ArcCosts, groups: int) -> None:
         self._paths, self._costs = paths, costs
         self._group_size = math.ceil(paths.size / groups)
