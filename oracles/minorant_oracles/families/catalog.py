@@ -11,10 +11,10 @@ from minorant_oracles.family import OracleFamily
 
 FAMILIES: dict[str, str] = {
     "water-limits": ".expansion.water:WaterLimits",
-    "recourse": ".stochastic.recourse:RecourseFamily",
-    "integer-recourse-fixed": ".integer_recourse.families:FixedScenarios",
-    "integer-recourse-priced": ".integer_recourse.families:PricedScenarios",
-    "integer-recourse-relaxed": ".integer_recourse.families:RelaxedScenarios",
+    "recourse": ".stochastic.oracle:RecourseFamily",
+    "integer-recourse-fixed": ".integer_recourse.oracle:FixedScenarios",
+    "integer-recourse-priced": ".integer_recourse.oracle:PricedScenarios",
+    "integer-recourse-relaxed": ".integer_recourse.oracle:RelaxedScenarios",
     "hydrothermal": ".hydrothermal.family:Plants",
     "hydrothermal-jacobi": ".hydrothermal.augmented:JacobiDual",
     "hydrothermal-joint": ".hydrothermal.augmented:JointDual",

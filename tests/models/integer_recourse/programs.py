@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from minorant.models.integer_recourse import IntegerRecourse
+from minorant.models.integer_recourse.instance import IntegerRecourse
 from minorant.options import Options
 from minorant.session import Session
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.program import LinearProgram
 from tests.reference.extensive_form import extensive_form, run
 
@@ -42,7 +42,7 @@ def random_program(seed, first_stage, scenarios=4):
     places += [(Kind.ROW_LOWER, 3, 0), (Kind.COST, 0, 1), (Kind.TECHNOLOGY, 0, 0)]
     places += [(Kind.RECOURSE, 1, 2), (Kind.OFFSET, 0, 0)]
     low, high = [0, 0, 0, -1, -12, -9 / top, 1, 0], [4, 4, 4, 2.5, 0, 0, 6, 3]
-    return TwoStageProgram(
+    return StochasticProgram(
         first,
         second,
         sparse.csr_array(technology),

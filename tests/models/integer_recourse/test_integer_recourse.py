@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 from minorant_oracles.families.integer_recourse import scenarios
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from tests.models.integer_recourse.programs import optimum, random_program, solve, stage
 from tests.optima import optima
 
@@ -98,7 +98,7 @@ def test_a_maximum_is_reported_with_its_own_sign(first_stage):
 def parity(remainders, top, cost=0.0):
     """x + 2 y = 4 + remainder with y whole, and a free-standing column that costs `cost`."""
     second = stage([1, cost], [[2, 0]], 0, 0, math.inf, [True, False])
-    return TwoStageProgram(
+    return StochasticProgram(
         stage([1], np.zeros((0, 1)), 0, 0, top, True),
         second,
         sparse.csr_array([[1.0]]),

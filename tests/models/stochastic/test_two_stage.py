@@ -6,7 +6,8 @@ import pytest
 from minorant.choices import METHODS
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
-from minorant.models.stochastic import TwoStage, two_stage
+from minorant.models.stochastic import instance as two_stage
+from minorant.models.stochastic.instance import TwoStage
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.errors import InputError

@@ -12,7 +12,7 @@ from minorant.formats.smps.periods import Stages
 from minorant.formats.smps.stoch import Randomness
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram, place_values
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram, place_values
 from minorant_oracles.lp.mps.reader import MpsFile, row_bounds
 from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT
 from minorant_oracles.stop import current_stop
@@ -39,7 +39,7 @@ def assemble(
     values: Matrix,
     probabilities: Vector,
     name: str,
-) -> TwoStageProgram:
+) -> StochasticProgram:
     """`values` has a row for each scenario and a column for each of the random entries."""
     _check_first_stage(randomness, stages, name)
     settled: dict[_Place, float] = {}
@@ -57,7 +57,7 @@ def assemble(
             settled[place] = float(probabilities @ series)  # x is chosen before it is known
         else:
             varying[place] = series
-    whole = place_values(core.program, _table(settled), np.array(list(settled.values())))
+    joint = place_values(core.program, _table(settled), np.array(list(settled.values())))
     early_rows, late_rows = (np.flatnonzero(stages.late_rows == late) for late in (False, True))
     early, late = (np.flatnonzero(stages.late_columns == late) for late in (False, True))
 
@@ -70,11 +70,11 @@ def assemble(
             np.where(is_late, late.searchsorted(columns), early.searchsorted(columns)),
         )
     )
-    offset = 0.0 if Kind.OFFSET in kinds else whole.offset
-    return TwoStageProgram(
-        first=replace(whole.part(early_rows, early), offset=offset),
-        second=whole.part(late_rows, late),
-        technology=whole.matrix[late_rows][:, early],
+    offset = 0.0 if Kind.OFFSET in kinds else joint.offset
+    return StochasticProgram(
+        first=replace(joint.part(early_rows, early), offset=offset),
+        second=joint.part(late_rows, late),
+        technology=joint.matrix[late_rows][:, early],
         places=places,
         values=np.column_stack([values[:, :0], *varying.values()]),
         probabilities=probabilities,

@@ -16,7 +16,7 @@ from minorant.formats.smps.periods import read_stages
 from minorant.formats.smps.stoch import MAX_VALUES, Randomness, read_randomness
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.reader import read_mps_file
 
@@ -33,7 +33,7 @@ def read_smps(
     *,
     sample: int | None = None,
     seed: int = 0,
-) -> TwoStageProgram:
+) -> StochasticProgram:
     """Every scenario or, with `sample`, that many draws. Files not named are sought beside."""
     if sample is not None and not 1 <= sample <= MAX_SCENARIOS:
         raise InputError(f"--sample must be from 1 to {MAX_SCENARIOS:,}; got {sample}")

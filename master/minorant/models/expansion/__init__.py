@@ -17,7 +17,7 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.oracle import RecourseFamily
 from minorant_oracles.files import Files
 from minorant_oracles.lp.highs import Highs
 from minorant_oracles.stop import Stopped

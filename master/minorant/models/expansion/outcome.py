@@ -11,7 +11,7 @@ from minorant.models.expansion.formulation import GRADES, Formulation
 from minorant.models.expansion.sheet import Key
 from minorant.result import Result
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.oracle import RecourseFamily
 from minorant_oracles.stop import Stop, Stopped, current_stop
 
 _GRACE_SECONDS = 1.0  # for the scenarios' solutions, once the run has been stopped

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.program import LinearProgram
 
 Key = tuple[str | int, ...]
@@ -77,7 +77,7 @@ class Sheet:
         entries = [(row, *term) for row, terms in enumerate(listed) for term in terms]
         return self._matrix(entries, len(listed))[:, np.flatnonzero(~self.late)]
 
-    def program(self, probabilities: Vector, money: float) -> TwoStageProgram:
+    def program(self, probabilities: Vector, money: float) -> StochasticProgram:
         """Each column in units of its size, each row with entries up to 1, costs in `money`."""
         sizes, late = self.sizes, self.late
         matrix = self._matrix(self._entries, len(self._limits))
@@ -100,7 +100,7 @@ class Sheet:
             in_matrix = kind is Kind.RECOURSE
             places.append((kind, rows[row], columns[column] if in_matrix else 0))
             values.append(given * (sizes[column] if in_matrix else 1.0) / heights[row])
-        return TwoStageProgram(
+        return StochasticProgram(
             first=whole.part(np.flatnonzero(~late_row), np.flatnonzero(~late)),
             second=whole.part(np.flatnonzero(late_row), np.flatnonzero(late)),
             technology=whole.matrix[np.flatnonzero(late_row)][:, np.flatnonzero(~late)],

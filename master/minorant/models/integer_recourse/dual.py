@@ -14,8 +14,8 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.families.integer_recourse.families import PricedScenarios
-from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.integer_recourse.oracle import PricedScenarios
+from minorant_oracles.families.stochastic.program import StochasticProgram
 
 _MOST_GROUPS = 1000
 # Candidate MIPs a scenario: for each iteration, and when the dual is solved. With the first stage
@@ -24,7 +24,7 @@ _EFFORT_AN_ITERATION, _FINAL_EFFORT = 1, 20
 
 
 def solve_dual(
-    program: TwoStageProgram, session: Session, incumbent: Incumbent, prices: Matrix | None
+    program: StochasticProgram, session: Session, incumbent: Incumbent, prices: Matrix | None
 ) -> Result:
     """`prices` are the relaxation's. They are the start if they bound better than none."""
     guide, family = _Dual(program, incumbent), PricedScenarios(program)
@@ -51,7 +51,7 @@ def solve_dual(
 
 
 def _problem(
-    program: TwoStageProgram, family: PricedScenarios, start: Vector | float, x: Vector | None
+    program: StochasticProgram, family: PricedScenarios, start: Vector | float, x: Vector | None
 ) -> Problem:
     first, weights = program.first, program.probabilities
     width = first.upper - first.lower
@@ -70,7 +70,7 @@ def _problem(
 class _Dual(Guide):
     """The problem is minus the dual, so its upper bound is the program's lower bound."""
 
-    def __init__(self, program: TwoStageProgram, incumbent: Incumbent) -> None:
+    def __init__(self, program: StochasticProgram, incumbent: Incumbent) -> None:
         self._program, self._incumbent = program, incumbent
         self._shape = (program.scenario_count, len(program.first.cost))
         self.best_prices, self._bound = np.zeros(math.prod(self._shape)), -math.inf

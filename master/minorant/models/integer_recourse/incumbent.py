@@ -10,7 +10,7 @@ import numpy as np
 
 from minorant.executors import usable_cores
 from minorant.master_problems.formulation import Rows
-from minorant.models.integer_recourse.extensive import Polisher, nearest_first_stage
+from minorant.models.integer_recourse.recovery import Polisher, nearest_first_stage
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.families.integer_recourse.scenarios import (
@@ -19,7 +19,7 @@ from minorant_oracles.families.integer_recourse.scenarios import (
     recourse_program,
     warm_scenarios,
 )
-from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 
 _MOST_REPAIRS = 20  # scenarios in the repair MIP; with more it is the extensive form again
@@ -30,7 +30,7 @@ _MEMORY = 0.7  # of a scenario's blame, so that about the last three candidates 
 class Incumbent:
     """Bounds are those of the minimisation. `lower` is +inf once infeasibility is proved."""
 
-    def __init__(self, program: TwoStageProgram, session: Session) -> None:
+    def __init__(self, program: StochasticProgram, session: Session) -> None:
         self.x: Vector | None = None
         self.lower, self.upper = -math.inf, math.inf
         self.solves = 0

@@ -3,11 +3,9 @@
 from minorant.formats.smps.reader import read_smps
 from minorant.models import Instance
 from minorant.models.settings import ModelSettings
-from minorant.models.stochastic.two_stage import TwoStage
+from minorant.models.stochastic.instance import TwoStage
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
-
-__all__ = ["TwoStage", "read"]
 
 
 def read(files: Files, name: str, settings: ModelSettings) -> Instance:
@@ -17,7 +15,7 @@ def read(files: Files, name: str, settings: ModelSettings) -> Instance:
         files, name, settings.time, settings.stoch, sample=settings.sample, seed=settings.seed or 0
     )
     if program.second.integer.any():
-        from minorant.models.integer_recourse import IntegerRecourse
+        from minorant.models.integer_recourse.instance import IntegerRecourse
 
         return IntegerRecourse(program, details=settings.details)
     return TwoStage(program, details=settings.details)

@@ -5,26 +5,34 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.coordinator.guide import Guide
 from minorant.executors.base import Executor
 from minorant.options import Options
 from minorant.problem import LinearRows, Problem, Term
-from minorant.result import Result
+from minorant.result import Result, Status, finite
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.stochastic.program import BOUNDS, Kind, TwoStageProgram
-from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.program import BOUNDS, Kind, StochasticProgram
+from minorant_oracles.family import OracleFamily
 from minorant_oracles.lp.highs import Highs
 from minorant_oracles.lp.weak_duality import proves_unbounded
 
 _ROUGHLY = Options(gap=1e-4, groups=32, max_iterations=50, accuracy="on-demand", workers=0)
 _SIDE_TIME = 0.2  # of what is left of the time limit
+# Once x has grown by this factor and there is still no lower bound, a ray is looked for.
+_SUSPICIOUS_GROWTH = 1e3
 
 
-def as_problem(family: RecourseFamily, start: Vector | None = None) -> Problem:
-    first = family.program.first
+def as_problem(
+    program: StochasticProgram, recourse: Term | OracleFamily, start: Vector | None = None
+) -> Problem:
+    """A bare family has one component a scenario, which sees all of the first stage."""
+    if not isinstance(recourse, Term):
+        recourse = Term(recourse, weight=program.probabilities, name="the recourse")
+    first = program.first
     return Problem(
         len(first.cost),
-        [Term(family, weight=family.program.probabilities, name="the recourse")],
+        [recourse],
         first.lower,
         first.upper,
         cost=first.cost,
@@ -33,6 +41,58 @@ def as_problem(family: RecourseFamily, start: Vector | None = None) -> Problem:
         integer=first.integer,
         start=start,
     )
+
+
+class Watch(Guide):
+    """Adds the start's bound to the solver's, and notices a first stage that runs away."""
+
+    def __init__(self, program: StochasticProgram, bound: float, step_length: float | None) -> None:
+        self.reach, self._floor = step_length, bound
+        self._program = program
+        self._sign = -1.0 if program.first.maximize else 1.0
+        self._best: Vector | None = None
+        self._far = math.nan  # the size of x at which to look for a ray
+        self._unbounded = False
+
+    def evaluated(self, x: Vector, upper: float) -> None:
+        if self._best is None:
+            self._far = _SUSPICIOUS_GROWTH * max(1.0, np.abs(x).max())
+        self._best = x
+
+    def satisfied(self, lower: float, upper: float) -> bool:
+        has_bound = max(lower, self._floor) > -math.inf
+        if self._best is not None and not has_bound and np.abs(self._best).max() > self._far:
+            self._far = math.inf
+            self._unbounded = has_descent_ray(self._program)
+        return self._unbounded
+
+    def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
+        lower = min(max(lower, self._floor), upper)
+        return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
+
+    def in_user_terms(self, result: Result) -> Result:
+        def signed(value: float | None) -> float | None:
+            return None if value is None else self._sign * value + 0.0
+
+        gave_up = result.status in (Status.STALLED, Status.CONVERGED, Status.FAILED)
+        if gave_up and result.x is not None and result.lower_bound is None:
+            self._unbounded = self._unbounded or has_descent_ray(self._program)
+        if self._unbounded:
+            message = "the objective improves without end along a ray of the first stage"
+            return Result(Status.UNBOUNDED, message=message)
+        if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return result
+        lower, upper = self.user_bounds(
+            -math.inf if result.lower_bound is None else result.lower_bound,
+            math.inf if result.upper_bound is None else result.upper_bound,
+        )
+        return replace(
+            result,
+            objective=signed(result.objective),
+            lower_bound=finite(lower),
+            upper_bound=finite(upper),
+            heuristic_bound=signed(result.heuristic_bound),
+        )
 
 
 def solve_aside(problem: Problem, session: Session, executor: Executor | None = None) -> Result:
@@ -44,7 +104,7 @@ def solve_aside(problem: Problem, session: Session, executor: Executor | None = 
     return result
 
 
-def has_descent_ray(program: TwoStageProgram) -> bool:
+def has_descent_ray(program: StochasticProgram) -> bool:
     """Whether the cost falls without end along some direction, from any feasible point.
 
     The directions are the feasible points of the program with every finite bound set to 0.

@@ -11,16 +11,16 @@ from minorant.master_problems.formulation import formulate
 from minorant.models.stochastic.decomposition import as_problem, solve_aside
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
-from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.oracle import RecourseFamily
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.highs import Highs
 from minorant_oracles.lp.weak_duality import refined_bound, sum_error
 
 # A sample holds this share of the scenarios, within these limits.
 _SAMPLED, _FEWEST_SAMPLED, _MOST_SAMPLED = 1 / 20, 100, 500
 # The optimum is about this much closer to a sample's solution than that is to the mean's.
-_SAMPLE_REACH = 0.2
-_LEAST_REACH = 1e-3  # of the length of x, for when those two solutions agree
+_SAMPLE_STEP = 0.2
+_LEAST_STEP = 1e-3  # of the length of x, for when those two solutions agree
 # Keeps the sample's weights near equal where it has too few scenarios to match every mean.
 _RIDGE = 0.1
 _LEAST_WEIGHT = 0.05  # as a share of the weight that was drawn
@@ -30,10 +30,10 @@ _LEAST_WEIGHT = 0.05  # as a share of the weight that was drawn
 class Start:
     x: Vector | None = None
     bound: float = -math.inf  # a true lower bound on the whole program
-    reach: float | None = None  # a guess at the distance from x to the optimum
+    step_length: float | None = None  # a guess at the distance from x to the optimum
 
 
-def mean_value_start(program: TwoStageProgram) -> Start:
+def mean_value_start(program: StochasticProgram) -> Start:
     """The first stage that is best if every random value takes its mean, where there is one.
 
     With fixed costs and recourse matrix, its cost is a lower bound by Jensen's inequality.
@@ -64,17 +64,17 @@ def sampled_start(
         return start
     count = min(max(round(_SAMPLED * family.size), _FEWEST_SAMPLED), _MOST_SAMPLED)
     sample = RecourseFamily(_sample_of(family.program, count), pivot=family.pivots)
-    problem = as_problem(sample, start.x)
+    problem = as_problem(sample.program, sample, start.x)
     # Pivoting settles a sample so quickly that threads would only queue for the interpreter.
     alone = sample.pivots and isinstance(executor, ThreadExecutor)
     if (x := solve_aside(problem, session, None if alone else executor).x) is None:
         return start
     formulation = formulate(problem)
-    reach = _SAMPLE_REACH * formulation.length(x - formulation.start)
-    return replace(start, x=x, reach=max(reach, _LEAST_REACH * formulation.length(x)) or None)
+    moved, size = formulation.length(x - formulation.start), formulation.length(x)
+    return replace(start, x=x, step_length=max(_SAMPLE_STEP * moved, _LEAST_STEP * size) or None)
 
 
-def _sample_of(program: TwoStageProgram, count: int) -> TwoStageProgram:
+def _sample_of(program: StochasticProgram, count: int) -> StochasticProgram:
     """Some scenarios, always the same, weighted so that the means nearly match the program's."""
     draws = np.random.default_rng(0).choice(program.scenario_count, count, p=program.probabilities)
     chosen, times = np.unique(draws, return_counts=True)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.program import LinearProgram
 
 # Scenario MIPs are small and solved thousands of times. These steps of HiGHS pay off only on
@@ -27,20 +27,20 @@ _WARM_BYTES = 500e6  # of HiGHS models, for one family on one worker
 _BYTES_A_MODEL, _BYTES_AN_ENTRY = 200e3, 300  # measured, roughly
 
 
-def warm_scenarios(program: TwoStageProgram) -> int:
+def warm_scenarios(program: StochasticProgram) -> int:
     """How many scenarios may keep their HiGHS model between solves."""
     entries = program.second.matrix.nnz + sum(program.second.matrix.shape)
     return int(_WARM_BYTES / (_BYTES_A_MODEL + _BYTES_AN_ENTRY * entries))
 
 
-def linked_columns(program: TwoStageProgram) -> Indices:
+def linked_columns(program: StochasticProgram) -> Indices:
     """The first-stage columns that the second stage sees; the first, if it sees none."""
     random = program.places[program.entries(Kind.TECHNOLOGY), 2]
     linked = np.union1d(program.technology.indices, random).astype(np.int64)
     return linked if len(linked) else np.zeros(1, dtype=np.int64)
 
 
-def recourse_program(program: TwoStageProgram, scenario: int, columns: Indices) -> LinearProgram:
+def recourse_program(program: StochasticProgram, scenario: int, columns: Indices) -> LinearProgram:
     """The second stage alone, after free copies of these first-stage columns, to be fixed."""
     first, (second, technology) = program.first, program.scenario(scenario)
     return replace(

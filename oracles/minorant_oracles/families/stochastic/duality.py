@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
-from minorant_oracles.families.stochastic.program import BOUNDS, Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import BOUNDS, Kind, StochasticProgram
 from minorant_oracles.lp.weak_duality import ULP, sum_error
 
 # A reduced cost, or a row's violation, within this share of the terms that cancel in it is zero.
@@ -40,7 +40,7 @@ class DualCuts:
 
 
 class Duality:
-    def __init__(self, program: TwoStageProgram) -> None:
+    def __init__(self, program: StochasticProgram) -> None:
         self.program = program
         kinds, rows, columns = program.places.T
         # The second stage and T with 0 in each random place.
@@ -49,20 +49,20 @@ class Duality:
         self._sizes = abs(self._transposed)
         self._both = sparse.csr_array(self._transposed.T)
         self._both_sizes = abs(self._both)
-        self._lower = np.concatenate((core.row_lower, core.lower))
-        self._upper = np.concatenate((core.row_upper, core.upper))
-        sides = np.nan_to_num([self._lower, self._upper], posinf=0.0, neginf=0.0)
+        self._bounds = np.block([[core.row_lower, core.lower], [core.row_upper, core.upper]])
+        self._random_bounds = program.entries(*BOUNDS)
+        sides = np.nan_to_num(self._bounds, posinf=0.0, neginf=0.0)
         self._pressed = np.flatnonzero(sides.any(axis=0))  # most columns add nothing to a cut
         self._sides = sides[:, self._pressed, None]
         self._bound_of = np.where(kinds <= Kind.ROW_UPPER, rows, len(core.row_lower) + columns)
-        self._entries = {kind: program.entries(kind) for kind in Kind}
-        technology = self._entries[Kind.TECHNOLOGY]
+        self.entries = {kind: program.entries(kind) for kind in Kind}
+        technology = self.entries[Kind.TECHNOLOGY]
         self.random_technology = technology, columns[technology]
 
         self._infinite = infinite = np.isinf(program.values)
         self._has_infinite = bool(infinite.any())
         self.values = np.where(infinite, 0.0, program.values) if infinite.any() else program.values
-        costs = np.append(core.cost, self.values[:, self._entries[Kind.COST]])
+        costs = np.append(core.cost, self.values[:, self.entries[Kind.COST]])
         self.dearest = float(np.abs(costs).max())
         # Whether multipliers that are feasible for one scenario are so for all.
         self.shared = not (len(program.entries(Kind.COST, Kind.RECOURSE)) or self._has_infinite)
@@ -75,9 +75,9 @@ class Duality:
         With `ray` the costs are taken as 0: the cut is then at most 0 wherever x is feasible.
         `refined` duals are known to hold no noise.
         """
-        entries, (_, rows, _) = self._entries, self.program.places.T
+        entries, (_, rows, _) = self.entries, self.program.places.T
         m, n = self.core.matrix.shape
-        no_lower, no_upper = np.isinf(self._lower), np.isinf(self._upper)
+        no_lower, no_upper = np.isinf(self._bounds)
         # One column a scenario: the rows' multipliers, the reduced costs, then the cut's slope.
         sums, terms = np.empty((2, m + len(self._sizes.indptr) - 1, len(scenarios)))
         least, most = np.where(no_upper[:m], 0.0, -np.inf), np.where(no_lower[:m], 0.0, np.inf)
@@ -119,7 +119,7 @@ class Duality:
         np.subtract(cost, self._transposed @ duals, out=sums)
         np.add(np.abs(cost), self._sizes @ np.abs(duals), out=terms)
         for kind in [Kind.RECOURSE] if ray else [Kind.RECOURSE, Kind.COST]:
-            if len(chosen := self._entries[kind]):
+            if len(chosen := self.entries[kind]):
                 random = self.values[scenarios][:, chosen].T
                 random = random if kind is Kind.COST else -random * duals[rows[chosen]]
                 np.add.at(sums, columns[chosen], random)
@@ -153,6 +153,14 @@ class Duality:
             loadings[:, entries] *= x[columns]
         return cuts.constants + cuts.slopes @ x, loadings
 
+    def bounds(self, scenarios: Indices) -> Matrix:
+        """Lower, then upper bounds: for each scenario those of its rows, then of its columns."""
+        bounds = np.repeat(self._bounds[:, None], len(scenarios), axis=1)
+        chosen = self._random_bounds
+        sides = self.program.places[chosen, 0] % 2
+        bounds[sides, :, self._bound_of[chosen]] = self.program.values[scenarios][:, chosen].T
+        return bounds
+
     def costs(
         self, scenarios: Indices, x: Vector, blur: Vector, primals: Matrix, near: float
     ) -> Vector:
@@ -162,11 +170,9 @@ class Duality:
         What a row lacks beyond rounding, up to `EDGE` of its terms and an error of `blur` in x,
         is paid for at the dearest cost, which may be a penalty's.
         """
-        entries, (_, rows, columns) = self._entries, self.program.places.T
+        entries, (_, rows, columns) = self.entries, self.program.places.T
         values, m = self.program.values[scenarios], len(self.core.row_lower)
-        lower, upper = (np.tile(side, (len(scenarios), 1)) for side in (self._lower, self._upper))
-        for kind, side in zip(BOUNDS, (lower, upper, lower, upper), strict=True):
-            side[:, self._bound_of[entries[kind]]] = values[:, entries[kind]]
+        lower, upper = self.bounds(scenarios)
         primals *= np.abs(primals) > near
         np.copyto(primals, lower[:, m:], where=primals < lower[:, m:] + near)
         np.copyto(primals, upper[:, m:], where=primals > upper[:, m:] - near)

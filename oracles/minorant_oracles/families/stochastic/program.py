@@ -26,10 +26,11 @@ class Kind(IntEnum):
 
 
 BOUNDS = (Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.LOWER, Kind.UPPER)
+_TABLES = ("places", "values", "probabilities")
 
 
 @dataclass(frozen=True)
-class TwoStageProgram:
+class StochasticProgram:
     """Minimise `first`'s objective at x plus the expected optimum of `second` given x.
 
     The second stage's rows are `row_lower <= technology @ x + matrix @ y <= row_upper`. Row k of
@@ -106,15 +107,10 @@ class TwoStageProgram:
         )
 
     def to_arrays(self) -> NamedArrays:
-        return {
-            **self.first.to_arrays("first."),
-            **self.second.to_arrays("second."),
-            **pack_matrix(self.technology, "technology"),
-            "places": self.places,
-            "values": self.values,
-            "probabilities": self.probabilities,
-            "scenario_names": np.array(self.scenario_names, dtype=str),
-        }
+        arrays = self.first.to_arrays("first.") | self.second.to_arrays("second.")
+        arrays |= pack_matrix(self.technology, "technology")
+        arrays |= {name: getattr(self, name) for name in _TABLES}
+        return arrays | {"scenario_names": np.array(self.scenario_names, dtype=str)}
 
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> Self:
@@ -122,10 +118,8 @@ class TwoStageProgram:
             first=LinearProgram.from_arrays(arrays, "first."),
             second=LinearProgram.from_arrays(arrays, "second."),
             technology=unpack_matrix(arrays, "technology"),
-            places=arrays["places"],
-            values=arrays["values"],
-            probabilities=arrays["probabilities"],
             scenario_names=arrays["scenario_names"].tolist(),
+            **{name: arrays[name] for name in _TABLES},
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.families.stochastic.duality import Duality
-from minorant_oracles.families.stochastic.program import BOUNDS, Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.families.stochastic.scaling import primal_tolerance, small_cost
 from minorant_oracles.lp.highs import Basis, Highs, Outcome, Solution
 from minorant_oracles.lp.weak_duality import refine_duals
@@ -20,7 +20,6 @@ class ScenarioModel:
 
     def __init__(self, duality: Duality) -> None:
         self._duality, program, core = duality, duality.program, duality.core
-        self._entries = {kind: program.entries(kind) for kind in Kind}
         self._unit = max(small_cost(program), duality.dearest / _LARGEST_COST)
         self.tolerance = primal_tolerance(program)
         self._highs = Highs(
@@ -30,16 +29,8 @@ class ScenarioModel:
             primal_feasibility_tolerance=self.tolerance,
             dual_feasibility_tolerance=_DUAL_TOLERANCE,
         )
-        _, self._rows, self._columns = program.places.T
-        self._all_rows = np.arange(len(core.row_lower))
-        in_rows = program.entries(Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.TECHNOLOGY)
-        self._random_rows = np.unique(self._rows[in_rows])
-        self._bounded = np.unique(self._columns[program.entries(Kind.LOWER, Kind.UPPER)])
-        self._bounds = [getattr(core, kind.name.lower()).copy() for kind in BOUNDS]
         self._bases: dict[int, Basis] = {}
         self._latest = -1
-        self._x = np.zeros(len(program.first.cost))
-        self._activity = np.zeros(len(core.row_lower))
 
     def solve(self, scenario: int, x: Vector) -> Solution:
         self._load(scenario, x)
@@ -62,22 +53,14 @@ class ScenarioModel:
         return self._highs.basic_variables(), np.where(above == below, falling, below < above)
 
     def _load(self, scenario: int, x: Vector) -> None:
-        highs, entries, rows, columns = self._highs, self._entries, self._rows, self._columns
-        values = self._duality.program.values[scenario]
-        moved = self._random_rows
-        if x is not self._x:
-            self._x, self._activity, moved = x, self._duality.technology @ x, self._all_rows
-        shift = self._activity
+        highs, duality, entries = self._highs, self._duality, self._duality.entries
+        values, (_, rows, columns) = duality.program.values[scenario], duality.program.places.T
+        bounds, shift = duality.bounds(np.array([scenario]))[:, 0], duality.technology @ x
         if len(chosen := entries[Kind.TECHNOLOGY]):
-            terms = values[chosen] * x[columns[chosen]]
-            shift = shift + np.bincount(rows[chosen], terms, len(shift))
-        for kind, bounds in zip(BOUNDS, self._bounds, strict=True):
-            if len(chosen := entries[kind]):
-                bounds[(rows if kind <= Kind.ROW_UPPER else columns)[chosen]] = values[chosen]
-        row_lower, row_upper, lower, upper = self._bounds
-        highs.set_row_bounds((row_lower - shift)[moved], (row_upper - shift)[moved], moved)
-        if len(bounded := self._bounded):
-            highs.set_bounds(lower[bounded], upper[bounded], bounded)
+            np.add.at(shift, rows[chosen], values[chosen] * x[columns[chosen]])
+        highs.set_row_bounds(*(bounds[:, : len(shift)] - shift))
+        if len(entries[Kind.LOWER]) or len(entries[Kind.UPPER]):
+            highs.set_bounds(*bounds[:, len(shift) :])
         if len(chosen := entries[Kind.COST]):
             highs.set_costs(values[chosen] / self._unit, columns[chosen])
         if len(chosen := entries[Kind.RECOURSE]):
@@ -85,7 +68,7 @@ class ScenarioModel:
 
 
 def solve_with_care(
-    program: TwoStageProgram, scenario: int, x: Vector, slip: Vector, give: float
+    program: StochasticProgram, scenario: int, x: Vector, slip: Vector, give: float
 ) -> Solution:
     """A checked answer with refined duals.
 

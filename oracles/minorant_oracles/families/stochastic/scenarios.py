@@ -10,7 +10,7 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.families.stochastic.duality import RESIDUAL, DualCuts, Duality
 from minorant_oracles.families.stochastic.feasibility import Separator
 from minorant_oracles.families.stochastic.pool import DualPool
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.families.stochastic.scaling import equilibrate
 from minorant_oracles.families.stochastic.scenario_model import ScenarioModel, solve_with_care
 from minorant_oracles.lp.highs import Outcome, Solution
@@ -49,7 +49,7 @@ class Scenarios:
     With `pivot`, stored bases are tested and repaired by compiled code before HiGHS is called.
     """
 
-    def __init__(self, program: TwoStageProgram, *, share: bool, pivot: bool) -> None:
+    def __init__(self, program: StochasticProgram, *, share: bool, pivot: bool) -> None:
         program, self._units = equilibrate(program)
         self._program, self._duality = program, Duality(program)
         self._separator = Separator(self._duality)
@@ -73,7 +73,6 @@ class Scenarios:
 
     def estimate(self, x: Vector, scenarios: Indices, *, pooled: bool = True) -> Pass:
         """Begin a pass with each scenario's own cut or, if `pooled`, the best one stored."""
-        x = np.array(x)  # the HiGHS model tells a new point by its identity
         self._separator.move_to(x)
         slopes = self._slopes[scenarios]
         lower = self._intercepts[scenarios] + slopes @ x

@@ -16,9 +16,7 @@ _SINGULAR = 1e-10
 _STABLE = 0.1  # a pivot is at least this share of the largest candidate, as in most LU codes
 
 Unsigned = np.ndarray[Any, np.dtype[np.uint32]]
-# Nothing here allocates. Without reference counts and Python wrappers it compiles sooner.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-compiled: Any = njit(no_cpython_wrapper=True, **OPTIONS)  # type: ignore[call-overload]
+compiled: Any = njit(error_model="numpy")
 _wide: Any = np.int64  # one type for every counter, so that each function is compiled once
 
 

@@ -17,7 +17,6 @@ from minorant_oracles.lp.simplex.factor import (
     AT_UPPER,
     BASIC,
     MOST_UPDATES,
-    OPTIONS,
     Inverse,
     Lines,
     Unsigned,
@@ -83,7 +82,7 @@ def new_work(rows: int, variables: int) -> Work:
     return Work._make((status, *np.zeros((4, variables)), candidates, *np.zeros((6, rows))))
 
 
-@njit(nogil=True, **OPTIONS)
+@njit(nogil=True, error_model="numpy")
 def repair(
     form: Form,
     inverse: Inverse,

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from minorant_oracles.families.stochastic.program import Kind, TwoStageProgram
-from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.oracle import RecourseFamily
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.program import LinearProgram
 
 
@@ -13,5 +13,5 @@ def precompile() -> None:
     one, matrix = np.ones(1), sparse.eye_array(1, format="csr")
     stage = LinearProgram(one, matrix, one, 9 * one, 0 * one, 9 * one, np.zeros(1, dtype=bool))
     places, values = np.array([[Kind.ROW_LOWER, 0, 0]]), np.array([[2.0], [3.0]])
-    program = TwoStageProgram(stage, stage, matrix, places, values, np.full(2, 0.5))
+    program = StochasticProgram(stage, stage, matrix, places, values, np.full(2, 0.5))
     list(RecourseFamily(program, pivot=True).solutions(one))

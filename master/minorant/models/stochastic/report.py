@@ -9,7 +9,8 @@ import numpy as np
 
 from minorant.result import Figure, Result, Table, finite
 from minorant.session import Session
-from minorant_oracles.families.stochastic.recourse import RecourseFamily
+from minorant_oracles.families.stochastic.oracle import RecourseFamily
+from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import Stop, Stopped
 
 _log = logging.getLogger("minorant.stochastic")
@@ -18,10 +19,18 @@ _MOST_CELLS = 20_000_000  # of second-stage values; as Python numbers these take
 _GRACE_SECONDS = 0.7  # for the scenarios' solutions, if the run has been stopped
 
 
-def with_details(result: Result, family: RecourseFamily, session: Session) -> Result:
-    """Add the first stage, and each scenario's cost and second stage at that first stage."""
+def with_first_stage(result: Result, first: LinearProgram, details: bool) -> Result:
     assert result.x is not None
-    program, first_stage = family.program, result.solution["first_stage"]
+    names = first.column_names or [f"x{j + 1}" for j in range(len(first.cost))]
+    first_stage = dict(zip(names, (result.x + 0.0).tolist(), strict=True))
+    tables = {"first_stage": Table(("column", "value"), list(first_stage.items()))}
+    return replace(result, solution={"first_stage": first_stage}, tables=tables if details else {})
+
+
+def with_details(result: Result, family: RecourseFamily, session: Session) -> Result:
+    """Add each scenario's cost and second stage at the result's first stage."""
+    assert result.x is not None
+    program = family.program
     sign, width = -1.0 if program.first.maximize else 1.0, len(program.second.cost)
     listed = min(family.size, _MOST_CELLS // width)
     costs, values = np.full(family.size, math.nan), np.full((listed, width), math.nan)
@@ -44,8 +53,7 @@ def with_details(result: Result, family: RecourseFamily, session: Session) -> Re
     columns = program.second.column_names or [f"y{j + 1}" for j in range(width)]
     summary = zip(names, program.probabilities.tolist(), costs, totals, strict=True)
     blank = [None] * width
-    tables = {
-        "first_stage": Table(("column", "value"), list(first_stage.items())),
+    tables = result.tables | {
         "scenarios": Table(
             ("scenario", "probability", "second_stage_cost", "total_cost"),
             [(name, chance, finite(cost), finite(total)) for name, chance, cost, total in summary],

@@ -7,9 +7,9 @@ import pytest
 
 from minorant.formats.smps.reader import read_smps
 from minorant_oracles.families.catalog import build_family
-from minorant_oracles.families.stochastic import bases, recourse
+from minorant_oracles.families.stochastic import bases, oracle
 from minorant_oracles.families.stochastic.duality import Duality
-from minorant_oracles.families.stochastic.recourse import RecourseFamily, pivoting_pays
+from minorant_oracles.families.stochastic.oracle import RecourseFamily, pivoting_pays
 from minorant_oracles.families.stochastic.scenario_model import ScenarioModel
 from minorant_oracles.family import Batch
 from minorant_oracles.files import UploadedFiles
@@ -104,7 +104,7 @@ def test_stored_bases_answer_exactly_without_a_solve():
 
 def test_a_long_solve_of_a_small_program_takes_up_pivoting(highs_calls, monkeypatch):
     precompile()
-    monkeypatch.setattr(recourse, "_WORTH_SWITCHING", 1e-9)
+    monkeypatch.setattr(oracle, "_WORTH_SWITCHING", 1e-9)
     program = program_of(1)
     family, (x, y) = RecourseFamily(program), points(program, 2)
     family.evaluate(batch(program, x))

@@ -2,20 +2,22 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from minorant.coordinator.guide import Guide
 from minorant.executors import usable_cores
 from minorant.models.integer_recourse.incumbent import Incumbent
-from minorant.problem import LinearRows, Problem, Term
+from minorant.models.stochastic.decomposition import as_problem
+from minorant.problem import Problem, Term
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.blocks.fixed import are_binary
-from minorant_oracles.families.integer_recourse.families import FixedScenarios, RelaxedScenarios
+from minorant_oracles.families.integer_recourse.oracle import FixedScenarios, RelaxedScenarios
 from minorant_oracles.families.integer_recourse.scenarios import linked_columns
-from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.family import OracleFamily
 from minorant_oracles.lp.highs import Highs
 
@@ -31,7 +33,7 @@ _RELAXED_GAP, _RELAXED_ITERATIONS = 1e-4, 100
 
 
 def search_binaries(
-    program: TwoStageProgram, session: Session, incumbent: Incumbent
+    program: StochasticProgram, session: Session, incumbent: Incumbent
 ) -> Result | None:
     """The integer L-shaped method, or None where it does not apply."""
     binary = are_binary(program.first, linked_columns(program))
@@ -51,7 +53,7 @@ def search_binaries(
 
 
 def solve_relaxation(
-    program: TwoStageProgram, session: Session, incumbent: Incumbent
+    program: StochasticProgram, session: Session, incumbent: Incumbent
 ) -> tuple[Result, Matrix | None]:
     """The result, and the relaxation's prices for each scenario's copy of the first stage."""
     problem = _problem(program, RelaxedScenarios(program), integer=False)
@@ -81,20 +83,12 @@ def _noted(result: Result, problem: Problem, incumbent: Incumbent) -> Result:
     return result
 
 
-def _problem(program: TwoStageProgram, family: OracleFamily, *, integer: bool) -> Problem:
-    first = program.first
+def _problem(program: StochasticProgram, family: OracleFamily, *, integer: bool) -> Problem:
     start = Highs(program.deterministic(program.mean()).relaxed()).solve().values
-    return Problem(
-        len(first.cost),
-        [Term(family, weight=program.probabilities, variables=linked_columns(program))],
-        first.lower,
-        first.upper,
-        cost=first.cost,
-        offset=first.offset,
-        rows=LinearRows(first.matrix, first.row_lower, first.row_upper),
-        integer=first.integer if integer else (),
-        start=0.0 if start is None else start[: len(first.cost)],
-    )
+    width = len(program.first.cost)
+    recourse = Term(family, weight=program.probabilities, variables=linked_columns(program))
+    program = program if integer else replace(program, first=program.first.relaxed())
+    return as_problem(program, recourse, np.zeros(width) if start is None else start[:width])
 
 
 class _Bounding(Guide):

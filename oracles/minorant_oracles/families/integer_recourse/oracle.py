@@ -1,19 +1,19 @@
 """One MIP oracle a scenario: with the first stage fixed, or with a priced copy of it."""
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy import sparse
 
-from minorant_oracles.arrays import Indices, NamedArrays, Vector
+from minorant_oracles.arrays import NamedArrays, Vector
 from minorant_oracles.blocks.fixed import FixedBlock
 from minorant_oracles.blocks.priced import PricedBlock
-from minorant_oracles.contract import Answer, Query
+from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
 from minorant_oracles.families.integer_recourse.scenarios import (
     MIP_OPTIONS,
@@ -21,10 +21,9 @@ from minorant_oracles.families.integer_recourse.scenarios import (
     recourse_program,
     warm_scenarios,
 )
-from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.stop import current_stop
-from minorant_oracles.worker.callables import CallableFamily, Member
 
 
 class _Scenarios(OracleFamily):
@@ -33,10 +32,9 @@ class _Scenarios(OracleFamily):
     _sign: ClassVar[float] = 1.0  # -1 where the blocks are concave
     _screening_solves: ClassVar[bool] = True
 
-    def __init__(self, program: TwoStageProgram) -> None:
+    def __init__(self, program: StochasticProgram) -> None:
         self._program, self._linked = program, linked_columns(program)
         self._blocks: dict[int, FixedBlock | PricedBlock] = {}
-        self._warm: set[int] = set()
         self._room = warm_scenarios(program)
 
     @property
@@ -51,7 +49,7 @@ class _Scenarios(OracleFamily):
 
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> Self:
-        return cls(TwoStageProgram.from_arrays(arrays))
+        return cls(StochasticProgram.from_arrays(arrays))
 
     @abstractmethod
     def _build(self, scenario: int) -> FixedBlock | PricedBlock: ...
@@ -60,14 +58,11 @@ class _Scenarios(OracleFamily):
         """Whether to answer with the cheap cuts alone, and solve MIPs only if asked again."""
         return False
 
-    def _variables(self, scenario: int) -> Indices | None:
-        return None
-
     def _points(self, batch: Batch) -> list[Vector]:
         return [batch.x] * len(batch.components)
 
-    def _primal(self, answer: Answer, x: Vector) -> Vector | None:
-        return None
+    def _primal(self, cut: Cut, x: Vector) -> Vector:
+        return np.empty(0)
 
     def evaluate(self, batch: Batch) -> Findings:
         scenarios, points, stop = batch.components.tolist(), self._points(batch), current_stop()
@@ -93,19 +88,17 @@ class _Scenarios(OracleFamily):
             with self._block(scenarios[k]) as block:
                 answers[k] = block.refine(query, answer)
             values[k], solves = self._value(answers[k]), solves + 1
-        return replace(self._summed(batch, answers, points), solves=solves)
+        return self._findings(batch, answers, points, solves)
 
     @contextmanager
     def _block(self, scenario: int) -> Iterator[FixedBlock | PricedBlock]:
         if scenario not in self._blocks:
             self._blocks[scenario] = self._build(scenario)
-            if len(self._warm) < self._room:
-                self._warm.add(scenario)
         try:
             yield self._blocks[scenario]
         except OracleError as error:
             raise OracleError(f"{self.component_name(scenario)}: {error}") from error
-        if scenario not in self._warm:
+        if scenario not in itertools.islice(self._blocks, self._room):  # the first stay warm
             self._blocks[scenario].release()
 
     def _value(self, answer: Answer | None) -> float:
@@ -114,42 +107,45 @@ class _Scenarios(OracleFamily):
             return math.nan
         return self._sign * answer.value if answer.feasible else math.inf
 
-    def _summed(self, batch: Batch, answers: list[Answer | None], points: list[Vector]) -> Findings:
-        """The findings of the groups that have all their answers."""
-        whole = np.logical_and.reduceat([a is not None for a in answers], batch.starts[:-1])
-        sizes = np.diff(batch.starts)
-        kept, members = np.flatnonzero(np.repeat(whole, sizes)), []
-        for k in kept:
-            answer, scenario = answers[k], int(batch.components[k])
-            assert answer is not None
-            cuts = [replace(cut, primal=None) for cut in answer.cuts]
-            ready = _Ready(replace(answer, primal=self._primal(answer, points[k]), cuts=cuts))
-            name = self.component_name(scenario)
-            members.append(Member(ready, name, self._variables(scenario), self._sign))
-        starts = np.concatenate(([0], np.cumsum(sizes[whole])))
-        part = Batch(
-            batch.x,
-            np.arange(len(kept)),
-            starts,
-            batch.weights[kept],
-            batch.accuracy[whole],
-            batch.known[whole],
-        )
-        found = CallableFamily(members).evaluate(part)
-        upper = np.full(len(sizes), math.inf)
-        upper[whole] = found.upper
-        owners = np.flatnonzero(whole)[found.owners]
-        return replace(found, owners=owners, upper=upper, primal_sizes=None)
+    def _findings(
+        self, batch: Batch, answers: list[Answer | None], points: list[Vector], solves: int
+    ) -> Findings:
+        """The cuts of the groups that have all their answers."""
+        upper = np.full(batch.group_count, math.inf)
+        sums: list[tuple[int, list[tuple[int, Cut]]]] = []  # a group, and the cuts that add up
+        for group, span in enumerate(map(range, batch.starts, batch.starts[1:])):
+            given = {k: answer for k in span if (answer := answers[k]) is not None}
+            if len(given) < len(span):
+                continue
+            cuts = {k: [] if isinstance(a, Unbounded) else [a, *a.cuts] for k, a in given.items()}
+            sums += [(group, [(k, cut)]) for k in span for cut in cuts[k] if not cut.feasible]
+            below = {k: [cut for cut in cuts[k] if cut.feasible] for k in span}
+            for rank in range(max(map(len, below.values())) if all(below.values()) else 0):
+                sums.append((group, [(k, below[k][rank % len(below[k])]) for k in span]))
+            estimates = np.array([self._upper(answer) for answer in given.values()])
+            upper[group] = math.inf if math.inf in estimates else batch.weights[span] @ estimates
+        values, rows = np.zeros(len(sums)), [sparse.csr_array((0, len(batch.x)))]
+        primal: list[Vector | None] = []
+        for row, (_, parts) in enumerate(sums):
+            slope = np.zeros(len(batch.x)).reshape(-1, len(points[0]))  # a row for each copy of x
+            for k, cut in parts:
+                weight = self._sign * batch.weights[k] if cut.feasible else 1.0
+                values[row] += weight * cut.value
+                slope[batch.components[k] % len(slope)] += weight * np.asarray(cut.subgradient)
+            rows.append(sparse.csr_array(slope.reshape(1, -1)))
+            own = [self._primal(cut, points[k]) for k, cut in parts if cut.feasible]
+            primal.append(np.concatenate(own) if own and len(own[0]) else None)
+        owners = np.array([group for group, _ in sums], dtype=np.int64)
+        separating = np.array([not parts[0][1].feasible for _, parts in sums], dtype=bool)
+        slopes = sparse.vstack(rows, format="csr")
+        return Findings(owners, values, slopes, upper, solves, separating, primal)
 
-
-class _Ready:
-    """An oracle whose answer is known already."""
-
-    def __init__(self, answer: Answer) -> None:
-        self._answer = answer
-
-    def __call__(self, query: Query) -> Answer:
-        return self._answer
+    def _upper(self, answer: Answer) -> float:
+        if isinstance(answer, Unbounded):
+            return -math.inf
+        if not answer.feasible or answer.upper is None or answer.upper == math.inf:
+            return math.inf
+        return self._sign * answer.upper
 
 
 def _room(batch: Batch, values: Vector, group: int) -> float:
@@ -172,11 +168,10 @@ class RelaxedScenarios(_Scenarios):
 
     def _build(self, scenario: int) -> FixedBlock:
         program = recourse_program(self._program, scenario, self._linked)
-        relaxed = replace(program, integer=np.zeros_like(program.integer))
-        return FixedBlock(relaxed, np.arange(len(self._linked)), 0)
+        return FixedBlock(program.relaxed(), np.arange(len(self._linked)), 0)
 
-    def _primal(self, answer: Answer, x: Vector) -> Vector:
-        return np.asarray(answer.subgradient)
+    def _primal(self, cut: Cut, x: Vector) -> Vector:
+        return np.asarray(cut.subgradient)
 
 
 class FixedScenarios(_Scenarios):
@@ -204,19 +199,15 @@ class PricedScenarios(_Scenarios):
     _screening_solves = False
 
     def _build(self, scenario: int) -> PricedBlock:
-        whole = self._program.deterministic(self._program.values[scenario])
-        copy = sparse.eye_array(len(self._program.first.cost), len(whole.cost), format="csr")
-        return PricedBlock(whole, copy, **MIP_OPTIONS)
-
-    def _variables(self, scenario: int) -> Indices:
-        count = len(self._program.first.cost)
-        return scenario * count + np.arange(count)
+        joint = self._program.deterministic(self._program.values[scenario])
+        copy = sparse.eye_array(len(self._program.first.cost), len(joint.cost), format="csr")
+        return PricedBlock(joint, copy, **MIP_OPTIONS)
 
     def _points(self, batch: Batch) -> list[Vector]:
         """The dual bound needs prices that average to 0, which a master only comes close to."""
         prices = batch.x.reshape(self.size, -1)
         return list(prices[batch.components] - self._program.probabilities @ prices)
 
-    def _primal(self, answer: Answer, x: Vector) -> Vector:
-        copy = np.asarray(answer.subgradient)
-        return np.append(copy, answer.value - x @ copy)
+    def _primal(self, cut: Cut, x: Vector) -> Vector:
+        copy = np.asarray(cut.subgradient)
+        return np.append(copy, cut.value - x @ copy)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Matrix, NamedArrays, Vector
-from minorant_oracles.families.stochastic.program import TwoStageProgram
+from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.families.stochastic.scenarios import Pass, Scenarios
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.lp.weak_duality import sum_error
@@ -30,7 +30,7 @@ _FIRST_WAVE = 32
 _WAVE_ENTRIES = 300_000  # a wave's variables in all, so that its arrays stay in the cache
 
 
-def round_seconds(program: TwoStageProgram) -> float:
+def round_seconds(program: StochasticProgram) -> float:
     """A rough measure of the time that HiGHS takes for every scenario once, from warm bases."""
     return program.scenario_count * (50 + 0.25 * sum(program.second.matrix.shape)) * 1e-6
 
@@ -42,7 +42,7 @@ def _pivoting_is_compiled() -> bool:
     return is_compiled(repair)
 
 
-def pivoting_pays(program: TwoStageProgram) -> bool:
+def pivoting_pays(program: StochasticProgram) -> bool:
     if round_seconds(program) < _WORTH_LOADING:
         return False
     if _pivoting_is_compiled():
@@ -64,7 +64,7 @@ class RecourseFamily(OracleFamily):
     kind = "recourse"
 
     def __init__(
-        self, program: TwoStageProgram, *, share: bool = True, pivot: bool | None = None
+        self, program: StochasticProgram, *, share: bool = True, pivot: bool | None = None
     ) -> None:
         self.program, self._share = program, share
         could_pivot = 0 < len(program.second.row_lower) <= _MOST_PIVOTED_ROWS
@@ -114,7 +114,7 @@ class RecourseFamily(OracleFamily):
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> Self:
         share, pivot = arrays["hint.ways"].tolist()
-        return cls(TwoStageProgram.from_arrays(arrays), share=share, pivot=pivot)
+        return cls(StochasticProgram.from_arrays(arrays), share=share, pivot=pivot)
 
     def replica(self) -> Self:
         return type(self)(self.program, share=self._share, pivot=self.pivots)
