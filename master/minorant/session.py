@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self
 from minorant.checkpoints.folder import CheckpointFolder
 from minorant.coordinator.guide import Guide
 from minorant.coordinator.loop import Coordinator
-from minorant.executors import start_executor
+from minorant.executors import EXECUTORS, start_executor
 from minorant.executors.base import Executor
 from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.host.signals import ctrl_c_requests
@@ -62,7 +62,6 @@ class Session:
         self._began = self._now()
         limit = math.inf if options.time_limit is None else options.time_limit
         self.stop = (stop or Stop(clock=self._now)).within(limit)
-        self.interrupted = self.stop.requested
         self._entered = ExitStack()
         self._history: list[Progress] = []
         self._totals = Result(Status.FAILED)
@@ -78,9 +77,6 @@ class Session:
             if self._executor is not None and self._placement is not None:
                 self._executor.close()
 
-    def seconds_left(self) -> float:
-        return self.stop.seconds_left
-
     def stop_reason(self) -> Status | None:
         """Why a model's own loops should end now, if they should."""
         if self.stop.requested.is_set():
@@ -90,7 +86,7 @@ class Session:
     def executor(self, **preferences: Any) -> Executor:
         """The session's workers. Calling this early lets them start while a model prepares."""
         options = self.options.preferring(**preferences)
-        placement = (options.workers, options.threads, options.ray)
+        placement = tuple(getattr(options, name) for name in EXECUTORS)
         if self._executor is not None and self._placement not in (None, placement):
             self._executor.close()
             self._executor = None

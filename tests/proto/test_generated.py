@@ -38,4 +38,4 @@ def test_the_floors_admit_no_runtime_that_the_generated_code_refuses():
 
     for package, mark in (("protobuf", "Python Version: "), ("grpcio", "GENERATED_VERSION = '")):
         versions = re.findall(mark + r"([\d.]+)", generated)
-        assert numbers(floors[package]) >= max(map(numbers, versions))
+        assert numbers(floors[package]) >= max(map(numbers, versions), default=[0])

@@ -1,24 +1,24 @@
 """The `minorant` command. A subcommand's module is imported only when it runs."""
 
 import sys
-from importlib import import_module
+from pkgutil import resolve_name
 
 import click
 
-# name: (the module whose `command` it is, its line in `minorant --help`)
+# name: (its module in this package and its function, its line in `minorant --help`)
 COMMANDS = {
-    "solve": ("minorant.cli.solve", "Solve the problem in a file."),
-    "check": ("minorant.cli.check", "Test your own oracle at sample points."),
-    "examples": ("minorant.cli.examples", "Copy the examples into a folder."),
-    "master": ("minorant.cli.master", "Run the service."),
-    "token": ("minorant.cli.tokens", "Create, list and revoke the service's tokens."),
-    "worker": ("minorant.cli.worker", "Join a master's pool, or serve your own oracle to it."),
-    "submit": ("minorant.cli.submit", "Hand a file to a master, and print the job's id."),
-    "result": ("minorant.cli.result", "Print a job's result."),
-    "status": ("minorant.cli.status", "Show a master's jobs and workers."),
-    "cancel": ("minorant.cli.cancel", "Stop a job with its best point and bounds."),
-    "delete": ("minorant.cli.delete", "Remove a finished job."),
-    "health": ("minorant.cli.health", "Check that a master is serving."),
+    "solve": ("solve:command", "Solve the problem in a file."),
+    "check": ("check:command", "Test your own oracle at sample points."),
+    "examples": ("examples:command", "Copy the examples into a folder."),
+    "master": ("master:command", "Run the service."),
+    "token": ("tokens:command", "Create, list and revoke the service's tokens."),
+    "worker": ("worker:command", "Join a master's pool, or serve your own oracle to it."),
+    "submit": ("jobs:submit", "Hand a file to a master, and print the job's id."),
+    "result": ("result:command", "Print a job's result."),
+    "status": ("status:command", "Show a master's jobs and workers."),
+    "cancel": ("jobs:cancel", "Stop a job with its best point and bounds."),
+    "delete": ("jobs:delete", "Remove a finished job."),
+    "health": ("health:command", "Check that a master is serving."),
 }
 
 
@@ -27,7 +27,7 @@ class _LazyGroup(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(COMMANDS[cmd_name][0]).command if cmd_name in COMMANDS else None
+        return resolve_name(f"{__name__}.{COMMANDS[cmd_name][0]}") if cmd_name in COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -1,6 +1,7 @@
 """The two streams: results alone on standard output, everything else on standard error."""
 
 import contextlib
+import functools
 import logging
 import os
 import re
@@ -46,6 +47,7 @@ class _Warnings(logging.Handler):
             say(line)
 
 
+@functools.cache
 def show_warnings() -> list[str]:
     """Print each distinct log message once. The list returned grows with the lines printed."""
     handler = _Warnings()

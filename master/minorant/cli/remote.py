@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import printable
+from minorant.cli.console import printable, show_warnings
 
 if TYPE_CHECKING:
     from minorant.service.client import Client
@@ -76,6 +76,7 @@ def connected(given: dict[str, Any]) -> Iterator["Client"]:
     from minorant.service.addresses import find_token
     from minorant.service.client import Client
 
+    show_warnings()
     token = find_token(given.pop("token_file"))
     tls = {name: given.pop(name) for name in ("tls_ca", "tls_cert", "tls_key")}
     with service_errors(), Client(given.pop("master"), token, **tls) as client:

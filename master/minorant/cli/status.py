@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import printable, show_warnings
+from minorant.cli.console import printable
 from minorant.cli.remote import connected, master_flags, print_rows
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(job: str | None, as_json: bool, **given: Any) -> int:
     """Show JOB or, without one, the jobs and the workers."""
-    show_warnings()
     with connected(given) as client:
         jobs = client.jobs() if job is None else [client.job(job)]
         workers = client.workers() if job is None else []

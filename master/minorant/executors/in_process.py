@@ -6,8 +6,14 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from minorant.executors.base import Executor, Lost
+from minorant.options import Options
 from minorant_oracles.stop import Stop
 from minorant_oracles.worker.shard import Reply, Request, Shard
+
+
+def start(options: Options) -> Executor:
+    count = options.threads or 1
+    return ThreadExecutor(count) if count > 1 else InProcessExecutor()
 
 
 class InProcessExecutor(Executor):

@@ -176,10 +176,8 @@ def _upload(header: wire.Upload.Header, contents: dict[str, bytes]) -> Iterator[
 def _view(kind: type[_Value], message: Any) -> _Value:
     values = {}
     for field in fields(kind):  # type: ignore[arg-type]
-        descriptor, value = (
-            message.DESCRIPTOR.fields_by_name[field.name],
-            getattr(message, field.name),
-        )
+        descriptor = message.DESCRIPTOR.fields_by_name[field.name]
+        value = getattr(message, field.name)
         absent = descriptor.has_presence and not message.HasField(field.name)
-        values[field.name] = None if absent else list(value) if descriptor.is_repeated else value
+        values[field.name] = None if absent else list(value) if field.type == list[str] else value
     return kind(**values)

@@ -1,8 +1,7 @@
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from collections.abc import Iterable as _Iterable, Mapping as _Mapping
-from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -108,7 +107,7 @@ class FetchRequest(_message.Message):
     DETAILS_FIELD_NUMBER: _ClassVar[int]
     id: str
     details: bool
-    def __init__(self, id: _Optional[str] = ..., details: _Optional[bool] = ...) -> None: ...
+    def __init__(self, id: _Optional[str] = ..., details: bool = ...) -> None: ...
 
 class Piece(_message.Message):
     __slots__ = ("data",)

@@ -1,8 +1,7 @@
 from google.protobuf.internal import containers as _containers
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from collections.abc import Iterable as _Iterable, Mapping as _Mapping
-from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Mapping, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -80,4 +79,4 @@ class Cut(_message.Message):
     sparse: bool
     indices: _containers.RepeatedScalarFieldContainer[int]
     feasibility: bool
-    def __init__(self, value: _Optional[float] = ..., subgradient: _Optional[_Iterable[float]] = ..., sparse: _Optional[bool] = ..., indices: _Optional[_Iterable[int]] = ..., feasibility: _Optional[bool] = ...) -> None: ...
+    def __init__(self, value: _Optional[float] = ..., subgradient: _Optional[_Iterable[float]] = ..., sparse: bool = ..., indices: _Optional[_Iterable[int]] = ..., feasibility: bool = ...) -> None: ...

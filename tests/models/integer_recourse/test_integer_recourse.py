@@ -71,7 +71,7 @@ def test_a_stopped_run_keeps_true_bounds(first_stage, after):
 
     def interrupt(session, entry):
         if entry.iteration >= after:
-            session.interrupted.set()
+            session.stop.requested.set()
 
     for result, status in (
         (solve(program, interrupt), "interrupted"),

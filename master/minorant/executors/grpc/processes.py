@@ -10,7 +10,6 @@ import time
 
 from minorant.host.blas import ALL_THREAD_VARIABLES
 
-MAX_WORKERS = 1024  # more than a machine has cores; beyond it lies a typing mistake
 _OPEN_FILES = 8192  # twice the calls that a server takes
 
 # There is one worker a core, so a library's own threads would only compete with the others.

@@ -1,15 +1,15 @@
-"""`minorant submit`: hand a file to a master."""
+"""The commands that start, stop and remove a job."""
 
 from typing import Any
 
 import click
 
-from minorant.cli.console import say, show_warnings
+from minorant.cli.console import say
 from minorant.cli.flags import method_flags, model_flags, placement_flags
 from minorant.cli.remote import connected, master_flags
 
 
-@click.command("submit")
+@click.command()
 @click.argument("file")
 @master_flags
 @click.option("--details", is_flag=True, help="Keep the tables and figures for `result --out`.")
@@ -18,7 +18,7 @@ from minorant.cli.remote import connected, master_flags
 @placement_flags
 @click.option("--out", hidden=True)
 @click.option("--json", "as_json", is_flag=True, hidden=True)
-def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
+def submit(file: str, out: str | None, as_json: bool, **given: Any) -> int:
     """Check FILE, upload it with the files it refers to, and print the job's id.
 
     The options are those of `solve`, but --workers, --threads, --ray and --checkpoint have no
@@ -26,7 +26,6 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
     """
     from minorant.service.submission import PLACEMENT
 
-    show_warnings()
     for name in PLACEMENT:
         if given.pop(name) is not None:
             say(f"note: --{name} is ignored; where a job runs is up to the master")
@@ -36,4 +35,26 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
     with connected(given) as client:
         chosen = {k: v for k, v in given.items() if v is not None and v is not False}
         click.echo(client.submit(file, **chosen))
+    return 0
+
+
+@click.command()
+@click.argument("job")
+@master_flags
+def cancel(job: str, **given: Any) -> int:
+    """Stop JOB. Its result then holds the best point and bounds so far."""
+    with connected(given) as client:
+        view = client.cancel(job)
+    if view.status not in ("", "interrupted"):
+        say(f"note: the job had already finished as {view.status}")
+    return 0
+
+
+@click.command()
+@click.argument("job")
+@master_flags
+def delete(job: str, **given: Any) -> int:
+    """Remove JOB, which must be finished, and its result."""
+    with connected(given) as client:
+        client.delete(job)
     return 0
