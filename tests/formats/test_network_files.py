@@ -24,7 +24,7 @@ def read(name, text, **settings):
 
 
 def content(instance):
-    parts = asdict(instance.network) | asdict(instance.demand)
+    parts = asdict(instance.graph.network) | asdict(instance.graph.demand)
     return {key: np.asarray(own).tolist() for key, own in parts.items() if key != "lines"}
 
 
@@ -104,7 +104,7 @@ def test_a_table_of_points_is_not_taken_for_a_network(text):
 def test_the_trip_table_is_found_or_asked_for():
     with pytest.raises(InputError, match=r"found no town_trips\.tntp beside it"):
         read("Town_net.tntp", CLEAN[NET])
-    assert read("Town_net.tntp", CLEAN[NET], trips=TRIPS).demand.file == TRIPS
+    assert read("Town_net.tntp", CLEAN[NET], trips=TRIPS).graph.demand.file == TRIPS
     with pytest.raises(InputError, match="this is a trip table"):
         read("other", CLEAN[TRIPS])
 

@@ -1,8 +1,10 @@
 """Networks and demands as their files state them, and the lines that both formats are made of."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,12 +54,7 @@ class Column:
     lines: Indices
 
     def numbers(self, *, signed: bool = False, largest: float = LARGEST_NUMBER) -> Vector:
-        try:
-            values = np.array(self.words, dtype=float)
-        except ValueError:
-            values = None
-        if values is None or not np.isfinite(values).all() or "_" in "".join(self.words):
-            values = np.array([self._number(row) for row in stoppable(range(len(self.words)))])
+        values = parse_numbers(self.words, self._number)
         self.refuse((values < 0) & (not signed), "cannot be negative")
         self.refuse(np.abs(values) > largest, f"cannot be above {largest:g}")
         return values
@@ -78,8 +75,8 @@ class Column:
             message = f"the {self.name} {cause}; found {self.words[row][:40]}"
             raise InputError(message, self.file, int(self.lines[row]))
 
-    def _number(self, row: int) -> float:
-        word, line = self.words[row], int(self.lines[row])
+    def _number(self, row: int, word: str) -> float:
+        line = int(self.lines[row])
         try:
             return parse_number(word, self.file, line)
         except InputError as error:
@@ -89,10 +86,18 @@ class Column:
             raise InputError(f"for the {self.name}, {error.cause}{hint}", self.file, line) from None
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     line: int
     words: list[str]
+
+
+def parse_numbers(words: Sequence[str], parse: Callable[[int, str], float]) -> Vector:
+    """All at once if they are plain and finite, or else by `parse(position, word)`."""
+    with suppress(ValueError):
+        values = np.array(words, dtype=float)
+        if np.isfinite(values).all() and "_" not in "".join(words):
+            return values
+    return np.array([parse(*entry) for entry in stoppable(enumerate(words))])
 
 
 def split_row(text: str) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from minorant.formats.network import parse_numbers
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.pmedian.points import (
@@ -126,13 +127,7 @@ def _split(text: str, name: str) -> dict[str, _Entry]:
 
 
 def _numbers(text: str, name: str, line: int) -> Vector:
-    words = text.split()
-    try:
-        values = np.array(words, dtype=float)
-    except ValueError:
-        values = None
-    if values is None or "_" in text or not np.isfinite(values).all():
-        values = np.array([parse_number(word, name, line) for word in words])
+    values = parse_numbers(text.split(), lambda _, word: parse_number(word, name, line))
     if np.abs(values).max() > MAX_MAGNITUDE:
         raise InputError(f"numbers must be within {MAX_MAGNITUDE:g} of 0", name, line)
     return values

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from minorant.models.pmedian.allocation import allocate
-from minorant.models.pmedian.fractional import fractional_cost
+from minorant.models.pmedian.decomposition import fractional_cost
 from minorant.models.pmedian.recombination import recombine
 from minorant.models.pmedian.swaps import assign, improve
 from minorant_oracles.families.pmedian.space import arrange

@@ -7,7 +7,7 @@ import pytest
 
 from minorant.models.pmedian import instance, probing, swaps
 from minorant.models.pmedian.allocation import combine
-from minorant.models.pmedian.fractional import fractional_cost
+from minorant.models.pmedian.decomposition import fractional_cost
 from minorant.models.pmedian.graph import Graph
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.options import Options

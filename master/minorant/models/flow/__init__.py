@@ -5,9 +5,9 @@ from dataclasses import replace
 from minorant.formats import tntp
 from minorant.formats.network import LARGEST_NUMBER, Demand, Network
 from minorant.formats.planar import read_planar
-from minorant.models.flow.assignment import Assignment
 from minorant.models.flow.costs import ArcCosts, Bpr, Kleinrock, Linear
 from minorant.models.flow.graph import build_graph, usable_arcs
+from minorant.models.flow.instance import Assignment
 from minorant.models.settings import ModelSettings
 from minorant_oracles.arrays import Indices, Mask
 from minorant_oracles.errors import InputError
@@ -42,7 +42,7 @@ def read(files: Files, name: str, settings: ModelSettings) -> Assignment:
         demand = replace(demand, amounts=settings.demand_scale * demand.amounts)
     costs = _costs(kind, network, arcs, demand, settings)
     graph = build_graph(network, arcs, costs.base, demand)
-    return Assignment(network, demand, graph, costs, details=settings.details)
+    return Assignment(graph, costs, settings.details)
 
 
 def _costs(

@@ -11,9 +11,16 @@ from minorant_oracles.families.flow.oracle import ShortestPaths
 
 @dataclass(frozen=True)
 class Graph:
+    network: Network
+    demand: Demand
     paths: ShortestPaths
     arcs: Indices  # for each of its arcs, the position in the file
     entries: Indices  # for each commodity, its first entry in the demand
+
+    def in_file_order(self, values: Vector, missing: float) -> Vector:
+        spread = np.full(len(self.network.tails), missing)
+        spread[self.arcs] = values
+        return spread
 
 
 def usable_arcs(network: Network, *, limited: bool) -> Indices:
@@ -40,4 +47,4 @@ def build_graph(network: Network, arcs: Indices, base: Vector, demand: Demand) -
     )
     amounts = np.bincount(commodity, demand.amounts[wanted]).astype(float)
     paths = ShortestPaths(tails, heads, base, origins[first], destinations[first], amounts)
-    return Graph(paths, arcs, wanted[first])
+    return Graph(network, demand, paths, arcs, wanted[first])

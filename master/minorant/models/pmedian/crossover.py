@@ -7,14 +7,14 @@ Sites are added, and the box is widened, until neither restricts it.
 
 import numpy as np
 
-from minorant.models.pmedian.dual import DualGuide
-from minorant.models.pmedian.fractional import supply_within
+from minorant.models.pmedian.covering import CoveringRelaxation, Relaxed
+from minorant.models.pmedian.decomposition import DualGuide
 from minorant.models.pmedian.incumbent import Incumbent
+from minorant.models.pmedian.levels import levels_of
 from minorant.result import Status
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.families.pmedian.covering import CoveringRelaxation, Relaxed
 from minorant_oracles.families.pmedian.kernels import gains, pairs_within
-from minorant_oracles.families.pmedian.levels import levels_of
+from minorant_oracles.families.pmedian.space import Space
 
 # The first program has this many sites for each median, and some to spare.
 _SITES_A_MEDIAN, _SPARE_SITES = 4, 200
@@ -49,9 +49,9 @@ def cross_over(incumbent: Incumbent, dual: DualGuide) -> Status | None:
 
         outside = np.setdiff1d(np.argsort(-gain, kind="stable"), sites, assume_unique=True)
         wanted = np.count_nonzero(gain[outside] > site_price * (1 + 1e-10))
-        too_near = supply_within(space, opening, high * (1 + 1e-12)) < 1 - _SHARE_TOLERANCE
+        too_near = _supply_within(space, opening, high * (1 + 1e-12)) < 1 - _SHARE_TOLERANCE
         too_near &= has_demand & (high < space.diameter)
-        too_far = supply_within(space, opening, low) > 1 + _SHARE_TOLERANCE
+        too_far = _supply_within(space, opening, low) > 1 + _SHARE_TOLERANCE
         if not (wanted or too_near.any() or too_far.any()):
             return Status.STALLED
         # The runners-up come too, or they would take the newcomers' place one pass at a time.
@@ -76,3 +76,9 @@ def _solve_in_box(
     opening[levels.sites] = relaxed.opening
     radii = levels.least + levels.steps @ (relaxed.prices / penalties)
     return Relaxed(opening, radii, relaxed.site_price)
+
+
+def _supply_within(space: Space, opening: Vector, radii: Vector) -> Vector:
+    """For each customer, the total opening of the sites within its radius."""
+    sites, customers, _ = pairs_within(space, radii, np.flatnonzero(opening))
+    return np.bincount(customers, opening[sites], space.size).astype(float)

@@ -1,18 +1,16 @@
 """The graph of the pairs within the customers' radii, split into independent subgraphs."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from minorant.models.pmedian.allocation import combine
 from minorant.models.pmedian.incumbent import Incumbent
+from minorant.models.pmedian.levels import levels_of
+from minorant.models.pmedian.subgraph import Subgraph
 from minorant.models.pmedian.swaps import assign
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.families.pmedian.kernels import Pairs, pairs_within
-from minorant_oracles.families.pmedian.levels import levels_of
-from minorant_oracles.families.pmedian.subgraph import Subgraph
 from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import current_stop
 
@@ -46,7 +44,7 @@ class Graph:
         incumbent = self._incumbent
         bound = min(self.offset + subgraphs_cost, incumbent.cost)
         magnitude = incumbent.cost + 2 * self.fee * incumbent.count
-        if not incumbent.precision.whole or magnitude >= 2**52:
+        if not incumbent.whole or magnitude >= 2**52:
             bound -= sum_error(2 * self._space.size, magnitude)
         incumbent.raise_bound(bound)
 
@@ -83,8 +81,9 @@ class Graph:
     def _subgraph(self, pairs: Pairs, customers: Indices) -> Subgraph:
         incumbent, levels = self._incumbent, levels_of(pairs, self._radii[customers])
         tolerance = 0.5 * incumbent.allowed_gap() * len(levels.sites) / len(self.sites)
-        precision = replace(incumbent.precision, tolerance=tolerance)
-        return Subgraph(levels, self._space.weights[customers], self.fee, precision)
+        return Subgraph(
+            levels, self._space.weights[customers], self.fee, incumbent.whole, tolerance
+        )
 
     def _inherit(self, subgraph: Subgraph, parents: list[Subgraph]) -> None:
         """Larger radii only raise costs, so the bounds of the subgraphs that merged still hold."""
@@ -103,7 +102,7 @@ class Graph:
         rising = (beyond >= 0) & (space.weights > 0)
         typical = incumbent.cost / space.weights.sum()
         limit = np.where(rising, 2 * (beyond + typical), 0.0)  # where no site is that near
-        limit = np.ceil(limit) if incumbent.precision.whole else limit
+        limit = np.ceil(limit) if incumbent.whole else limit
         _, customers, distances = pairs_within(space, limit, self.sites)
         farther = distances > beyond[customers]
         np.minimum.at(limit, customers[farther], distances[farther])

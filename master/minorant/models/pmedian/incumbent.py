@@ -9,7 +9,6 @@ from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.families.pmedian.kernels import gains
-from minorant_oracles.families.pmedian.precision import Precision
 from minorant_oracles.families.pmedian.space import Space
 from minorant_oracles.stop import current_stop
 
@@ -28,7 +27,7 @@ class Incumbent:
         self.best = improve(space, spread, candidates)
         self.cost = self.best.cost(space)
         self.bound = 0.0
-        self.precision = Precision(space.has_whole_costs())
+        self.whole = space.has_whole_costs()
         self.if_open = np.zeros(space.size)  # a bound on the solutions that open each site
 
     def allowed_gap(self) -> float:
@@ -37,9 +36,13 @@ class Incumbent:
     def proved(self) -> bool:
         return self.cost - self.bound <= self.allowed_gap()
 
+    def round_up(self, bound: float | Vector) -> Vector:
+        """What a true bound implies for the cost of a solution."""
+        return np.ceil(bound) if self.whole else np.asarray(bound)
+
     def raise_bound(self, bound: float) -> None:
         """Keep a bound to which its rounding has been charged."""
-        self.bound = min(max(self.bound, float(self.precision.round_up(bound))), self.cost)
+        self.bound = min(max(self.bound, float(self.round_up(bound))), self.cost)
 
     def price(self, radii: Vector) -> tuple[float, Vector]:
         """Oracle 1's value and every site's gain. The bounds that follow are kept."""
@@ -60,7 +63,7 @@ class Incumbent:
 
     def candidates(self) -> Indices:
         """The best medians, and the sites that reduced costs do not keep out of better ones."""
-        hopeful = self.precision.round_up(self.if_open) < self.cost
+        hopeful = self.round_up(self.if_open) < self.cost
         hopeful[self.best.medians] = True
         return np.flatnonzero(hopeful)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
-from minorant.models.pmedian.dual import DualGuide
+from minorant.models.pmedian.decomposition import DualGuide
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.report import describe
 from minorant.result import Result, Status, finite

@@ -16,9 +16,9 @@ from minorant.models.pmedian.allocation import allocate
 from minorant.models.pmedian.graph import Graph
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.probing import probe
+from minorant.models.pmedian.subgraph import Subgraph
 from minorant.result import Status
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.pmedian.subgraph import Subgraph
 
 # Short searches find most of the radii that must rise, before a long one is spent on a subgraph.
 _NODE_LIMITS = (1, 30, math.inf)
@@ -34,7 +34,7 @@ class SemiLagrangian:
         _, gain = incumbent.price(radii)
         probe(incumbent, radii)
         fee = float(np.sort(gain)[-incumbent.count])
-        fee = round(fee) if incumbent.precision.whole else fee
+        fee = round(fee) if incumbent.whole else fee
         self._graph = Graph(incumbent, _MARGIN * radii, fee)
         self._tried: WeakKeyDictionary[Subgraph, float] = WeakKeyDictionary()  # node limits
 
@@ -108,7 +108,7 @@ class SemiLagrangian:
         if incumbent.proved():
             return []
         # Among equal shares, prefer solved counts, and then those of small subgraphs.
-        nudge = 0.01 * (1.0 if incumbent.precision.whole else incumbent.allowed_gap())
+        nudge = 0.01 * (1.0 if incumbent.whole else incumbent.allowed_gap())
         for each, cost in zip(graph.subgraphs, costs[:-1], strict=True):
             cost += ~each.settled * nudge * len(each.sites) / len(graph.sites)
         return allocate(costs, incumbent.count)[1][:-1]

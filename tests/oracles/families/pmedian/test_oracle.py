@@ -3,13 +3,12 @@ import itertools
 import numpy as np
 import pytest
 
+from minorant.models.pmedian.levels import levels_of
+from minorant.models.pmedian.subgraph import Subgraph
 from minorant_oracles.families.catalog import build_family
 from minorant_oracles.families.pmedian.kernels import gains, pairs_within
-from minorant_oracles.families.pmedian.levels import levels_of
 from minorant_oracles.families.pmedian.oracle import MedianOracle
-from minorant_oracles.families.pmedian.precision import Precision
 from minorant_oracles.families.pmedian.space import arrange
-from minorant_oracles.families.pmedian.subgraph import Subgraph
 from minorant_oracles.family import Batch
 from tests.reference.pmedian import KINDS, dense_distances, random_points
 
@@ -65,8 +64,7 @@ def test_a_subgraph_agrees_with_enumeration_for_every_count(kind, seed):
         cost = space.weights @ (travelled - levels.least) + fee * opened.sum()
         least[opened.sum()] = min(least[opened.sum()], cost)
 
-    precision = Precision(space.has_whole_costs(), 1e-9 * least.max())
-    subgraph = Subgraph(levels, space.weights, fee, precision)
+    subgraph = Subgraph(levels, space.weights, fee, space.has_whole_costs(), 1e-9 * least.max())
     for counts in (range(11), *(range(count, count + 1) for count in range(11))):
         assert subgraph.solve(counts, np.inf, np.inf)
         assert (subgraph.lower <= least * (1 + 1e-12) + 1e-9).all()

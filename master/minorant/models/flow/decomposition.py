@@ -1,33 +1,45 @@
-"""The flow problem's own bounds and its proof of infeasibility, gathered as the dual is solved."""
+"""The Lagrangian dual over arc prices, and the flow problem's own bounds as it is solved."""
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from minorant.coordinator.guide import Combination, Guide
-from minorant.models.flow.costs import CAPACITY_TOLERANCE, ArcCosts
+from minorant.executors import usable_cores
+from minorant.models.flow.costs import ArcCosts
+from minorant.models.flow.infeasibility import Shortage, find_shortage
+from minorant.problem import Problem
 from minorant_oracles.arrays import Vector
 from minorant_oracles.families.flow.oracle import ShortestPaths
 from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped
 
+# A group for each commodity lets the master mix paths freely, which saves most of the rounds.
+# Past this many, neighbouring commodities share a group, so that the cuts fit in memory.
+_MOST_GROUPS = 100_000
+# Arcs scanned in a round (about 5 ms of work) from which threads repay their hand-over.
+_THREADS_FROM = 300_000
 # A test for a shortage costs shortest paths, so it waits for prices to grow by this factor.
 _GROWTH = 10.0
 # Roundings in one arc's cost or conjugate, as magnified by the largest power.
 _FORMULA_TERMS = 100
 
 
-@dataclass(frozen=True)
-class Shortage:
-    """Priced at `prices`, the capacity is worth only `share` of what any routing would use."""
-
-    prices: Vector
-    share: float
+def dual_problem(paths: ShortestPaths, costs: ArcCosts) -> Problem:
+    upper, scale = np.where(costs.priced, np.inf, 0.0), np.sqrt(costs.typical_slopes())
+    return Problem(len(upper), [paths], 0.0, upper, scale=scale, **costs.explicit_terms())
 
 
-class FlowBounds(Guide):
+def preferences(paths: ShortestPaths) -> dict[str, Any]:
+    scans = len(np.unique(paths.origins)) * len(paths.tails)
+    threads = usable_cores() if scans >= _THREADS_FROM else 1
+    return {"method": "proximal", "groups": min(paths.size, _MOST_GROUPS), "threads": threads}
+
+
+class FlowGuide(Guide):
     """Every combination of cuts is a flow that meets the demand; this keeps the cheapest.
 
     `lower` and `upper` bound the least cost, with the rounding of their sums charged to them.
@@ -71,7 +83,7 @@ class FlowBounds(Guide):
             self._next_test = 0.0 if worth else -_GROWTH * upper  # prices already: a resumed run
         if worth > self._next_test:
             self._next_test = _GROWTH * worth
-            self.test_for_shortage(x)
+            self.test_for_shortage()
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
         return min(self.lower, self.upper), self.upper
@@ -79,23 +91,18 @@ class FlowBounds(Guide):
     def satisfied(self, lower: float, upper: float) -> bool:
         return self.shortage is not None
 
-    def test_for_shortage(self, prices: Vector) -> None:
+    def test_for_shortage(self) -> None:
         """The dual of an infeasible problem has no maximum, and the prices run off along a ray."""
-        if prices.any():
-            ray = prices / prices.max()
-            # Rounding drops the prices that stay bounded, and finds a cut that is exactly full.
-            with suppress(Stopped):
-                self.shortage = self._shortage_at(ray.round(2)) or self._shortage_at(ray)
-
-    def _shortage_at(self, prices: Vector) -> Shortage | None:
-        paid, trees = self._paths.costs(prices)
-        self.trees += trees
-        needed, available = math.fsum(paid), math.fsum(self._costs.capacity * prices)
-        # Where a full arc has no finite cost, demand that needs all the capacity is too much.
-        fits_exactly = np.isfinite(self._costs.of(self._costs.capacity)).all()
-        rounding = sum_error(int(np.count_nonzero(prices)) + 2, 1.0)
-        margin = CAPACITY_TOLERANCE + rounding if fits_exactly else -rounding
-        return Shortage(prices, available / needed) if needed > available * (1 + margin) else None
+        if self.flows is not None or self.prices is None or not self.prices.any():
+            return
+        ray = self.prices / self.prices.max()
+        # Rounding drops the prices that stay bounded, and finds a cut that is exactly full.
+        with suppress(Stopped):
+            for prices in (ray.round(2), ray):
+                if not self.shortage:
+                    paid, trees = self._paths.costs(prices)
+                    self.trees += trees
+                    self.shortage = find_shortage(self._costs, prices, paid)
 
     def _overflow_cost(self, flows: Vector, prices: Vector) -> float:
         """What it costs to move the little that exceeds a capacity, which may be a lot.

@@ -13,13 +13,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from minorant.models.pmedian.covering import CoveringRelaxation
+from minorant.models.pmedian.levels import Levels
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.families.pmedian.covering import CoveringRelaxation
-from minorant_oracles.families.pmedian.levels import Levels
-from minorant_oracles.families.pmedian.polish import polish
-from minorant_oracles.families.pmedian.precision import Precision
 from minorant_oracles.lp.highs import Basis
 from minorant_oracles.lp.weak_duality import sum_error
+from minorant_oracles.stop import current_stop
 
 _WHOLE = 1e-6  # an opening this near to 0 or 1 counts as that
 # The local search costs several nodes' time, and after the first nodes it seldom helps.
@@ -38,12 +37,16 @@ class Subgraph:
     """What is known of the least cost for each number of medians, fees included.
 
     `lower` and `upper` bound it, `solutions` attain `upper`, and `settled` marks the numbers whose
-    bounds have met. Costs are counted from every customer's least distance.
+    bounds have met. Costs are counted from every customer's least distance. If `whole`, they
+    are all integers. A bound within `tolerance` of a solution's cost proves it.
     """
 
-    def __init__(self, levels: Levels, weights: Vector, fee: float, precision: Precision) -> None:
+    def __init__(
+        self, levels: Levels, weights: Vector, fee: float, whole: bool, tolerance: float
+    ) -> None:
         self.sites = levels.sites
-        self._fee, self._precision = fee, precision
+        self._fee, self._tolerance = fee, tolerance
+        self._round_up = np.ceil if whole else np.asarray
         size = len(self.sites)
         # Single sites, at no penalty, let branching on sets decide every site in the end.
         self._sets = sparse.vstack([levels.sets, sparse.eye_array(size)], format="csr")
@@ -56,11 +59,11 @@ class Subgraph:
 
     @property
     def settled(self) -> Mask:
-        return self._stuck | (self.lower >= self.upper - self._precision.tolerance)
+        return self._stuck | (self.lower >= self.upper - self._tolerance)
 
     @property
     def cheapest_is_settled(self) -> bool:
-        return bool(self.lower.min() >= self.upper.min() - self._precision.tolerance)
+        return bool(self.lower.min() >= self.upper.min() - self._tolerance)
 
     def offer(self, opened: Mask) -> None:
         count = int(opened.sum())
@@ -70,13 +73,13 @@ class Subgraph:
 
     def solve(self, counts: range, cutoff: float, most_nodes: float) -> bool:
         """Find the least cost over `counts`, or that it is at least `cutoff`. True if done."""
-        span, precision = slice(counts.start, counts.stop), self._precision
+        span = slice(counts.start, counts.stop)
         relaxation = CoveringRelaxation(self._sets, self._penalties, counts, self._fee)
         nodes = [_Node(self.lower[span].min(), (), np.zeros(len(self.sites), dtype=bool), None)]
         discarded, solved = math.inf, 0  # the least bound on all that was pruned
 
         def hopeless(bound: float | Vector) -> Mask:
-            return (bound >= cutoff) | (bound >= self.upper[span].min() - precision.tolerance)
+            return (bound >= cutoff) | (bound >= self.upper[span].min() - self._tolerance)
 
         while nodes and not hopeless(nodes[0].bound) and solved < most_nodes:
             node = nodes[0]
@@ -96,17 +99,16 @@ class Subgraph:
             surplus = float(np.maximum(loads - price, 0.0).sum())
             dual = total - surplus + min((self._fee - price) * it for it in (counts[0], counts[-1]))
             dual -= self._rounding(total + surplus + (self._fee + price) * counts[-1])
-            bound = max(node.bound, float(precision.round_up(dual)))
+            bound = max(node.bound, float(self._round_up(dual)))
             branch = self._set_to_branch_on(relaxed.opening, required, node.closed)
             if not hopeless(bound) and (branch is None or solved % _NODES_A_SEARCH == 0):
-                start = relaxed.opening > 0.5
-                self.offer(polish(self._sets, self._penalties, self._fee, counts, start))
+                self.offer(self._local_search(counts, relaxed.opening > 0.5))
             solved += 1
             if hopeless(bound) or branch is None:
                 discarded = min(discarded, bound)
                 continue
 
-            if_open = precision.round_up(dual + np.maximum(price - loads, 0.0))
+            if_open = self._round_up(dual + np.maximum(price - loads, 0.0))
             fixed = hopeless(if_open) & ~node.closed
             discarded = min(discarded, if_open[fixed].min(initial=math.inf))
             closed, basis = node.closed | fixed, relaxation.basis()
@@ -126,7 +128,7 @@ class Subgraph:
         saved = np.append(0.0, np.cumsum(np.sort(loads)[::-1]))
         fees = self._fee * np.arange(len(saved))
         bounds = total_price - saved + fees - self._rounding(total_price + saved + fees)
-        self.lower = np.maximum(self.lower, self._precision.round_up(bounds))
+        self.lower = np.maximum(self.lower, self._round_up(bounds))
 
     def _set_to_branch_on(self, opening: Vector, required: Mask, closed: Mask) -> int | None:
         """A large, half-open set. Closing one site would only move its share to a neighbour."""
@@ -136,3 +138,33 @@ class Subgraph:
         score = balance * (self._sets @ (opening > _WHOLE)) * np.sqrt(np.diff(self._sets.indptr))
         score[balance <= _WHOLE] = 0.0
         return int(score.argmax()) if score.any() else None
+
+    def _local_search(self, counts: range, opened: Mask) -> Mask:
+        """Bring the number of open sites within `counts`, then open, close or exchange sites."""
+        sets, penalties, fee = self._sets, self._penalties, self._fee
+        least_gain = 1e-12 * (penalties.sum() + fee)
+        while not current_stop().due:
+            cover, count = sets @ opened, int(opened.sum())
+            alone = np.flatnonzero(cover == 1)
+            opening = np.where(opened, -np.inf, (penalties * (cover == 0)) @ sets - fee)
+            closing = np.where(opened, fee - (penalties * (cover == 1)) @ sets, -np.inf)
+            enter, leave = int(opening.argmax()), int(closing.argmax())
+            if count not in counts:
+                opened[enter if count < counts[0] else leave] ^= True
+                continue
+
+            moves = [(opening[enter] + closing[leave], [enter, leave])]
+            moves += [(opening[enter], [enter])] if count + 1 in counts else []
+            moves += [(closing[leave], [leave])] if count - 1 in counts else []
+            # An exchange also spares the sets that pass from the leaving site to the other.
+            fragile = sets[alone]
+            spared = (fragile.multiply(opened).T.multiply(penalties[alone]) @ fragile).tocoo()
+            if spared.nnz:
+                exchanges = spared.data + closing[spared.row] + opening[spared.col]
+                best = exchanges.argmax()
+                moves.append((exchanges[best], [spared.row[best], spared.col[best]]))
+            gain, flipped = max(moves, key=lambda move: move[0])
+            if gain <= least_gain:
+                break
+            opened[flipped] ^= True
+        return opened

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from minorant.models.flow import assignment
+from minorant.models.flow import decomposition
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles
 from tests.isolation import ROOT
@@ -151,7 +151,7 @@ def test_no_time_gives_no_flow(busy):
 
 
 def test_commodities_share_groups_past_the_limit(busy, monkeypatch):
-    monkeypatch.setattr(assignment, "_MOST_GROUPS", 100)
+    monkeypatch.setattr(decomposition, "_MOST_GROUPS", 100)
     assert solve(*busy[0]).objective == pytest.approx(busy[1], rel=1.1e-6)
 
 

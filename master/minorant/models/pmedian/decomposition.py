@@ -5,17 +5,20 @@ import math
 import numpy as np
 
 from minorant.coordinator.guide import Combination, Guide
-from minorant.models.pmedian.fractional import fractional_cost
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.problem import Problem
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.pmedian.kernels import gains
+from minorant_oracles.families.pmedian.kernels import gains, pairs_within
 from minorant_oracles.families.pmedian.oracle import MedianOracle
+from minorant_oracles.families.pmedian.space import Space
+from minorant_oracles.stop import current_stop
 
 # Costing the fractional medians takes as long as a round; it is done this seldom until the end.
 _MASTERS_A_CERTIFICATE = 8
 # The swap search runs after this many masters, and whenever their number has doubled.
 _FIRST_SEARCH = 24
+# Shares that sum to 1 do so only to within this.
+_SHARE_TOLERANCE = 1e-9
 
 
 class DualGuide(Guide):
@@ -73,7 +76,7 @@ class DualGuide(Guide):
     def is_solved(self) -> bool:
         """Whether the dual can raise the bound by no more than the allowed gap."""
         incumbent = self._incumbent
-        reachable = min(float(incumbent.precision.round_up(self._ceiling())), incumbent.cost)
+        reachable = min(float(incumbent.round_up(self._ceiling())), incumbent.cost)
         near = self._ceiling() - self.value <= incumbent.allowed_gap()
         return near or reachable <= incumbent.bound or incumbent.proved()
 
@@ -99,3 +102,28 @@ def _first_radii(incumbent: Incumbent) -> Vector:
     gain = losses[0] if incumbent.count == 1 else math.sqrt(saving * max(saving, losses.min()))
     shares = np.divide(gain, losses, out=np.ones(len(losses)), where=losses > gain)
     return np.where(space.weights > 0, first + shares[slots[0]] * (second - first), 0.0)
+
+
+def fractional_cost(space: Space, opening: Vector, radii: Vector) -> float:
+    """The cost of serving each customer from its nearest sites, each up to its share of opening.
+
+    It bounds the Lagrangian dual from above. `radii` only guesses how far that reaches.
+    """
+    if opening.sum() < 1 - _SHARE_TOLERANCE / 2:
+        return math.inf
+    sites, cost = np.flatnonzero(opening), 0.0
+    reach = 1.2 * np.maximum(radii, 0.1 * np.median(radii[radii > 0]) if (radii > 0).any() else 1.0)
+    reach[space.weights == 0] = 0.0
+    while reach.any():
+        current_stop().check()
+        site, customer, distance = pairs_within(space, reach, sites)
+        order = np.lexsort((distance, customer))
+        share, customer = opening[site[order]], customer[order]
+        supply = np.bincount(customer, share, space.size)
+        nearer = np.cumsum(share) - share - (np.cumsum(supply) - supply)[customer]
+        taken = np.clip(1 - nearer, 0.0, share)
+        done = (reach > 0) & (supply >= 1 - _SHARE_TOLERANCE)
+        travelled = np.bincount(customer, taken * distance[order], space.size)
+        cost += float(space.weights[done] @ travelled[done])
+        reach = np.where(done, 0.0, 2 * reach)
+    return cost

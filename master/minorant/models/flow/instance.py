@@ -1,0 +1,52 @@
+"""A network with its demand, and the solve that routes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from minorant.models.flow.costs import ArcCosts
+from minorant.models.flow.decomposition import FlowGuide, dual_problem, preferences
+from minorant.models.flow.graph import Graph
+from minorant.models.flow.infeasibility import explain_shortage, unreachable
+from minorant.models.flow.report import describe
+from minorant.result import Result, Status, finite, relative_gap
+from minorant.session import Session
+
+_SOLVED = (Status.OPTIMAL, Status.CONVERGED, Status.UNBOUNDED)
+
+
+@dataclass(frozen=True)
+class Assignment:
+    graph: Graph
+    costs: ArcCosts
+    details: bool
+
+    def solve(self, session: Session) -> Result:
+        graph, costs, paths = self.graph, self.costs, self.graph.paths
+        if not paths.size:
+            result, nothing = Result(Status.OPTIMAL, 0.0, 0.0, 0.0), np.zeros(len(graph.arcs))
+            return describe(result, graph, costs, nothing, nothing, self.details)
+        if cause := unreachable(graph):
+            return Result(Status.INFEASIBLE, message=cause)
+        prefer = preferences(paths)
+        guide = FlowGuide(paths, costs, min(session.options.groups or prefer["groups"], paths.size))
+        dual = session.solve(dual_problem(paths, costs), guide=guide, prefer=prefer)
+        if dual.status in (*_SOLVED, Status.STALLED, Status.FAILED):
+            guide.test_for_shortage()
+        session.count(oracle_calls=guide.trees)
+        if guide.shortage:
+            return Result(Status.INFEASIBLE, message=explain_shortage(guide.shortage, graph, costs))
+
+        lower = None if guide.prices is None else min(guide.lower, guide.upper)
+        upper = finite(guide.upper)
+        status, message = dual.status, dual.message
+        gap = relative_gap(lower, upper)
+        if gap is not None and gap <= session.options.gap:
+            status, message = Status.OPTIMAL, ""
+        elif status in _SOLVED:
+            status = Status.STALLED
+            message = "the prices no longer improve, but no flow was found that closes the gap"
+        elif upper is None and not message:
+            message = "no flow within the capacities was found yet"
+        result = Result(status, upper, lower, upper, message=message)
+        return describe(result, graph, costs, guide.flows, guide.prices, self.details)
