@@ -1,0 +1,34 @@
+"""True bounds at every iteration and the right status, on problems whose answers are known."""
+
+import pytest
+
+import minorant
+from tests.reference.functions import LUKSAN_VLCEK, haarala
+from tests.reference.generator import KINDS, describe, generate
+from tests.reference.generator.trial import FAULTS, STALL, judge
+
+RUNS = 400
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_generated_problems(kind):
+    reports = {verdict: [] for verdict in ("right", STALL, *FAULTS)}
+    for seed in range(KINDS.index(kind), RUNS, len(KINDS)):
+        trial = generate(seed)
+        outcome = judge(trial)
+        reports[outcome.verdict].append(f"{describe(seed, trial)}: {outcome.detail}")
+    assert not [report for fault in FAULTS for report in reports[fault]]
+    # Stalls are honest, and the benchmark measures how rare they are. Two in 40 are not rare.
+    assert len(reports[STALL]) <= 1, reports[STALL]
+
+
+FUNCTIONS = LUKSAN_VLCEK | {f"{name} in 50": each for name, each in haarala(50).items()}
+
+
+@pytest.mark.parametrize("boxed", [False, True])
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_classic_functions_end_optimal_on_defaults(name, boxed):
+    classic = FUNCTIONS[name]
+    result = minorant.solve(classic.problem(box=classic.box if boxed else None))
+    assert result.status == "optimal"
+    assert classic.within_bounds(result)
