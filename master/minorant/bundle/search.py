@@ -65,6 +65,7 @@ class Search:
         self.proved = -math.inf  # the part of `lower` that needs no witness
         # How far the steps keep from each constraint's cuts, for the error in its oracle.
         self.margins = np.zeros(bundle.owner_count - bundle.groups)
+        self.witness_only = False  # whether the multipliers' own bound is passed over
         self.doubt = ""  # why `lower` is not certified, if it is not
         self.minorant: Minorant | None = None  # from the latest master
         self._latest: tuple[Master, Step] | None = None  # the step that last steered
@@ -144,6 +145,9 @@ class Search:
     def _certify(self, master: Master, step: Step, steering: bool) -> None:
         formulation, bundle = self.formulation, self.bundle
         self.minorant = below = lagrangian(formulation, bundle, step)
+        if self.witness_only:
+            self.lower = max(self.lower, float(self._witness(step, -math.inf)))
+            return
         bound = lower_bound(formulation, bundle, step, below, self.proved)
         unrestricted = master.lower is formulation.lower and master.upper is formulation.upper
         if unrestricted and not (steering and self.margins.any()):

@@ -32,6 +32,8 @@ class Guide:
     combination: Combination | None = None
     # The expected distance from the start to a solution, in the preconditioned norm.
     reach: float | None = None
+    # Whether only `certify` may close the gap, since the model must hand over the point behind it.
+    needs_own_bound = False
 
     def certify(self, combination: Combination) -> float:
         """A true lower bound from the model's own knowledge, such as a repaired primal point.

@@ -193,6 +193,7 @@ class Coordinator:
         self._recovery = Recovery(layout, bundle, self._guide)
         solver, witness = MasterSolver(options.backend), self._recovery.witness
         self._search = Search(formulation, bundle, options.gap, solver, witness)
+        self._search.witness_only = self._guide.needs_own_bound
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
         self._method = self._method_type(self._search, self._guide.reach)
 
