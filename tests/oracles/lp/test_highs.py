@@ -96,6 +96,7 @@ def test_changes_reach_both_highs_and_the_program():
     highs.set_bounds(0.5, 9, [4])
     highs.set_row_bounds([2, 3], INF, [5, 1])
     highs.set_entries(np.array([0, 2]), np.array([1, 1]), np.array([4.0, 0.0]))
+    highs.set_entries(np.array([0, 2]), np.array([1, 1]), np.array([3.0, 1.0]))
     highs.add_rows(np.ones((1, 30)), 9, INF)
     highs.add_columns([0.1, 0.2], np.eye(21, 2), 0, 1)
     highs.delete(rows=[7], columns=[9, 8])

@@ -1,5 +1,6 @@
 """A program and HiGHS's copy of it, changed together."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -67,12 +68,20 @@ class Model:
         """Each place may be listed once."""
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
             self._model.changeCoeff(*entry)
-        matrix = self.program.matrix
-        old, new = (
-            sparse.csr_array((entries, (rows, columns)), shape=matrix.shape)
-            for entries in (matrix[rows, columns], values)
-        )
-        self._reshape(replace(self.program, matrix=matrix - old + new))
+        matrix = copy.copy(self.program.matrix)  # shares the pattern, which seldom changes
+        height, width = matrix.shape
+        stored = np.repeat(np.arange(height) * width, np.diff(matrix.indptr)) + matrix.indices
+        wanted = rows.astype(np.int64) * width + columns
+        places = np.searchsorted(stored, wanted)
+        if matrix.has_canonical_format and (np.append(stored, -1)[places] == wanted).all():
+            matrix.data = matrix.data.astype(float)
+            matrix.data[places] = values
+        else:
+            kept = ~np.isin(stored, wanted)
+            entries = np.append(matrix.data[kept], values)
+            positions = np.divmod(np.append(stored[kept], wanted), width)
+            matrix = sparse.csr_array((entries, positions), shape=matrix.shape)
+        self._reshape(replace(self.program, matrix=matrix))
 
     def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
         new = LinearProgram.of(0, matrix, lower, upper, 0, 0)
