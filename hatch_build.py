@@ -42,6 +42,8 @@ class CompileKernels(BuildHookInterface):
         for root in _SOURCE_ROOTS:
             for file in (scratch / root).rglob("*.nb[ic]"):
                 build_data["force_include"][str(file)] = str(file.relative_to(scratch / root))
+                # That is machine code, so the wheel's tag names this Python and platform.
+                build_data.update(pure_python=False, infer_tag=True)
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._scratch.cleanup()
