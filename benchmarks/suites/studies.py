@@ -13,10 +13,10 @@ from benchmarks.harness import print_table, run_minorant
 from minorant.coordinator.guide import Guide
 from minorant.formats.hydrothermal.reader import read_study
 from minorant.formats.hydrothermal.schema import Method
-from minorant.models.hydrothermal.dual import dual_problem, solve_dual
+from minorant.models.hydrothermal.decomposition import dual_problem, solve_dual
 from minorant.options import Options
 from minorant.session import Session
-from minorant_oracles.families.hydrothermal.family import Plants
+from minorant_oracles.families.power.plants import Plants
 from minorant_oracles.files import LocalFiles
 from tests.reference.hydrothermal_mip import optimum
 

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from minorant.formats.expansion.reader import read_study
-from minorant.models.expansion.formulation import Formulation
+from minorant.models.expansion.decomposition import Formulation
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import UploadedFiles
 from tests.models.expansion.test_expansion import EXAMPLE

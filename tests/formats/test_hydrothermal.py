@@ -5,7 +5,7 @@ import pytest
 
 from minorant.formats.hydrothermal.reader import read_study
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.hydrothermal.system import System
+from minorant_oracles.families.power.system import System
 from minorant_oracles.files import UploadedFiles
 
 FILES = {

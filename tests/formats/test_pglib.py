@@ -7,7 +7,7 @@ import pytest
 
 from minorant.formats.pglib import read_case
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.commitment.fleet import Fleet
+from minorant_oracles.families.power.fleet import Fleet
 from minorant_oracles.files import UploadedFiles
 from tests.isolation import ROOT
 from tests.models.commitment.cases import case_of, parsed, plain_unit
@@ -40,7 +40,7 @@ def line_of(text, part):
 )
 def test_other_ways_of_saving_give_the_same_case(content):
     clean, case = read(TEXT), read(content)
-    assert set(case.units) == set(clean.units)
+    assert {unit.rules for unit in case.units} == {unit.rules for unit in clean.units}
     assert np.array_equal(case.demand, clean.demand)
     assert np.array_equal(case.renewable_maximum.sum(axis=0), clean.renewable_maximum.sum(axis=0))
 
@@ -79,8 +79,8 @@ def test_a_curve_is_made_convex_and_ends_at_the_limits():
     points = [(10.0001, 100), (20, 400), (30, 500), (30, 550), (49.9999, 1500)]
     curve = [{"mw": mw, "cost": cost} for mw, cost in points]
     (unit,) = parsed(case_of([plain_unit(10, 50, 0, piecewise_production=curve)], [1])).units
-    assert unit.curve_power == (10, pytest.approx(30, abs=1e-3), 50)
-    assert unit.curve_cost == (100, 500, 1500)
+    assert tuple(unit.points) == (10, pytest.approx(30, abs=1e-3), 50)
+    assert tuple(unit.costs) == (100, 500, 1500)
 
 
 def test_any_mutation_parses_or_is_an_input_error():

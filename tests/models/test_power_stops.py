@@ -83,7 +83,7 @@ def test_commitment(tmp_path):
 @pytest.mark.parametrize(
     ("method", "stages"),
     [
-        ({}, ["plain_obstacle", "evaluate", "certify", "take_turns", "dispatch", "search"]),
+        ({}, ["plain_obstacle", "evaluate", "certify", "sweep_in_order", "dispatch", "search"]),
         ({"decomposition": "duplication"}, ["_demand_multipliers"]),
         ({"lagrangian": "sharp"}, ["minimise"]),
     ],

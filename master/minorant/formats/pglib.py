@@ -4,7 +4,7 @@ import numpy as np
 
 from minorant.formats.json_document import LARGEST, Node, parse_json
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.commitment.case import MAX_PERIODS, Case, ThermalUnit
+from minorant_oracles.families.power.system import MAX_PERIODS, Case, Unit
 from minorant_oracles.files import Files
 from minorant_oracles.stop import current_stop
 
@@ -67,7 +67,7 @@ def _renewable(node: Node, periods: int) -> tuple[Vector, Vector]:
     return least, most
 
 
-def _unit(name: str, node: Node) -> ThermalUnit:
+def _unit(name: str, node: Node) -> Unit:
     current_stop().check()
     fields = node.fields(*_UNIT_KEYS)
     minimum = fields["power_output_minimum"].number(0)
@@ -78,25 +78,29 @@ def _unit(name: str, node: Node) -> ThermalUnit:
     curve_power, curve_cost = _curve(fields["piecewise_production"], minimum, maximum)
     initially_on = fields["unit_on_t0"].flag()
     initial_power = fields["power_output_t0"].number(0)
-    return ThermalUnit(
+    up, down = (fields[key].whole_number() for key in ("time_up_t0", "time_down_t0"))
+    return Unit(
         name=name,
-        minimum=minimum,
-        maximum=maximum,
+        kind="thermal",
+        points=np.array(curve_power),
+        costs=np.array(curve_cost),
+        quadratic=0.0,
+        start_lags=np.array(lags),
+        start_costs=np.array(startup_costs),
+        min_up=max(1, fields["time_up_minimum"].whole_number()),
+        min_down=max(1, fields["time_down_minimum"].whole_number()),
         ramp_up=_limit(fields["ramp_up_limit"]),
         ramp_down=_limit(fields["ramp_down_limit"]),
-        startup_limit=_limit(fields["ramp_startup_limit"]),
-        shutdown_limit=_limit(fields["ramp_shutdown_limit"]),
-        minimum_up=max(1, fields["time_up_minimum"].whole_number()),
-        minimum_down=max(1, fields["time_down_minimum"].whole_number()),
+        start_limit=_limit(fields["ramp_startup_limit"]),
+        stop_limit=_limit(fields["ramp_shutdown_limit"]),
         must_run=fields["must_run"].flag(),
         initially_on=initially_on,
+        initial_periods=up if initially_on else down,
         initial_power=initial_power if initially_on else 0.0,
-        initial_up=fields["time_up_t0"].whole_number(),
-        initial_down=fields["time_down_t0"].whole_number(),
-        startup_lags=lags,
-        startup_costs=startup_costs,
-        curve_power=curve_power,
-        curve_cost=curve_cost,
+        maintenance=np.empty(0, np.int64),
+        emission=0.0,
+        reserve=0,
+        assumed_off=down,
     )
 
 

@@ -11,7 +11,7 @@ from minorant.formats.hydrothermal.tree import SeriesReader, read_tree
 from minorant.formats.hydrothermal.units import Path, read_units
 from minorant.formats.toml_file import StudyFile
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.hydrothermal.system import System
+from minorant_oracles.families.power.system import System
 from minorant_oracles.files import Files
 
 # Plants times nodes. Each cut keeps two numbers for each, and a run keeps some hundred cuts.

@@ -9,7 +9,7 @@ from minorant.formats.hydrothermal.schema import LARGEST, MAX_NODES, Column, Ser
 from minorant.formats.toml_file import Key, StudyFile
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.hydrothermal.system import Tree
+from minorant_oracles.families.power.system import Tree
 from minorant_oracles.stop import current_stop
 
 # Three children written as 0.333 pass; a branch that is left out does not.
@@ -19,9 +19,7 @@ _LEAST_PROBABILITY = 1e-9  # below this a node's costs vanish in the solvers' to
 
 def read_tree(file: StudyFile, study: Study) -> Tree:
     if study.tree is None:
-        line = np.arange(study.periods)
-        names = [str(k + 1) for k in line]
-        return Tree(names, line - 1, line, np.ones(study.periods), study.hours)
+        return Tree.chain(study.periods, study.hours)
     name = file.relative(study.tree, "tree")
     table = read_table(file.files, name, ("node", "parent", "probability"))
     if not 1 <= len(table.rows) <= MAX_NODES:

@@ -11,9 +11,8 @@ import numpy as np
 from minorant.formats.hydrothermal.schema import Study, UnitBase, UnitSection
 from minorant.formats.pglib import read_case
 from minorant.formats.toml_file import Key, StudyFile
-from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.families.commitment.case import ThermalUnit
-from minorant_oracles.families.hydrothermal.system import Tree, Unit
+from minorant_oracles.arrays import Vector
+from minorant_oracles.families.power.system import Tree, Unit
 
 # The dynamic program keeps one number for each node and each period of a minimum time or lag.
 _MOST_STATES = 50_000_000
@@ -110,31 +109,12 @@ def _curve(file: StudyFile, given: UnitSection, path: Path) -> tuple[Vector, Vec
     return points, costs + given.fixed_cost + given.linear_cost * points
 
 
-def _imported_unit(other: ThermalUnit, shared: dict[str, Any]) -> Unit:
-    lags: Indices = np.array([0, *other.startup_lags[1:]])
-    costs = np.array(other.startup_costs, dtype=float)
-    if other.startup_lags[0] > other.minimum_down:
+def _imported_unit(unit: Unit, shared: dict[str, Any]) -> Unit:
+    lags, costs = np.append(0, unit.start_lags[1:]), unit.start_costs
+    if unit.start_lags[0] > unit.min_down:
         # Sooner than the hottest category's lag, the library's model allows only the coldest.
-        lags, costs = np.array([0, *other.startup_lags]), np.append(costs[-1], costs)
-    return Unit(
-        name=other.name,
-        points=np.array(other.curve_power, dtype=float),
-        costs=np.array(other.curve_cost, dtype=float),
-        quadratic=0.0,
-        start_lags=lags,
-        start_costs=costs,
-        min_up=other.minimum_up,
-        min_down=other.minimum_down,
-        ramp_up=other.ramp_up,
-        ramp_down=other.ramp_down,
-        start_limit=other.startup_limit,
-        stop_limit=other.shutdown_limit,
-        must_run=other.must_run,
-        initially_on=other.initially_on,
-        initial_periods=other.initial_up if other.initially_on else other.initial_down,
-        initial_power=other.initial_power,
-        **shared,
-    )
+        lags, costs = np.append(0, unit.start_lags), np.append(costs[-1], costs)
+    return replace(unit, start_lags=lags, start_costs=costs, assumed_off=None, **shared)
 
 
 def _finished(file: StudyFile, tree: Tree, unit: Unit, path: Path) -> Unit:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.models.commitment.mixture import Mix, Mixer
+from minorant.models.commitment.dantzig_wolfe import Mix, RestrictedMaster
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.commitment.fleet import Fleet
+from minorant_oracles.families.power.fleet import Fleet
 
 _ROUNDS = 6  # of column generation after a decision
 # A unit that is on by less than this is too large for the need, as is any of half its size.
@@ -15,7 +15,12 @@ _SLIGHT, _ALIKE = 0.3, 0.5
 
 
 def dive(
-    mixer: Mixer, mix: Mix, sizes: Vector, allowance: float, tolerance: float, cutoff: float
+    master: RestrictedMaster,
+    mix: Mix,
+    sizes: Vector,
+    allowance: float,
+    tolerance: float,
+    cutoff: float,
 ) -> Iterator[Mix]:
     """Yield each mix met on the way down that has no undecided unit.
 
@@ -33,7 +38,7 @@ def dive(
         unit = mix.undecided[np.argmax(sizes[mix.undecided])]
         children: list[Mix] = []
         for fleet in _decisions(mix, unit):
-            children.append(child := mixer.solve(fleet, tolerance, _ROUNDS, mix.bound, cutoff))
+            children.append(child := master.solve(fleet, tolerance, _ROUNDS, mix.bound, cutoff))
             if not len(child.undecided):
                 cutoff = cutoff if child.missed.any() else min(cutoff, child.cost)
                 yield child

@@ -5,20 +5,19 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
-from minorant.coordinator.guide import Guide
-from minorant.models.commitment.details import figures, tables
-from minorant.models.commitment.impossible import (
-    Impossible,
+from minorant.models.commitment.decomposition import DualGuide, Market
+from minorant.models.commitment.infeasibility import (
+    Infeasible,
     check_each_period,
     check_runaway_prices,
 )
-from minorant.models.commitment.market import Market
 from minorant.models.commitment.recovery import Recovery
+from minorant.models.commitment.report import figures, tables
 from minorant.models.commitment.settlement import Settlement, settle
 from minorant.result import Result, Status, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix
-from minorant_oracles.families.commitment.case import Case, ThermalUnit
+from minorant_oracles.families.power.system import Case, Unit
 from minorant_oracles.stop import Stopped
 
 _log = logging.getLogger(__name__)
@@ -28,17 +27,6 @@ _GAP_SHARE, _TIME_SHARE = 0.1, 0.7
 # Up to this many groups, the iterations that they save outweigh their cost in the master.
 _MOST_GROUPS = 300
 _DUST = 1e-14  # of the highest price: what an interior-point master leaves of a zero
-
-
-class _Dual(Guide):
-    def __init__(self, ceiling: float) -> None:
-        self._ceiling = ceiling
-
-    def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        return -upper, math.inf
-
-    def satisfied(self, lower: float, upper: float) -> bool:
-        return -upper > self._ceiling
 
 
 @dataclass(frozen=True)
@@ -57,14 +45,14 @@ class Commitment:
             )
         try:
             return self._solve(Market(self.case), session)
-        except Impossible as proof:
+        except Infeasible as proof:
             return Result(Status.INFEASIBLE, message=str(proof))
         except Stopped:
             return Result(session.stop_reason() or Status.TIME_LIMIT)
 
     def _solve(self, market: Market, session: Session) -> Result:
         check_each_period(market)
-        gap, guide = session.options.gap, _Dual(market.cost_ceiling())
+        gap, guide = session.options.gap, DualGuide(market.cost_ceiling())
         shares = {"gap": _GAP_SHARE * gap, "time_limit": _TIME_SHARE * session.stop.seconds_left}
         dual = session.solve(
             market.dual(),
@@ -120,16 +108,16 @@ def _with_cost(priced: Result, bound: float, cost: float, session: Session) -> R
     return replace(result, status=session.stop_reason() or result.status)
 
 
-def _earlier_stops_count(unit: ThermalUnit) -> bool:
+def _earlier_stops_count(unit: Unit) -> bool:
     """Whether a stop before the latest can open a cheaper category than the latest does."""
-    lags, costs = unit.startup_lags, unit.startup_costs
+    lags, costs = unit.start_lags, unit.start_costs
     # After a rest shorter than the first lag, the latest stop opens only the coldest category.
-    rests = [(unit.minimum_down, costs[-1])] * (unit.minimum_down < lags[0])
-    rests += [(max(lag, unit.minimum_down), cost) for lag, cost in zip(lags, costs, strict=True)]
+    rests = [(unit.min_down, costs[-1])] * int(unit.min_down < lags[0])
+    rests += [(max(lag, unit.min_down), cost) for lag, cost in zip(lags, costs, strict=True)]
     return any(
         cost < min(own_cost, costs[-1])
         and rest < lag
-        and rest + unit.minimum_up + unit.minimum_down < next_lag
+        and rest + unit.min_up + unit.min_down < next_lag
         for rest, own_cost in rests
         for lag, next_lag, cost in zip(lags, lags[1:], costs, strict=False)
     )

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.coordinator.guide import Combination
+from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, Mix, RestrictedMaster
+from minorant.models.commitment.decomposition import Market
 from minorant.models.commitment.dive import dive
-from minorant.models.commitment.market import Market
-from minorant.models.commitment.mixture import Columns, GaveUp, Mix, Mixer
+from minorant.models.commitment.extensive_form import ExtensiveForm
 from minorant.models.commitment.settlement import unit_costs
-from minorant.models.commitment.whole_program import any_schedule, cheap_schedule
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.stop import Stopped
@@ -43,16 +43,16 @@ class Recovery:
         self._unbalanced: Mix | None = None
 
     def run(self, combination: Combination | None) -> None:
-        """Raises `Impossible` if there is no schedule."""
+        """Raises `Infeasible` if there is no schedule."""
         with contextlib.suppress(Stopped):
             market, prices = self._market, self._prices
             best = Columns.best(market.fleet, prices, np.arange(len(market.fleet)))
             self.best_profits = -best.losses(prices)
-            self._mixer = Mixer(market, _seeds(market, combination, best), prices)
+            self._master = RestrictedMaster(market, _seeds(market, combination, best), prices)
             try:
                 self._search()
             finally:
-                self._session.count(oracle_calls=self._mixer.oracle_calls)
+                self._session.count(oracle_calls=self._master.oracle_calls)
 
     def _search(self) -> None:
         market, root, finished = self._market, None, False
@@ -60,10 +60,10 @@ class Recovery:
             root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds=30)
             self._find_first(root)
         if market.fleet.must_be_on.size <= _SMALL and self._wanting:
-            schedules, finished = cheap_schedule(market, self._prices, self._session.options.gap)
+            schedules, finished = ExtensiveForm(market).cheap_schedule(self._session.options.gap)
             self._offer(schedules)
         if self.best is None:
-            self._offer(any_schedule(market, self._prices))
+            self._offer(ExtensiveForm(market).any_schedule())
         with contextlib.suppress(GaveUp):
             if root is not None and not finished:
                 self._improve(root)
@@ -92,15 +92,15 @@ class Recovery:
             self._dive_near(last.on > 0.5, distance <= 2 * 3**attempt)
 
     def _improve(self, root: Mix) -> None:
-        first, failures, dives = self._mixer.solves, 0, 0
+        first, failures, dives = self._master.solves, 0, 0
         units, work_a_solve = max(len(root.on), _FEWEST_COUNTED), 0.3 + root.on.size / 7000
         while self.best is not None and self._wanting:
             work, patience = next(effort for least, *effort in _EFFORT if self._gap * units > least)
-            if (self._mixer.solves - first) * work_a_solve >= work or failures >= patience:
+            if (self._master.solves - first) * work_a_solve >= work or failures >= patience:
                 break
             before, on = self.cost, self.best.schedules[:, 0] > 0.5
             differs = np.abs(on - root.on) > 0.01
-            self._mixer.add(self.best)
+            self._master.add(self.best)
             self._dive_near(on, differs if dives % 3 < 2 else self._some_units(differs))
             dives, failures = dives + 1, 0 if self.cost < before else failures + 1
 
@@ -115,7 +115,7 @@ class Recovery:
         """Find the cheapest outputs for the best commitment."""
         if self.best is not None and self._gap > _FINAL_TOLERANCE:
             on = self.best.schedules[:, 0] > 0.5
-            self._mixer.add(self.best)
+            self._master.add(self.best)
             self._consider(self._solve(on, ~on, 40, _FINAL_TOLERANCE * self._scale))
 
     def _dive_near(self, on: Matrix, freed: Matrix) -> None:
@@ -130,7 +130,7 @@ class Recovery:
             allowance = (self.cost - start.cost) / 2
             # The LPs are not solved to the end, so a mix a little dearer may still lead somewhere.
             cutoff = self.cost + 0.1 * (self.cost - self._bound)
-        for mix in dive(self._mixer, start, sizes, allowance, self._tolerance, cutoff):
+        for mix in dive(self._master, start, sizes, allowance, self._tolerance, cutoff):
             self._consider(mix)
 
     def _solve(self, on: Matrix, off: Matrix, rounds: int, tolerance: float = math.inf) -> Mix:
@@ -139,7 +139,7 @@ class Recovery:
             fleet, must_be_on=fleet.must_be_on | on, must_be_off=fleet.must_be_off | off
         )
         tolerance = min(tolerance, self._tolerance)
-        return self._mixer.solve(fleet, tolerance, rounds, self._bound, self.cost)
+        return self._master.solve(fleet, tolerance, rounds, self._bound, self.cost)
 
     def _consider(self, mix: Mix) -> None:
         if not mix.missed.any():

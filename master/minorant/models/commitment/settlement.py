@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from minorant.models.commitment.market import Market
+from minorant.models.commitment.decomposition import Market
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.families.commitment.fleet import Fleet
+from minorant_oracles.families.power.fleet import Fleet
 
 
 def unit_costs(fleet: Fleet, schedules: Matrix) -> Vector:

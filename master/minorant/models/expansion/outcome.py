@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.formats.expansion.study import Study
-from minorant.models.expansion.formulation import GRADES, Formulation
-from minorant.models.expansion.sheet import Key
+from minorant.models.expansion.decomposition import GRADES, Formulation
+from minorant.models.expansion.stages import Key
 from minorant.result import Result
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.stochastic.oracle import RecourseFamily
@@ -37,16 +37,16 @@ class Outcome:
 def work_out(
     formulation: Formulation, family: RecourseFamily, x: Vector, result: Result
 ) -> Outcome:
-    study, sheet = formulation.study, formulation.sheet
+    study, stages = formulation.study, formulation.stages
     values = _all_columns(formulation, family, x)
-    values = np.where(np.abs(values) < _DUST, 0.0, values) * sheet.sizes
+    values = np.where(np.abs(values) < _DUST, 0.0, values) * stages.sizes
 
     def series(*heads: Key) -> Matrix:
         """The sum of the columns whose keys are one of these followed by a period."""
         total = np.zeros((len(values), study.periods))
         for head in heads:
             for period in range(study.periods):
-                if (column := sheet.positions.get((*head, period))) is not None:
+                if (column := stages.positions.get((*head, period))) is not None:
                     total[:, period] += values[:, column]
         return total
 
@@ -84,7 +84,7 @@ def work_out(
 
 
 def _all_columns(formulation: Formulation, family: RecourseFamily, x: Vector) -> Matrix:
-    late = formulation.sheet.late
+    late = np.array(formulation.stages.late)
     values = np.full((family.size, len(late)), math.nan)
     values[:, ~late] = x
     stop = Stop(_GRACE_SECONDS) if current_stop().due else current_stop()

@@ -8,15 +8,15 @@ import numpy as np
 
 from minorant.coordinator.guide import Combination, Guide
 from minorant.formats.hydrothermal.schema import Method
-from minorant.models.hydrothermal.dual import preconditioner
+from minorant.models.hydrothermal.decomposition import preconditioner
 from minorant.models.hydrothermal.plan import Planner
 from minorant.problem import Problem
 from minorant.result import Result, Status, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.hydrothermal.augmented import JacobiDual, JointDual
-from minorant_oracles.families.hydrothermal.multipliers import Multipliers, Prices
-from minorant_oracles.families.hydrothermal.system import System
+from minorant_oracles.families.power.augmented import JacobiDual, JointDual
+from minorant_oracles.families.power.multipliers import Multipliers, Prices
+from minorant_oracles.families.power.system import System
 from minorant_oracles.stop import Stopped
 
 # The split's noise does not fall with more calls, and each call is many sweeps.

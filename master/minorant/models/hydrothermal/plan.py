@@ -8,12 +8,11 @@ import numpy as np
 
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.families.hydrothermal.affine import Affine
-from minorant_oracles.families.hydrothermal.coupling_rows import add_reserves_and_cap, add_supply
-from minorant_oracles.families.hydrothermal.highs_solver import HighsSolver
-from minorant_oracles.families.hydrothermal.program import Program
-from minorant_oracles.families.hydrothermal.system import System
-from minorant_oracles.families.hydrothermal.unit_rows import add_unit
+from minorant_oracles.families.power.coupling_rows import add_reserves_and_cap, add_supply
+from minorant_oracles.families.power.squares import QuadraticBuilder, TangentSolver
+from minorant_oracles.families.power.system import System
+from minorant_oracles.families.power.unit_rows import add_unit
+from minorant_oracles.lp.affine import Affine
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class Planner:
         return maybe & np.array([unit.must_run for unit in units], bool)[:, None], maybe
 
     def _solve(self, surely: Matrix, maybe: Matrix, gap: float, end: float = math.inf) -> float:
-        system, program = self._system, Program()
+        system, program = self._system, QuadraticBuilder()
         units = [
             add_unit(program, system.tree, *each)
             for each in zip(system.units, surely, maybe, strict=True)
@@ -69,7 +68,7 @@ class Planner:
         add_reserves_and_cap(program, system, units)
         supply = add_supply(program, system, [unit.power for unit in units])
         program.rows(supply.excess, 0.0, 0.0)
-        solver = HighsSolver(program)
+        solver = TangentSolver(program)
         if self.best:
             solver.suggest([(unit.on, on) for unit, on in zip(units, self.best.on, strict=True)])
         solution = solver.solve(max(gap, 1e-10), enough=lambda: time.process_time() > end)

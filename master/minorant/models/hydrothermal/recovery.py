@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.models.hydrothermal.dual import Dual
+from minorant.models.hydrothermal.decomposition import Dual
 from minorant.models.hydrothermal.plan import Planner
 from minorant.result import relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix
-from minorant_oracles.families.hydrothermal.family import Plants
-from minorant_oracles.families.hydrothermal.multipliers import Prices
-from minorant_oracles.families.hydrothermal.splitting import Splitting
-from minorant_oracles.families.hydrothermal.turns import Turns
+from minorant_oracles.families.power.gauss_seidel import GaussSeidel
+from minorant_oracles.families.power.multipliers import Prices
+from minorant_oracles.families.power.plants import Plants
+from minorant_oracles.families.power.splitting import Splitting
 
 # Penalties are in typical prices. A low one lets plants switch; a high one forces feasibility.
 _RISING = np.geomspace(0.01, 10, 12)
@@ -47,7 +47,7 @@ class Recovery:
     ) -> None:
         self._plants, self._prices, self._planner, self._session = plants, prices, planner, session
         self._system, self._lower = plants.system, dual.value
-        self._seen: list[Matrix] = []  # commitments, whole or mixed, that a search may combine
+        self._seen: list[Matrix] = []  # commitments, integer or mixed, that a search may combine
         if dual.primal is None:
             self._start = plants.outputs_at(plants.multipliers.from_prices(prices))
         else:
@@ -81,24 +81,27 @@ class Recovery:
 
     def _commit(self, seed: int) -> Iterate:
         """Raise the penalty until a commitment stands still and can be dispatched."""
-        turns, rng = Turns(self._plants, self._prices, *self._start), np.random.default_rng(seed)
+        split, rng = (
+            GaussSeidel(self._plants, self._prices, *self._start),
+            np.random.default_rng(seed),
+        )
         sweeps, moved = 0, False
         for stage, penalty in enumerate([*_RISING, *_FORCING], 1):
             for _ in range(_SWEEPS_A_PENALTY):
                 if self._session.stop_reason():
-                    return Iterate(sweeps, turns.cost, turns.mismatch)
-                before, order = turns.on.copy(), rng.permutation(len(turns.power)).tolist()
-                turns.take_turns(penalty * self._system.typical_price, order)
+                    return Iterate(sweeps, split.cost, split.mismatch)
+                before, order = split.on.copy(), rng.permutation(len(split.power)).tolist()
+                split.sweep_in_order(penalty * self._system.typical_price, order)
                 self._session.count(oracle_calls=len(order))
-                sweeps, moved = sweeps + 1, not np.array_equal(before, turns.on)
+                sweeps, moved = sweeps + 1, not np.array_equal(before, split.on)
             # A first plan early on is worth having when time is short.
             hurried = self._session.options.time_limit is not None and not self._planner.best
             small = self._size <= _LARGEST_SEARCHED
             if stage >= len(_RISING) or hurried or (small and not moved):
-                self._offer(turns.on)
+                self._offer(split.on)
             if self._is_over() or (stage >= len(_RISING) and self._planner.best):
                 break
-        return Iterate(sweeps, turns.cost, turns.mismatch)
+        return Iterate(sweeps, split.cost, split.mismatch)
 
     def _search(self) -> None:
         """Branch where the commitments seen disagree; in a small study, or with no plan, on all."""

@@ -7,8 +7,8 @@ import numpy as np
 from minorant.models.hydrothermal.plan import Plan
 from minorant.result import Figure, Table
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.hydrothermal.multipliers import Prices
-from minorant_oracles.families.hydrothermal.system import System
+from minorant_oracles.families.power.multipliers import Prices
+from minorant_oracles.families.power.system import System
 
 
 def describe(system: System, prices: Prices | None, plan: Plan | None) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Thermal units and hydro valleys: their data, their rows and their answers to prices."""
