@@ -101,6 +101,8 @@ def _solve_variant(
 def _existing_mix(formulation: Formulation) -> Vector | None:
     """The cheapest way to run the existing plants through the first stage, whatever the water."""
     stages, first = formulation.stages, formulation.program.first
+    # SciPy sorts a matrix's entries in place, and their order is part of stored fingerprints.
+    first = replace(first, matrix=first.matrix.copy())
     new = np.array([key[0] == "build" for key in stages.positions])[~np.array(stages.late)]
     existing = Highs(replace(first, upper=np.where(new, 0.0, first.upper))).solve().values
     # A project that is compulsory within the first stage leaves no such way.
