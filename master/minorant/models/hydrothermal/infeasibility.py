@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from minorant_oracles.families.power.plants import Plants
-from minorant_oracles.families.power.system import HM3_PER_FLOW_HOUR, System
+from minorant_oracles.families.power.system import System
 
 _ROUNDING = 1e-10  # of the requirement that is compared
 
@@ -55,11 +55,7 @@ def cost_ceiling(system: System) -> float:
         ceiling += unit.start_costs[-1] * tree.periods
     if system.deficit_cost < math.inf:
         ceiling += system.deficit_cost * float(tree.weight @ system.demand)
-    flows = sum(
-        max(0.0, r.inflow.max()) * tree.periods + r.released_before * r.delay
-        for r in system.reservoirs
-    )
-    water = sum(r.initial for r in system.reservoirs) + flows * tree.hours * HM3_PER_FLOW_HOUR
+    water = sum(reservoir.water(tree) for reservoir in system.reservoirs)
     for future in system.future_costs:
         ceiling += abs((future.constants + water * future.slopes.clip(min=0).sum(axis=1)).max())
     return float(ceiling * (1 + 1e-6))

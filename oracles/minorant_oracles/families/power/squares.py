@@ -34,10 +34,12 @@ class QuadraticBuilder(ProgramBuilder):
         super().__init__()
         self.squares: list[Squares] = []
 
-    def add_squares(self, entries: Affine, weights: Vector, size: float, on: Affine) -> None:
-        """Add `weights @ (entries**2 / on)` for entries of about this size, 0 where `on` is."""
+    def add_squares(
+        self, entries: Affine, weights: Vector, size: float, on: Affine, most: float = math.inf
+    ) -> None:
+        """Add `weights @ (entries**2 / on)` for entries of about `size`, and at most `most`."""
         varies = entries.factors.any(axis=0) | (entries.constant != 0)
-        bound = self.columns(0.0, np.where(varies, math.inf, 0.0))
+        bound = self.columns(0.0, np.where(varies, (most / size) ** 2, 0.0))
         self.squares.append(Squares(entries * (1 / size), on, bound, weights * size**2))
         self.add_cost(bound, weights * size**2)
 

@@ -162,6 +162,11 @@ class Reservoir:
     def efficiencies(self) -> Vector:
         return np.diff(self.powers) / np.diff(self.flows)
 
+    def water(self, tree: Tree) -> float:
+        """The most hm³ that it brings to its valley in any scenario."""
+        flows = max(0.0, self.inflow.max()) * tree.periods + self.released_before * self.delay
+        return self.initial + float(flows) * tree.hours * HM3_PER_FLOW_HOUR
+
 
 @dataclass(frozen=True, eq=False)
 class FutureCost:

@@ -77,7 +77,7 @@ def _add_output(
         on, tree.weight * (unit.hourly_cost(unit.points)[0] - unit.quadratic * span**2)
     )
     if unit.quadratic and pieces:
-        program.add_squares(on * span - above, tree.weight * unit.quadratic, span, on)
+        program.add_squares(on * span - above, tree.weight * unit.quadratic, span, on, span)
     return above
 
 

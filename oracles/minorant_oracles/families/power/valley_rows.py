@@ -36,7 +36,9 @@ def add_valley(
     program: QuadraticBuilder, system: System, members: list[int]
 ) -> dict[int, ReservoirColumns]:
     tree, hm3 = system.tree, HM3_PER_FLOW_HOUR * system.tree.hours
-    columns = {k: _add_reservoir(program, tree, system.reservoirs[k]) for k in members}
+    # No flow exceeds this. With every column bounded, any duals prove a bound.
+    water = 1.0 + 2 * sum(system.reservoirs[k].water(tree) for k in members) / hm3
+    columns = {k: _add_reservoir(program, tree, system.reservoirs[k], water) for k in members}
     final = {}
     for k, own in columns.items():
         reservoir = system.reservoirs[k]
@@ -51,18 +53,20 @@ def add_valley(
         program.rows(balance - reservoir.inflow, 0.0, 0.0)
     for future in system.future_costs:
         if future.reservoirs[0] in columns:
-            _add_future_cost(program, system, future, [final[k] for k in future.reservoirs])
+            _add_future_cost(program, system, future, [final[k] for k in future.reservoirs], water)
     return columns
 
 
-def _add_reservoir(program: QuadraticBuilder, tree: Tree, reservoir: Reservoir) -> ReservoirColumns:
+def _add_reservoir(
+    program: QuadraticBuilder, tree: Tree, reservoir: Reservoir, water: float
+) -> ReservoirColumns:
     hm3, everywhere = HM3_PER_FLOW_HOUR * tree.hours, np.ones(tree.size)
     lowest = reservoir.minimum * everywhere
     lowest[tree.leaves] = max(reservoir.minimum, reservoir.final_minimum)
     room = [(limit - reservoir.initial) / hm3 for limit in (lowest, reservoir.maximum)]
     volume = program.columns(*room) * hm3 + reservoir.initial
     pieces = [program.columns(0.0, width * everywhere) for width in np.diff(reservoir.flows)]
-    turbined, spilled = Affine.sum(pieces, tree.size), program.columns(0.0, np.inf * everywhere)
+    turbined, spilled = Affine.sum(pieces, tree.size), program.columns(0.0, water * everywhere)
     program.rows(turbined + spilled, reservoir.min_outflow, reservoir.max_outflow)
     outputs = [piece * gain for piece, gain in zip(pieces, reservoir.efficiencies, strict=True)]
     power = Affine.sum(outputs, tree.size)
@@ -94,13 +98,17 @@ def _travel(tree: Tree, source: Reservoir, columns: ReservoirColumns) -> tuple[A
 
 
 def _add_future_cost(
-    program: QuadraticBuilder, system: System, future: FutureCost, volumes: list[Affine]
+    program: QuadraticBuilder,
+    system: System,
+    future: FutureCost,
+    volumes: list[Affine],
+    water: float,
 ) -> None:
     tree, count = system.tree, len(system.tree.leaves)
     initial = [system.reservoirs[k].initial for k in future.reservoirs]
     base = float((future.constants + future.slopes @ initial).max())
     unit = np.abs(future.slopes).max() * HM3_PER_FLOW_HOUR * tree.hours or 1.0
-    cost = program.columns(-np.inf, np.full(count, np.inf)) * unit + base
+    cost = program.columns(-water, np.full(count, water)) * unit + base
     program.add_cost(cost, tree.probability[tree.leaves])
     for constant, slopes in zip(future.constants, future.slopes, strict=True):
         cut = Affine.sum([v * slope for v, slope in zip(volumes, slopes, strict=True)], count)
