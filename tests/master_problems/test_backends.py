@@ -16,7 +16,7 @@ from minorant.master_problems.master import Master
 from minorant.master_problems.newton import NewtonSystem
 from minorant.master_problems.scaled import Scaled
 from minorant.master_problems.simplex import solve_linear
-from minorant.master_problems.splitting import solve_osqp
+from minorant.master_problems.admm import OsqpSolver
 
 
 def random_master(seed, variables, cuts, groups, rows=0, box=1.0, **terms):
@@ -61,7 +61,7 @@ def test_proximal_steps_agree(seed, shape):
     master = random_master(seed, *shape)
     values = [
         objective(master, solved(b, master).x)
-        for b in (solve_active_set, solve_interior, solve_osqp)
+        for b in (solve_active_set, solve_interior, OsqpSolver())
     ]
     assert values == pytest.approx([values[0]] * 3, abs=1e-4)
 

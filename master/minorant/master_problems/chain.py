@@ -17,7 +17,7 @@ from minorant.master_problems.master import Master, Step, normalised
 from minorant.master_problems.newton import has_sparse_gram
 from minorant.master_problems.scaled import Point, Scaled
 from minorant.master_problems.simplex import solve_linear
-from minorant.master_problems.splitting import solve_osqp
+from minorant.master_problems.admm import OsqpSolver
 from minorant_oracles.arrays import Mask
 from minorant_oracles.stop import current_stop
 
@@ -38,11 +38,11 @@ _FORGONE = 0.05
 class MasterSolver:
     def __init__(self, backend: str = "auto") -> None:
         self._backend = backend
-        self._cut_space = CutSpaceSolver()
+        self._cut_space, self._osqp = CutSpaceSolver(), OsqpSolver()
 
     def forget(self) -> None:
         """Drop what was cached from earlier masters, whose scales no longer hold."""
-        self._cut_space = CutSpaceSolver()
+        self._cut_space, self._osqp = CutSpaceSolver(), OsqpSolver()
 
     def solve(self, master: Master) -> Step | None:
         """A step that satisfies the rows and feasibility cuts, or None if none was found."""
@@ -112,7 +112,7 @@ class MasterSolver:
             yield solve_interior
             return
         linear = master.proximal_parameter == 0
-        general: _Backend = solve_linear if linear else solve_osqp
+        general: _Backend = solve_linear if linear else self._osqp
         too_large = min(rows, columns) > _LARGEST_DENSE_SYSTEM and not has_sparse_gram(
             problem.matrix
         )
@@ -131,7 +131,7 @@ class MasterSolver:
             order = [solve_active_set, solve_interior, general]
         else:
             order = [solve_interior, general]
-        if master.level < math.inf and order[-1] is solve_osqp:
+        if master.level < math.inf and order[-1] is self._osqp:
             order.pop()  # the level is most likely unattainable, which OSQP is slow to find
         yield from order
 

@@ -121,6 +121,15 @@ class Scaled:
         multipliers = normalised(multipliers, master.groups)
         return Step(self.position(point.d), multipliers, row_multipliers, weight, bound)
 
+    def scaled_multipliers(self, row_multipliers: Vector | None) -> Vector:
+        """The previous master's multipliers, as a guess at this one's."""
+        master, of_rows = self.master, np.zeros(len(self._rows))
+        if row_multipliers is not None and len(row_multipliers) == len(master.formulation.rows):
+            of_rows = self._row_signs * row_multipliers[self._rows]
+        guess = np.append(master.previous[self._cuts], of_rows) / (self._row_scale * master.decrease)
+        guess[: self.inequalities] = np.maximum(guess[: self.inequalities], 0.0)
+        return guess
+
     def _fold_cuts(self) -> tuple[Matrix, Vector]:
         master, formulation = self.master, self.master.formulation
         groups, slopes, smooth = master.groups, master.slopes, formulation.smooth

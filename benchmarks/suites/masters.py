@@ -1,0 +1,131 @@
+"""Records the master problems of a solve, and races the solvers on them in CPU seconds."""
+
+import os
+import time
+from contextlib import chdir, nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
+
+import minorant
+from benchmarks.baseline import ROOT
+from benchmarks.harness import data_folder, print_table
+from minorant.cli import main
+from minorant.master_problems import chain
+from minorant_oracles.stop import Stop, Stopped
+from tests.reference.functions import CLASSICS, haarala
+
+# What stands for each solver in the chain. One that answers nothing leaves its work to the next.
+_SOLVERS = {
+    "active set": (chain, "solve_active_set"),
+    "cut space": (chain.CutSpaceSolver, "solve"),
+    "many groups": (chain, "solve_many_groups"),
+    "interior": (chain, "solve_interior"),
+    "simplex": (chain, "solve_linear"),
+    "enumeration": (chain, "solve_by_enumeration"),
+}
+_PATIENCE = 2  # a replay is stopped after this many times the whole solve's time
+
+
+def _command(arguments):
+    with chdir(data_folder()), patch("sys.argv", ["minorant", "solve", *arguments.split()]):
+        with open(os.devnull, "w") as quiet, patch("sys.stdout", quiet), suppress(SystemExit):
+            with patch("sys.stderr", quiet):
+                main()
+
+
+def _classics(method):
+    for name in ("maxquad", "goffin", "chained_lq"):
+        minorant.solve(CLASSICS[name].problem(), method=method)
+
+
+_FILES = {
+    "stormg2-125": "smps/storm/stormg2.cor --stoch smps/storm/stormg2-125.sto",
+    "ssn-100": "smps/ssn/ssn.cor --stoch smps/ssn/ssn-100.sto",
+    "sslp_15_45-5": "smps/sslp/sslp_15_45-5.cor",
+    "planar300": "flow/planar300 --cost linear --gap 1e-5",
+    "pcb3038": "tsplib/pcb3038.tsp --medians 10 --distance floor",
+    "RTS prices": "commitment/rts_gmlc_2020-07-06.json --prices-only",
+    "two-valleys": f"{ROOT}/examples/expansion/two-valleys.toml",
+}
+_CASES = {
+    "classics": partial(_classics, "proximal"),
+    "classics, trust region": partial(_classics, "trust-region"),
+    "Chained CB3": lambda: minorant.solve(haarala(1000)["chained_cb3_1"].problem()),
+} | {name: partial(_command, f"{file} --workers 0") for name, file in _FILES.items()}
+
+
+def _record(solve):
+    """The masters that were solved, and the CPU seconds of the whole."""
+    masters, original = [], chain.MasterSolver.solve
+
+    def recording(solver, master):
+        step = original(solver, master)
+        if step is not None:
+            masters.append((solver, replace(master, slopes=master.slopes.copy())))
+        return step
+
+    began = time.process_time()
+    with patch.object(chain.MasterSolver, "solve", recording):
+        solve()
+    return masters, time.process_time() - began
+
+
+def _replay(masters, limit, backend="auto", without=None):
+    """CPU seconds, or inf if a master went unanswered."""
+    solvers, scales = {}, {}
+    removed = patch.object(*_SOLVERS[without], lambda *_: None) if without else nullcontext()
+    began = time.process_time()
+    with removed, suppress(Stopped), Stop(limit, clock=time.process_time):
+        for recorded, master in masters:
+            if scales.get(recorded) is not master.formulation.scale:
+                solvers[recorded] = chain.MasterSolver(backend)
+                scales[recorded] = master.formulation.scale
+            if solvers[recorded].solve(master) is None:
+                return float("inf")
+    return time.process_time() - began
+
+
+def _answering(masters):
+    """The solvers that are asked at all."""
+    asked = set()
+
+    def noting(name, solver, *arguments):
+        if (answer := solver(*arguments)) is not None:
+            asked.add(name)
+        return answer
+
+    patches = [
+        patch.object(owner, attribute, _bound(partial(noting, name, getattr(owner, attribute))))
+        for name, (owner, attribute) in _SOLVERS.items()
+    ]
+    for each in patches:
+        each.start()
+    seconds = _replay(masters, float("inf"))
+    patch.stopall()
+    return asked, seconds
+
+
+def _bound(function):
+    return lambda *arguments: function(*arguments)
+
+
+def race(names=tuple(_CASES)):
+    rows = []
+    for name in names:
+        masters, whole = _record(_CASES[name])
+        asked, own = _answering(masters)
+        limit = own + _PATIENCE * whole
+
+        def change(seconds):
+            if seconds == float("inf"):
+                return "fails"
+            return f"{'> ' * (seconds >= limit)}{100 * (min(seconds, limit) - own) / whole:+.0f}%"
+
+        without = [change(_replay(masters, limit, without=s)) if s in asked else "" for s in _SOLVERS]
+        rows.append([name, len(masters), whole, own, *without, change(_replay(masters, limit, "osqp"))])
+    columns = ("case", "masters", "CPU s", "in masters", *(f"no {s}" for s in _SOLVERS), "OSQP first")
+    print_table("The change in a solve's CPU time without each master solver", columns, rows)
+
+
+PARTS = {"race": race}
