@@ -1,6 +1,5 @@
 """Records the master problems of a solve, and races the solvers on them in CPU seconds."""
 
-import os
 import time
 from contextlib import chdir, nullcontext, suppress
 from dataclasses import replace
@@ -10,17 +9,24 @@ from unittest.mock import patch
 import minorant
 from benchmarks.baseline import ROOT
 from benchmarks.harness import data_folder, print_table
-from minorant.cli import main
+from minorant.cli.flags import pick
+from minorant.cli.solve import command
+from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems import chain
+from minorant.models import read_instance
+from minorant.models.settings import ModelSettings
+from minorant.options import Options
+from minorant.session import Session
+from minorant_oracles.files import LocalFiles
 from minorant_oracles.stop import Stop, Stopped
 from tests.reference.functions import CLASSICS, haarala
 
-# What stands for each solver in the chain. One that answers nothing leaves its work to the next.
+# The interior-point method alone has centres and smooth terms, so it stays.
+# What stands for each other solver in the chain. One that answers nothing leaves its work to the next.
 _SOLVERS = {
     "active set": (chain, "solve_active_set"),
     "cut space": (chain.CutSpaceSolver, "solve"),
     "many groups": (chain, "solve_many_groups"),
-    "interior": (chain, "solve_interior"),
     "simplex": (chain, "solve_linear"),
     "enumeration": (chain, "solve_by_enumeration"),
 }
@@ -28,10 +34,11 @@ _PATIENCE = 2  # a replay is stopped after this many times the whole solve's tim
 
 
 def _command(arguments):
-    with chdir(data_folder()), patch("sys.argv", ["minorant", "solve", *arguments.split()]):
-        with open(os.devnull, "w") as quiet, patch("sys.stdout", quiet), suppress(SystemExit):
-            with patch("sys.stderr", quiet):
-                main()
+    given = command.make_context("solve", arguments.split()).params
+    with chdir(data_folder()):
+        instance = read_instance(LocalFiles(), given["file"], pick(ModelSettings, given))
+    with Session(pick(Options, given)) as session:
+        instance.solve(session)
 
 
 def _classics(method):
@@ -76,7 +83,7 @@ def _replay(masters, limit, backend="auto", without=None):
     solvers, scales = {}, {}
     removed = patch.object(*_SOLVERS[without], lambda *_: None) if without else nullcontext()
     began = time.process_time()
-    with removed, suppress(Stopped), Stop(limit, clock=time.process_time):
+    with removed, ONE_BLAS_THREAD, suppress(Stopped), Stop(limit, clock=time.process_time):
         for recorded, master in masters:
             if scales.get(recorded) is not master.formulation.scale:
                 solvers[recorded] = chain.MasterSolver(backend)
@@ -122,9 +129,20 @@ def race(names=tuple(_CASES)):
                 return "fails"
             return f"{'> ' * (seconds >= limit)}{100 * (min(seconds, limit) - own) / whole:+.0f}%"
 
-        without = [change(_replay(masters, limit, without=s)) if s in asked else "" for s in _SOLVERS]
-        rows.append([name, len(masters), whole, own, *without, change(_replay(masters, limit, "osqp"))])
-    columns = ("case", "masters", "CPU s", "in masters", *(f"no {s}" for s in _SOLVERS), "OSQP first")
+        without = [
+            change(_replay(masters, limit, without=s)) if s in asked else "" for s in _SOLVERS
+        ]
+        rows.append(
+            [name, len(masters), whole, own, *without, change(_replay(masters, limit, "osqp"))]
+        )
+    columns = (
+        "case",
+        "masters",
+        "CPU s",
+        "in masters",
+        *(f"no {s}" for s in _SOLVERS),
+        "OSQP first",
+    )
     print_table("The change in a solve's CPU time without each master solver", columns, rows)
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from minorant import LinearRows, Problem
 from minorant.master_problems import chain
 from minorant.master_problems.active_set import solve_active_set
+from minorant.master_problems.admm import OsqpSolver
 from minorant.master_problems.cut_space import CutSpaceSolver
 from minorant.master_problems.formulation import formulate
 from minorant.master_problems.interior import solve_interior
@@ -16,7 +17,6 @@ from minorant.master_problems.master import Master
 from minorant.master_problems.newton import NewtonSystem
 from minorant.master_problems.scaled import Scaled
 from minorant.master_problems.simplex import solve_linear
-from minorant.master_problems.admm import OsqpSolver
 
 
 def random_master(seed, variables, cuts, groups, rows=0, box=1.0, **terms):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant.master_problems.active_set import solve_active_set
+from minorant.master_problems.admm import OsqpSolver
 from minorant.master_problems.cut_space import CutSpaceSolver
 from minorant.master_problems.enumeration import solve_by_enumeration
 from minorant.master_problems.formulation import ROW_TOLERANCE
@@ -17,7 +18,6 @@ from minorant.master_problems.master import Master, Step, normalised
 from minorant.master_problems.newton import has_sparse_gram
 from minorant.master_problems.scaled import Point, Scaled
 from minorant.master_problems.simplex import solve_linear
-from minorant.master_problems.admm import OsqpSolver
 from minorant_oracles.arrays import Mask
 from minorant_oracles.stop import current_stop
 

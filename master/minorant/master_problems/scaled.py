@@ -126,7 +126,9 @@ class Scaled:
         master, of_rows = self.master, np.zeros(len(self._rows))
         if row_multipliers is not None and len(row_multipliers) == len(master.formulation.rows):
             of_rows = self._row_signs * row_multipliers[self._rows]
-        guess = np.append(master.previous[self._cuts], of_rows) / (self._row_scale * master.decrease)
+        guess = np.append(master.previous[self._cuts], of_rows) / (
+            self._row_scale * master.decrease
+        )
         guess[: self.inequalities] = np.maximum(guess[: self.inequalities], 0.0)
         return guess
 
