@@ -1,7 +1,8 @@
 """Records the master problems of a solve, and races the solvers on them in CPU seconds."""
 
+import math
 import time
-from contextlib import chdir, nullcontext, suppress
+from contextlib import ExitStack, chdir, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
@@ -22,7 +23,7 @@ from minorant_oracles.stop import Stop, Stopped
 from tests.reference.functions import CLASSICS, haarala
 
 # The interior-point method alone has centres and smooth terms, so it stays.
-# What stands for each other solver in the chain. One that answers nothing leaves its work to the next.
+# Any other that answers nothing leaves its work to the next.
 _SOLVERS = {
     "active set": (chain, "solve_active_set"),
     "cut space": (chain.CutSpaceSolver, "solve"),
@@ -30,7 +31,7 @@ _SOLVERS = {
     "simplex": (chain, "solve_linear"),
     "enumeration": (chain, "solve_by_enumeration"),
 }
-_PATIENCE = 2  # a replay is stopped after this many times the whole solve's time
+_PATIENCE = 1  # a replay is stopped after this many times more than the whole solve's time
 
 
 def _command(arguments):
@@ -50,7 +51,7 @@ _FILES = {
     "stormg2-125": "smps/storm/stormg2.cor --stoch smps/storm/stormg2-125.sto",
     "ssn-100": "smps/ssn/ssn.cor --stoch smps/ssn/ssn-100.sto",
     "sslp_15_45-5": "smps/sslp/sslp_15_45-5.cor",
-    "planar300": "flow/planar300 --cost linear --gap 1e-5",
+    "planar500": "flow/planar500 --cost linear --gap 1e-5",
     "pcb3038": "tsplib/pcb3038.tsp --medians 10 --distance floor",
     "RTS prices": "commitment/rts_gmlc_2020-07-06.json --prices-only",
     "two-valleys": f"{ROOT}/examples/expansion/two-valleys.toml",
@@ -89,61 +90,39 @@ def _replay(masters, limit, backend="auto", without=None):
                 solvers[recorded] = chain.MasterSolver(backend)
                 scales[recorded] = master.formulation.scale
             if solvers[recorded].solve(master) is None:
-                return float("inf")
+                return math.inf
     return time.process_time() - began
 
 
-def _answering(masters):
-    """The solvers that are asked at all."""
-    asked = set()
-
-    def noting(name, solver, *arguments):
-        if (answer := solver(*arguments)) is not None:
-            asked.add(name)
-        return answer
-
-    patches = [
-        patch.object(owner, attribute, _bound(partial(noting, name, getattr(owner, attribute))))
-        for name, (owner, attribute) in _SOLVERS.items()
-    ]
-    for each in patches:
-        each.start()
-    seconds = _replay(masters, float("inf"))
-    patch.stopall()
-    return asked, seconds
+def _asked(masters):
+    """The solvers that the chain turns to at all."""
+    with ExitStack() as stack:
+        spies = {
+            name: stack.enter_context(patch.object(*at, autospec=True, side_effect=getattr(*at)))
+            for name, at in _SOLVERS.items()
+        }
+        _replay(masters, math.inf)
+    return {name for name, spy in spies.items() if spy.called}
 
 
-def _bound(function):
-    return lambda *arguments: function(*arguments)
+def _row(name):
+    masters, whole = _record(_CASES[name])
+    asked, own = _asked(masters), _replay(masters, math.inf)
+    limit = own + _PATIENCE * whole
+
+    def change(**variant):
+        if (seconds := _replay(masters, limit, **variant)) == math.inf:
+            return "fails"
+        return f"{'> ' * (seconds >= limit)}{(min(seconds, limit) - own) / whole:+.0%}"
+
+    without = [change(without=each) if each in asked else "" for each in _SOLVERS]
+    return [name, len(masters), whole, own, *without, change(backend="osqp")]
 
 
-def race(names=tuple(_CASES)):
-    rows = []
-    for name in names:
-        masters, whole = _record(_CASES[name])
-        asked, own = _answering(masters)
-        limit = own + _PATIENCE * whole
-
-        def change(seconds):
-            if seconds == float("inf"):
-                return "fails"
-            return f"{'> ' * (seconds >= limit)}{100 * (min(seconds, limit) - own) / whole:+.0f}%"
-
-        without = [
-            change(_replay(masters, limit, without=s)) if s in asked else "" for s in _SOLVERS
-        ]
-        rows.append(
-            [name, len(masters), whole, own, *without, change(_replay(masters, limit, "osqp"))]
-        )
-    columns = (
-        "case",
-        "masters",
-        "CPU s",
-        "in masters",
-        *(f"no {s}" for s in _SOLVERS),
-        "OSQP first",
-    )
-    print_table("The change in a solve's CPU time without each master solver", columns, rows)
+def race():
+    columns = ["case", "masters", "CPU s", "in masters", *(f"no {each}" for each in _SOLVERS)]
+    title = "The change in a solve's CPU time without each master solver"
+    print_table(title, [*columns, "OSQP first"], [_row(name) for name in _CASES])
 
 
 PARTS = {"race": race}

@@ -211,8 +211,8 @@ class Search:
             # An interior point stops on a ray too, but there the Lagrangian still falls.
             falling = -self.minorant.gradient * (step.x - centre) if self.minorant else 0 * centre
             unopposed = falling[np.isinf(np.where(step.x > centre, *formulation.enclosure[::-1]))]
-            decrease = self.model(centre) - least
-            bounded = decrease < 1e6 * decrease and unopposed.sum() < 0.1 * max(decrease, decrease)
+            gain = self.model(centre) - least
+            bounded = gain < 1e6 * decrease and unopposed.sum() < 0.1 * max(gain, decrease)
             # An interior point drifts along rays that cost nothing, and its multipliers suffer.
             if bounded and self.lower < least - 0.1 * max(decrease, self.tolerance(least)):
                 self.attempt(replace(master, at_vertex=True), steering=False)
