@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -84,7 +85,7 @@ class StoredBases:
             if stop.due:
                 break
             parts = (scenarios, borrowed, *vars(repairs).values())
-            sliced = (part[begin : begin + step] for part in parts)
+            sliced: list[Any] = [part[begin : begin + step] for part in parts]
             call = partial(
                 repair, form, self._inverse, self._work, self._values, self.table, *sliced
             )

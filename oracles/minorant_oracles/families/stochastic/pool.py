@@ -14,8 +14,8 @@ class DualPool:
     def __init__(self, duality: Duality, capacity: int) -> None:
         self._duality, self.size, self._clock = duality, 0, 0
         variables, entries = len(duality.program.first.cost), duality.values.shape[1]
-        shapes = (capacity, capacity, (capacity, variables), (capacity, entries))
-        self.cuts = DualCuts(*map(np.zeros, shapes))
+        shapes = ((), (), (variables,), (entries,))
+        self.cuts = DualCuts(*(np.zeros((capacity, *shape)) for shape in shapes))
         self._used_at = np.zeros(capacity, dtype=np.int64)
         self._keys = np.full(capacity, np.nan, dtype=np.float32)
         self._mixers = np.sin(1.0 + np.arange(variables)), np.cos(1.0 + np.arange(entries))
