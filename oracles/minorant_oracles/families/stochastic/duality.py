@@ -49,12 +49,13 @@ class Duality:
         self._sizes = abs(self._transposed)
         self._both = sparse.csr_array(self._transposed.T)
         self._both_sizes = abs(self._both)
-        self._bounds = np.block([[core.row_lower, core.lower], [core.row_upper, core.upper]])
-        self._random_bounds = program.entries(*BOUNDS)
-        sides = np.nan_to_num(self._bounds, posinf=0.0, neginf=0.0)
+        self.bounds = np.block([[core.row_lower, core.lower], [core.row_upper, core.upper]])
+        sides = np.nan_to_num(self.bounds, posinf=0.0, neginf=0.0)
         self._pressed = np.flatnonzero(sides.any(axis=0))  # most columns add nothing to a cut
         self._sides = sides[:, self._pressed, None]
         self._bound_of = np.where(kinds <= Kind.ROW_UPPER, rows, len(core.row_lower) + columns)
+        chosen = program.entries(*BOUNDS)  # each is a side, 0 or 1, of a row or column in `bounds`
+        self.random_bounds = chosen, kinds[chosen] % 2, self._bound_of[chosen]
         self.entries = {kind: program.entries(kind) for kind in Kind}
         technology = self.entries[Kind.TECHNOLOGY]
         self.random_technology = technology, columns[technology]
@@ -77,7 +78,7 @@ class Duality:
         """
         entries, (_, rows, _) = self.entries, self.program.places.T
         m, n = self.core.matrix.shape
-        no_lower, no_upper = np.isinf(self._bounds)
+        no_lower, no_upper = np.isinf(self.bounds)
         # One column a scenario: the rows' multipliers, the reduced costs, then the cut's slope.
         sums, terms = np.empty((2, m + len(self._sizes.indptr) - 1, len(scenarios)))
         least, most = np.where(no_upper[:m], 0.0, -np.inf), np.where(no_lower[:m], 0.0, np.inf)
@@ -153,14 +154,6 @@ class Duality:
             loadings[:, entries] *= x[columns]
         return cuts.constants + cuts.slopes @ x, loadings
 
-    def bounds(self, scenarios: Indices) -> Matrix:
-        """Lower, then upper bounds: for each scenario those of its rows, then of its columns."""
-        bounds = np.repeat(self._bounds[:, None], len(scenarios), axis=1)
-        chosen = self._random_bounds
-        sides = self.program.places[chosen, 0] % 2
-        bounds[sides, :, self._bound_of[chosen]] = self.program.values[scenarios][:, chosen].T
-        return bounds
-
     def costs(
         self, scenarios: Indices, x: Vector, blur: Vector, primals: Matrix, near: float
     ) -> Vector:
@@ -172,7 +165,9 @@ class Duality:
         """
         entries, (_, rows, columns) = self.entries, self.program.places.T
         values, m = self.program.values[scenarios], len(self.core.row_lower)
-        lower, upper = self.bounds(scenarios)
+        lower, upper = bounds = np.repeat(self.bounds[:, None], len(scenarios), axis=1)
+        chosen, sides, lines = self.random_bounds
+        bounds[sides, :, lines] = values[:, chosen].T
         primals *= np.abs(primals) > near
         np.copyto(primals, lower[:, m:], where=primals < lower[:, m:] + near)
         np.copyto(primals, upper[:, m:], where=primals > upper[:, m:] - near)

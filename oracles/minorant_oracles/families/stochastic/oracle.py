@@ -22,7 +22,7 @@ _log = logging.getLogger("minorant.stochastic")
 # these lengths win back. A run with a shorter time limit than the third does not compile.
 _WORTH_LOADING, _WORTH_COMPILING, _TIME_TO_SPARE = 0.04, 0.2, 30.0
 # A smaller program takes it up once HiGHS has spent this long, by the same rough measure.
-_WORTH_SWITCHING = 0.2
+_WORTH_SWITCHING = 0.1
 # The compiled code scans whole rows and columns at each pivot. Up to here it was measured to gain.
 _MOST_PIVOTED_ROWS = 3000
 # Scenarios are settled in waves, between which the target is looked at.

@@ -29,8 +29,14 @@ class ScenarioModel:
             primal_feasibility_tolerance=self.tolerance,
             dual_feasibility_tolerance=_DUAL_TOLERANCE,
         )
+        in_rows = program.entries(Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.TECHNOLOGY)
+        self._random_rows, self._bounds = (
+            np.unique(program.places[in_rows, 1]),
+            duality.bounds.copy(),
+        )
+        self._x = self._activity = np.empty(0)
         self._bases: dict[int, Basis] = {}
-        self._latest = -1
+        self._latest, self._loaded = -1, np.zeros(len(program.places))
 
     def solve(self, scenario: int, x: Vector) -> Solution:
         self._load(scenario, x)
@@ -45,26 +51,36 @@ class ScenarioModel:
     def basis(self, solution: Solution) -> tuple[Indices, Mask]:
         """The latest solve's basic variables, and those at their upper bound; rows come last."""
         assert solution.values is not None and solution.duals is not None
-        program, duals = solution.program, solution.duals / self._unit
+        program = solution.program
         values = np.concatenate((solution.values, program.matrix @ solution.values))
         above = np.abs(values - np.concatenate((program.lower, program.row_lower)))
         below = np.abs(values - np.concatenate((program.upper, program.row_upper)))
-        falling = np.concatenate((program.cost - duals @ program.matrix, duals)) < 0
+        reduced = self._unit * program.cost - program.matrix.T @ solution.duals
+        falling = np.concatenate((reduced, solution.duals)) < 0
         return self._highs.basic_variables(), np.where(above == below, falling, below < above)
 
     def _load(self, scenario: int, x: Vector) -> None:
         highs, duality, entries = self._highs, self._duality, self._duality.entries
         values, (_, rows, columns) = duality.program.values[scenario], duality.program.places.T
-        bounds, shift = duality.bounds(np.array([scenario]))[:, 0], duality.technology @ x
+        moved, bounds = self._random_rows, self._bounds
+        if x is not self._x:
+            self._x, self._activity = x, duality.technology @ x
+            moved = np.arange(len(self._activity))
+        shift, (chosen, sides, lines) = self._activity, duality.random_bounds
+        bounds[sides, lines] = values[chosen]
         if len(chosen := entries[Kind.TECHNOLOGY]):
-            np.add.at(shift, rows[chosen], values[chosen] * x[columns[chosen]])
-        highs.set_row_bounds(*(bounds[:, : len(shift)] - shift))
+            terms = values[chosen] * x[columns[chosen]]
+            shift = shift + np.bincount(rows[chosen], terms, len(shift))
+        lower, upper = bounds[:, moved] - shift[moved]
+        highs.set_row_bounds(lower, upper, moved)
         if len(entries[Kind.LOWER]) or len(entries[Kind.UPPER]):
             highs.set_bounds(*bounds[:, len(shift) :])
         if len(chosen := entries[Kind.COST]):
             highs.set_costs(values[chosen] / self._unit, columns[chosen])
-        if len(chosen := entries[Kind.RECOURSE]):
+        chosen = entries[Kind.RECOURSE]
+        if len(chosen := chosen[values[chosen] != self._loaded[chosen]]):
             highs.set_entries(rows[chosen], columns[chosen], values[chosen])
+        self._loaded = values
 
 
 def solve_with_care(

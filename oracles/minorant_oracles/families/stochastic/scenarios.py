@@ -73,6 +73,7 @@ class Scenarios:
 
     def estimate(self, x: Vector, scenarios: Indices, *, pooled: bool = True) -> Pass:
         """Begin a pass with each scenario's own cut or, if `pooled`, the best one stored."""
+        x = np.array(x)  # the HiGHS model tells a new point by its identity
         self._separator.move_to(x)
         slopes = self._slopes[scenarios]
         lower = self._intercepts[scenarios] + slopes @ x
@@ -88,12 +89,13 @@ class Scenarios:
         if self._bases and found.fresh_slots:
             seeking = positions[self._takes_basis(found.scenarios[positions])]
             self._consult(found, seeking, np.unique(np.concatenate(found.fresh_slots)))
-        if self._bases and self._bases.is_empty:
-            self._solve(found, positions[:1])
-            positions = positions[1:]
-        if self._bases and not self._bases.is_empty:
-            positions = self._repair(found, positions)
-        self._solve(found, positions)
+        # Each basis that HiGHS finds may suit others that no stored one did.
+        count = 1 if self._bases else len(positions)
+        while len(positions) and len(found.separations) < _ENOUGH_SEPARATIONS:
+            if self._bases and not self._bases.is_empty:
+                positions = self._repair(found, positions)
+            self._solve(found, positions[:count])
+            positions, count = positions[count:], 3 * count
 
     @property
     def _bases_travel(self) -> bool:
