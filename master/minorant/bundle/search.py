@@ -14,7 +14,6 @@ from minorant.bundle.store import Bundle
 from minorant.master_problems.chain import MasterSolver
 from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.master import Master, Step
-from minorant.result import Status
 from minorant_oracles.arrays import Vector
 from minorant_oracles.stop import current_stop
 
@@ -30,20 +29,15 @@ _NEAR = 20
 Witness = Callable[[Step, float], float]
 
 
-class Finished(Exception):
-    """Ends the solve with a status other than `optimal`."""
-
-    def __init__(self, status: Status, message: str = "") -> None:
-        super().__init__(message)
-        self.status, self.message = status, message
+class EmptyDomain(Exception):
+    """A proof was found that no point is feasible."""
 
 
-class MasterFailed(Finished):
+class MasterFailed(Exception):
     def __init__(self) -> None:
         super().__init__(
-            Status.FAILED,
             "every master solver failed; the usual cause is coefficients or subgradients "
-            "that differ by more than twelve orders of magnitude",
+            "that differ by more than twelve orders of magnitude"
         )
 
 
@@ -193,7 +187,7 @@ class Search:
         if is_infeasible(self.formulation, self.bundle, master.centre):
             has_cuts = not self.bundle.in_objective.all()
             cuts = " and the oracles' feasibility and constraint cuts" * has_cuts
-            raise Finished(Status.INFEASIBLE, f"no point satisfies the bounds and rows{cuts}")
+            raise EmptyDomain(f"no point satisfies the bounds and rows{cuts}")
 
     def tighten(self, centre: Vector, step_length: float, decrease: float) -> None:
         """Raise `lower` to the model's minimum, if it has one."""

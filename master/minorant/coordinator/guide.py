@@ -31,7 +31,7 @@ class Guide:
     # The combination behind the best lower bound so far, or the latest while there is none.
     combination: Combination | None = None
     # The expected distance from the start to a solution, in the preconditioned norm.
-    reach: float | None = None
+    step_length: float | None = None
     # Whether only `certify` may close the gap, since the model must hand over the point behind it.
     needs_own_bound = False
 

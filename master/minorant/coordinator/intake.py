@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from minorant.bundle.search import Finished, Search
+from minorant.bundle.search import Search
 from minorant.bundle.store import FEASIBILITY, safe_intercepts
 from minorant.coordinator.convexity import ConvexityWatch
 from minorant.coordinator.dispatch import Flight
@@ -14,6 +14,7 @@ from minorant.coordinator.evaluation import Evaluation
 from minorant.coordinator.guide import Guide
 from minorant.coordinator.layout import Layout
 from minorant.coordinator.recovery import Recovery
+from minorant.methods.trial import Ending
 from minorant.result import Status
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.family import Findings
@@ -36,6 +37,7 @@ class Intake:
         self._search, self._layout, self._recovery, self._guide = search, layout, recovery, guide
         self._watch = ConvexityWatch(search, layout)
         self.oracle_calls = 0
+        self.ending: Ending | None = None
 
     def take(self, answers: list[tuple[Flight, Findings]]) -> None:
         """Cuts are stored in the order of their owners, whatever the order of arrival."""
@@ -87,7 +89,8 @@ class Intake:
         if upper < search.upper and evaluation.is_feasible:
             if upper == -math.inf:
                 name = self._layout.name(int(np.argmin(evaluation.upper)))
-                raise Finished(Status.UNBOUNDED, f"{name} is unbounded at a feasible point")
+                self.ending = Ending(Status.UNBOUNDED, f"{name} is unbounded at a feasible point")
+                return
             search.best, search.upper = evaluation.trial.x, upper
             self._guide.evaluated(evaluation.trial.x, upper)
 

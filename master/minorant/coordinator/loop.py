@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.bundle.search import Finished, Search
+from minorant.bundle.search import Search
 from minorant.bundle.store import Bundle
 from minorant.coordinator.convexity import NotConvex
 from minorant.coordinator.dispatch import Dispatcher
@@ -22,7 +22,8 @@ from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems.chain import MasterSolver
 from minorant.master_problems.formulation import formulate
 from minorant.methods import choose_method
-from minorant.methods.trial import Trial
+from minorant.methods.driver import Driver
+from minorant.methods.trial import Ending, Trial
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Result, Seconds, Status
@@ -55,77 +56,72 @@ class Coordinator:
         """Solve until the gap closes, or the current stop is due."""
         stop = current_stop()
         try:
-            status, message = self._ending(after_iteration)
-            if status in (Status.ITERATION_LIMIT, Status.STALLED) and self._method.has_centre:
-                self._method.prove()
-                if self._search.is_closed:
-                    status, message = Status.OPTIMAL, ""
-                elif status is Status.STALLED:
-                    stop.check()  # masters that were cut short look like masters that failed
-        except KeyboardInterrupt:
-            stop.requested.set()
-            status, message = Status.INTERRUPTED, ""
-        except Stopped:
-            status = Status.INTERRUPTED if stop.requested.is_set() else Status.TIME_LIMIT
-            status, message = Status.OPTIMAL if self._search.is_closed else status, ""
+            ending = self._iterate(after_iteration)
+        except (Stopped, KeyboardInterrupt) as cause:
+            if isinstance(cause, KeyboardInterrupt):
+                stop.requested.set()
+            ending = self._termination() or _stopped()
         except OracleError as error:
-            status, message = Status.FAILED, str(error)
-        return self._result(status, message)
+            ending, ray = Ending(Status.FAILED, str(error)), self._driver.ray
+            if ray and ray.ending.status is Status.UNBOUNDED:  # oracles may break down so far out
+                ending = ray.ending
+        return self._result(ending)
 
-    def _ending(self, after_iteration: Callable[[], None]) -> tuple[Status, str]:
-        try:
-            self._iterate(after_iteration)
-        except Finished as end:
-            return end.status, end.message
-        except OracleError:
-            # Oracles may well break down so far out.
-            if self._method.ray and self._method.ray.is_witness:
-                return Status.UNBOUNDED, ""
-            raise
-        return Status.OPTIMAL, ""
-
-    def _iterate(self, after_iteration: Callable[[], None]) -> None:
-        search, method, now = self._search, self._method, self._executor.now
+    def _iterate(self, after_iteration: Callable[[], None]) -> Ending:
+        search, driver, now = self._search, self._driver, self._executor.now
         dispatcher = Dispatcher(self._layout, self._executor)
         kind = Asynchronous if self._options.asynchronous else Synchronous
         schedule = kind(search, dispatcher, self._intake)
-        stall = StallWatch(search)
         if len(search.bundle):
             self._verify_restored(Synchronous(search, dispatcher, self._intake))
-        while not search.is_closed:
-            current_stop().check()
-            if self.iterations >= self._max_iterations:
-                raise Finished(Status.ITERATION_LIMIT)
 
+        trial: Trial | None = None
+        master_seconds = 0.0
+        while (ending := self._termination(has_trial=trial is not None)) is None:
             began = now()
-            search.bundle.trim()
-            try:
+            if trial is None:
+                # The master problem gives a trial point, and may raise the lower bound.
+                search.bundle.trim()
                 with ONE_BLAS_THREAD:
-                    trial = self._as_allowed(method.ask())
-            except Finished:
-                if not search.is_closed:
-                    raise
-            finally:
-                asked = now()
-                self._master_seconds += asked - began
-            if search.is_closed:
-                break
-            if self._guide.satisfied(search.lower, search.upper):
-                raise Finished(Status.CONVERGED)
-
-            try:
-                verdict = schedule.evaluate(trial, asked - began)
-            finally:
-                self._oracle_seconds += now() - asked
-            if verdict is None:
+                    trial = driver.ask()
+                self._master_seconds += (master_seconds := now() - began)
                 continue
 
-            self.iterations += 1
-            method.tell(verdict)
-            search.bundle.age()
+            # The oracles give cuts, and may lower the upper bound.
+            try:
+                verdict, trial = schedule.evaluate(self._as_allowed(trial), master_seconds), None
+            finally:
+                self._oracle_seconds += now() - began
+
+            # A serious or a null step.
+            if verdict is not None and not self._intake.ending:
+                self.iterations += 1
+                driver.tell(verdict)
+                search.bundle.age()
+                after_iteration()
+                self._stall.check(self.iterations, driver.method.centre.value)
+
+        if (
+            ending.status in (Status.ITERATION_LIMIT, Status.STALLED)
+            and driver.method.centre.exists
+        ):
+            driver.method.stopping.prove()
+            ending = Ending(Status.OPTIMAL) if search.is_closed else ending
+        if ending.status is Status.OPTIMAL:
             after_iteration()
-            stall.check(self.iterations, method.state.value)
-        after_iteration()
+        return ending
+
+    def _termination(self, *, has_trial: bool = False) -> Ending | None:
+        """Every reason to stop, the best first."""
+        search = self._search
+        if search.is_closed:
+            return Ending(Status.OPTIMAL)
+        if current_stop().due:  # before a stall, since masters cut short look like failed ones
+            return _stopped()
+        if has_trial and self._guide.satisfied(search.lower, search.upper):
+            return Ending(Status.CONVERGED)
+        spent = Ending(Status.ITERATION_LIMIT) if self.iterations >= self._max_iterations else None
+        return self._intake.ending or self._driver.ending or self._stall.ending or spent
 
     def bounds(self) -> tuple[float, float]:
         return stated_bounds(self._search)
@@ -143,9 +139,7 @@ class Coordinator:
             "method": np.array(self._method_name),
         }
         state |= {f"cuts.{name}": part for name, part in search.bundle.to_arrays().items()}
-        return state | {
-            f"state.{name}": part for name, part in self._method.state.to_arrays().items()
-        }
+        return state | {f"state.{name}": part for name, part in self._driver.snapshot().items()}
 
     def restore(self, state: NamedArrays) -> None:
         """Continue from a snapshot, with its groups. Another method starts from its best point."""
@@ -160,14 +154,14 @@ class Coordinator:
         search.proved, search.upper = state["bounds"].tolist()
         search.lower, search.doubt = search.proved, str(state["doubt"])
         if len(state["best"]):
-            search.best = self._method.state.centre = state["best"].copy()
+            search.best = self._driver.method.centre.x = state["best"].copy()
             self._guide.evaluated(search.best, search.upper)
         if str(state["method"]) == self._method_name:
-            self._method.state.load(_section(state, "state."))
+            self._driver.restore(_section(state, "state."))
 
     def _verify_restored(self, schedule: Synchronous) -> None:
         """Nothing else shows that a user's oracle has changed since the cuts were saved."""
-        search, method = self._search, self._method
+        search, method = self._search, self._driver.method
         if search.best is not None and any(
             not part.shard.family.kind for part in self._layout.parts
         ):
@@ -180,8 +174,8 @@ class Coordinator:
                 verdict = None
             if verdict is None or not verdict.in_domain or verdict.value > saved + tolerance:
                 raise InputError("the checkpoint is of another problem: an oracle has changed")
-        if method.has_centre:
-            method.prove()  # this gives the guide its multipliers back
+        if method.centre.exists:
+            method.stopping.prove()  # this gives the guide its multipliers back
 
     def _assemble(self, labels: Indices) -> None:
         formulation, options = formulate(self._problem), self._options
@@ -195,7 +189,8 @@ class Coordinator:
         self._search = Search(formulation, bundle, options.gap, solver, witness)
         self._search.witness_only = self._guide.needs_own_bound
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
-        self._method = self._method_type(self._search, self._guide.reach)
+        self._driver = Driver(self._method_type(self._search, self._guide.step_length))
+        self._stall = StallWatch(self._search)
 
     def _as_allowed(self, trial: Trial) -> Trial:
         mode = self._options.accuracy
@@ -203,16 +198,20 @@ class Coordinator:
             return trial
         return replace(trial, target=math.inf, accuracy=0.0 if mode == "exact" else trial.accuracy)
 
-    def _result(self, status: Status, message: str) -> Result:
-        combination = self._guide.combination
+    def _result(self, ending: Ending) -> Result:
+        combination, driver = self._guide.combination, self._driver
         return replace(
-            outcome(self._search, status, message, self._method.heuristic_bound, self._method.ray),
+            outcome(self._search, *ending, driver.method.heuristic_bound, driver.ray),
             iterations=self.iterations,
             oracle_calls=self.oracle_calls,
             seconds=Seconds(0.0, self._master_seconds, self._oracle_seconds),
             method=self._method_name,
             primal=combination.primal() if combination else None,
         )
+
+
+def _stopped() -> Ending:
+    return Ending(Status.INTERRUPTED if current_stop().requested.is_set() else Status.TIME_LIMIT)
 
 
 def _section(state: NamedArrays, prefix: str) -> NamedArrays:

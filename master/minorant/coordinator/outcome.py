@@ -22,11 +22,9 @@ def outcome(
     if search.doubt:
         status, estimate = _IN_DOUBT.get(status, status), search.lower
         message = f"{message}; {search.doubt}" if message else search.doubt
-    if status is Status.UNBOUNDED and ray:
-        message = f"the objective still improves at a distance of {ray.confirmed:.0e} along a ray"
-        return Result(status, message=message, solution={"x": ray.origin, "ray": ray.direction})
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-        return Result(status, message=message)
+        witness = {"x": ray.origin, "ray": ray.direction} if ray else {}
+        return Result(status, message=message, solution=witness)
     # An oracle that broke its contract once may have given false cuts before.
     lower, upper = stated_bounds(search, trusted=status is not Status.FAILED)
     sign, best = search.formulation.sign, search.best

@@ -2,7 +2,8 @@
 
 import math
 
-from minorant.bundle.search import Finished, Search
+from minorant.bundle.search import Search
+from minorant.methods.trial import Ending
 from minorant.result import Status
 
 _LEAST_PATIENCE = 300
@@ -12,6 +13,8 @@ _PROGRESS = 0.05  # of the gap
 class StallWatch:
     def __init__(self, search: Search) -> None:
         self._search = search
+        self._patience = _LEAST_PATIENCE + 2 * min(search.formulation.dimension, 500)
+        self.ending: Ending | None = None
         self._since: int | None = None
         self._lower, self._upper = -math.inf, math.inf
 
@@ -26,7 +29,6 @@ class StallWatch:
             advanced = lower > self._lower or upper < self._upper - search.tolerance(upper)
         if advanced or self._since is None:
             self._since, self._lower, self._upper = iteration, lower, upper
-        elif iteration > 1.5 * self._since + _LEAST_PATIENCE + 2 * min(
-            search.formulation.dimension, 500
-        ):
-            raise Finished(Status.STALLED, f"no progress in {iteration - self._since} iterations")
+        elif iteration > 1.5 * self._since + self._patience:
+            waited = iteration - self._since
+            self.ending = Ending(Status.STALLED, f"no progress in {waited} iterations")

@@ -1,8 +1,7 @@
-"""Kelley's cutting-plane method, a baseline: go to the model's minimum."""
+"""Kelley's cutting-plane method (1960), a baseline: go to the model's minimum."""
 
 import math
 
-from minorant.methods.base import NEGLIGIBLE
 from minorant.methods.trial import Trial, Verdict
 from minorant.methods.trust_region import TrustRegion
 
@@ -11,16 +10,13 @@ class CuttingPlane(TrustRegion):
     """While the model has no minimum, a box that only ever grows stands in for the bounds."""
 
     def propose(self) -> Trial | None:
-        state, search = self.state, self.search
-        step = search.attempt(search.master(state.centre, state.reach, state.fall))
-        if step is None or search.lower == -math.inf:
+        step = self.search.attempt(self.boxed_master(math.inf, self.scaling.step_length))
+        if step is None or self.search.lower == -math.inf:
             return super().propose()
-        fall = self.predicted_fall(step)
-        if self.is_settled:
+        decrease = self.predicted_decrease(step)
+        if self.centre.is_settled:
             return None
-        return (
-            self.trial(step.x, fall) if fall > NEGLIGIBLE * self.resolution else super().propose()
-        )
+        return self.trial(step.x, decrease) if decrease > self.negligible else super().propose()
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
         if serious:

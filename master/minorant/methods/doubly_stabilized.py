@@ -1,9 +1,10 @@
-"""The doubly stabilised method (de Oliveira and Solodov): proximal steps that reach a level."""
+"""The doubly stabilised method (de Oliveira and Solodov, 2016): proximal steps to a level."""
 
 from dataclasses import replace
 
 from minorant.master_problems.master import Step
 from minorant.methods.proximal import Proximal
+from minorant.methods.stored import names
 from minorant.methods.trial import Verdict
 
 # A level that stretches t more than this is all but out of reach.
@@ -11,35 +12,36 @@ _GREATEST_WEIGHT = 100.0
 
 
 class DoublyStabilized(Proximal):
-    """`depth` is the least fall asked of the model. The level's multiplier lengthens t."""
+    """`depth` is the least decrease asked for. `weight`, from its multiplier, scales t."""
+
+    stored = Proximal.stored | names("depth", "weight")
+    depth = weight = 1.0
 
     def begin(self) -> None:
         super().begin()
-        self.state.depth = self.state.fall
+        self.depth = self.scaling.decrease
 
     def solve_master(self) -> Step:
-        state, search = self.state, self.search
-        master = self.master()
-        step = search.step(master)
-        fall = self.merit - search.model(step.x)
+        centre, search = self.centre, self.search
+        step, self.weight = search.step(self.master()), 1.0
+        decrease = centre.merit - search.model(step.x)
         for _ in range(2):
-            state.depth = min(state.depth, 0.5 * (self.merit - search.lower))
-            if fall >= state.depth or self.is_settled:
+            self.depth = min(self.depth, centre.gap / 2)
+            if decrease >= self.depth or centre.is_settled:
                 break
-            level = self.merit - state.depth
-            deeper = search.attempt(replace(self.master(), level=level))
+            deeper = search.attempt(replace(self.master(), level=centre.merit - self.depth))
             if deeper and deeper.weight < _GREATEST_WEIGHT:
+                self.weight = deeper.weight
                 return deeper
-            self.prove()
-            state.depth /= 2
+            self.stopping.prove()
+            self.depth /= 2
             search.bundle.note_multipliers(step.multipliers)
         return step
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
-        state = self.state
         if serious:
-            state.stepsize *= state.weight
-            state.depth = 0.5 * verdict.trial.fall
-        elif state.weight > 1:
-            state.depth /= 2
+            self.t *= self.weight
+            self.depth = verdict.trial.decrease / 2
+        elif self.weight > 1:
+            self.depth /= 2
         super().adapt(ratio, serious, verdict)

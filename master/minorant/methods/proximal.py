@@ -4,18 +4,28 @@ import math
 
 from minorant.bundle.search import MasterFailed
 from minorant.master_problems.master import Master, Step
-from minorant.methods.base import NEGLIGIBLE, Method
+from minorant.methods.base import GOOD, Method
+from minorant.methods.stored import names
 from minorant.methods.trial import Trial, Verdict
 
-# Each attempt multiplies t by 10; after this many the master is an LP in all but name.
-_MOST_ENLARGEMENTS = 12
+# While the predicted decrease is negligible t is enlarged; in the end the master is all but an LP.
+_ENLARGEMENT, _MOST_ENLARGEMENTS = 10.0, 12
+# The limits of a factor on t, and the factors that need no interpolation.
+_LEAST_GROWTH, _MOST_GROWTH, _MOST_SHRINKING, _EARLY_SHRINKING = 1.5, 10.0, 0.3, 0.75
+# A small bundle never models a long step well, so after this many null steps t slowly shrinks.
+_MANY_NULL_STEPS, _SLOW_SHRINKING = 20, 0.95
+# Once a proof has failed, only steps that predict this share of the resolution bring useful cuts.
+_USEFUL = 0.8
 
 
 class Proximal(Method):
-    """`stepsize` is t. It follows a safeguarded quadratic interpolation (Kiwiel, 1990)."""
+    """t follows the safeguarded quadratic interpolation of Kiwiel (1990, section 2)."""
+
+    stored = names(t="stepsize")
+    t = 1.0
 
     def begin(self) -> None:
-        self.state.stepsize = self.state.reach**2 / self.state.fall
+        self.t = self.scaling.step_length**2 / self.scaling.decrease
 
     def propose(self) -> Trial | None:
         for enlargements in range(_MOST_ENLARGEMENTS):
@@ -25,33 +35,37 @@ class Proximal(Method):
                 if not enlargements:
                     raise
                 break  # the step that could be computed was negligible
-            fall = self.predicted_fall(step)
-            # Noise attenuation: a fall within the oracles' error says nothing, so step farther.
-            if fall > NEGLIGIBLE * self.resolution:
-                return self.trial(step.x, fall)
-            if self.is_finished():
-                return None
-            self.state.stepsize *= 10
+            decrease = self.predicted_decrease(step)
+            # Noise attenuation: a decrease within the oracles' error says nothing, so go farther.
+            if decrease > (_USEFUL * self.centre.resolution if self._gathers else self.negligible):
+                return self.trial(step.x, decrease)
+            if self.stopping.is_due():
+                break
+            self.t *= _ENLARGEMENT
         return None
 
     def solve_master(self) -> Step:
         return self.search.step(self.master())
 
     def master(self) -> Master:
-        state = self.state
-        reach = math.sqrt(state.fall * state.stepsize)
-        return self.search.master(
-            state.centre, reach, state.fall, proximal_parameter=1 / state.stepsize
-        )
+        decrease = self.scaling.decrease
+        length = math.sqrt(decrease * self.t)
+        return self.search.master(self.centre.x, length, decrease, proximal_parameter=1 / self.t)
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
-        state = self.state
-        interpolated = 1 / max(2 * (1 - ratio), 0.1)
-        if serious and ratio >= 0.5:
-            state.stepsize *= max(interpolated, 1.5)
-        elif serious and state.streak >= 2:
-            state.stepsize *= 1.5
+        centre, decrease = self.centre, verdict.trial.decrease
+        interpolated = 1 / max(2 * (1 - ratio), 1 / _MOST_GROWTH)
+        if serious and (ratio >= GOOD or centre.streak >= 2):
+            self.t *= max(interpolated, _LEAST_GROWTH)
+        elif self._gathers and decrease < _ENLARGEMENT * centre.resolution:
+            return
         elif self.overshot(ratio, verdict):
-            state.stepsize *= 0.75 if verdict.early else max(interpolated, 0.3) ** 0.5
-        elif state.streak <= -20 and verdict.trial.fall > self.noise:
-            state.stepsize *= 0.95  # a small bundle never models a long step well
+            shrinking = math.sqrt(max(interpolated, _MOST_SHRINKING))
+            self.t *= _EARLY_SHRINKING if verdict.early else shrinking
+        elif centre.streak <= -_MANY_NULL_STEPS and decrease > centre.noise:
+            self.t *= _SLOW_SHRINKING
+
+    @property
+    def _gathers(self) -> bool:
+        """Whether the point seems found, and the steps serve to gather cuts for a first bound."""
+        return self.stopping.failed_proofs > 0 and self.search.lower == -math.inf

@@ -8,7 +8,8 @@ import numpy as np
 from minorant.bundle.search import Search
 from minorant.master_problems.formulation import Rows
 from minorant.master_problems.projection import polish
-from minorant.methods.trial import Trial, Verdict
+from minorant.methods.trial import Ending, Trial, Verdict
+from minorant.result import Status
 from minorant_oracles.arrays import Vector
 
 # As in LP files, 1e20 is infinite. The last probe stays just short, for the oracles' solvers.
@@ -56,8 +57,11 @@ class Ray:
         return shorter < FARTHEST
 
     @property
-    def is_witness(self) -> bool:
-        return self.confirmed >= min(_FAR_ENOUGH * self.unit, FARTHEST)
+    def ending(self) -> Ending:
+        distance = f"{self.confirmed:.0e} along a ray"
+        if self.confirmed >= min(_FAR_ENOUGH * self.unit, FARTHEST):
+            return Ending(Status.UNBOUNDED, f"the objective still improves at {distance}")
+        return Ending(Status.STALLED, f"the problem seems unbounded, but only up to {distance}")
 
 
 def find_ray(search: Search, step: float, unit: float) -> Ray | None:

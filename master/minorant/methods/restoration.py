@@ -1,38 +1,32 @@
 """The way into the feasible set, for a method that has no feasible point to start from."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
-from minorant.bundle.search import Finished, Search
+from minorant.bundle.search import EmptyDomain, Search
+from minorant.master_problems.master import Master
 from minorant.methods.trial import Trial
-from minorant.result import Status
 from minorant_oracles.arrays import Vector
 
 
 def restore_feasibility(search: Search, point: Vector) -> Trial:
     """A trial near `point` that satisfies the rows and every feasibility and constraint cut."""
-    formulation, bundle = search.formulation, search.bundle
-    rows = formulation.rows
+    formulation, rows = search.formulation, search.formulation.rows
     if (formulation.lower > formulation.upper).any() or (rows.lower > rows.upper).any():
-        raise Finished(Status.INFEASIBLE, "a lower bound exceeds its upper bound")
+        raise EmptyDomain("a lower bound exceeds its upper bound")
     distance = _distance(search, point)
     if distance == 0:
         return Trial(point, thorough=True)
+    gradient = formulation.explicit_gradient(formulation.start) * formulation.scale
+    steepness = search.bundle.sizes[search.bundle.in_objective].sum() + np.linalg.norm(gradient)
+    master = search.master(point, distance, distance * float(steepness or 1e-6))
     if len(formulation.integer):
-        return Trial(_whole_point(search, point, distance), thorough=True)
+        return Trial(_integer_point(search, master), thorough=True)
     # The model has a negligible weight, so that its cuts keep their multipliers.
-    fall = 1e6 * distance * (float(bundle.sizes[bundle.in_objective].sum()) + _cost_size(search))
-    nearest = search.step(
-        search.master(point, distance, fall, proximal_parameter=fall / distance**2)
-    ).x
-    return Trial(_overshoot(search, point, nearest), thorough=True)
-
-
-def _cost_size(search: Search) -> float:
-    formulation = search.formulation
-    gradient = formulation.explicit_gradient(formulation.start)
-    return float(np.linalg.norm(gradient * formulation.scale)) or 1e-6
+    decrease = 1e6 * master.decrease
+    projection = replace(master, decrease=decrease, proximal_parameter=decrease / distance**2)
+    return Trial(_overshoot(search, point, search.step(projection).x), thorough=True)
 
 
 def _distance(search: Search, point: Vector) -> float:
@@ -58,14 +52,13 @@ def _overshoot(search: Search, point: Vector, nearest: Vector) -> Vector:
     return nearest
 
 
-def _whole_point(search: Search, point: Vector, distance: float) -> Vector:
-    formulation = search.formulation
-    fall = distance * (float(search.bundle.sizes.sum()) + _cost_size(search))
-    search.require_domain(search.master(point, distance, fall))
+def _integer_point(search: Search, master: Master) -> Vector:
+    """The model's best in the smallest of some boxes that holds a point."""
+    search.require_domain(master)
     for power in range(1, 12):
-        half = np.maximum(10.0**power * distance * formulation.scale, 1.0)
-        lower = np.maximum(formulation.lower, point - half)
-        upper = np.minimum(formulation.upper, point + half)
-        if step := search.attempt(search.master(point, distance, fall, lower=lower, upper=upper)):
+        half = np.maximum(10.0**power * master.step_length * search.formulation.scale, 1.0)
+        lower = np.maximum(master.lower, master.centre - half)
+        upper = np.minimum(master.upper, master.centre + half)
+        if step := search.attempt(replace(master, lower=lower, upper=upper)):
             return step.x
-    return search.step(search.master(point, distance, fall, weight=0.0, level=math.inf)).x
+    return search.step(replace(master, weight=0.0)).x

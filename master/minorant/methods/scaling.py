@@ -1,141 +1,104 @@
-"""Learns each variable's unit from the cuts and the steps, and the length of the first step."""
+"""The size of a typical step, which masters are posed in, and when the units are corrected."""
 
 import math
 
 import numpy as np
-from scipy import sparse
 
 from minorant.bundle.search import Search
-from minorant_oracles.arrays import Matrix, Vector
+from minorant.master_problems.master import Step, best_of_each_group
+from minorant.methods.centre import Centre
+from minorant.methods.stored import Stored, names
+from minorant.methods.units import learn_scale, typical_slopes
+from minorant_oracles.arrays import Vector
 
-# A unit is corrected only if it is wrong by the first factor; bundle methods cope with less. The
-# estimate is rough, so units that have given no trouble stand unless one is wrong by the second.
-_TOLERATED, _GROSS = 30.0, 1e3
-# A slope may be small by chance, so a variable's steps grow by at most this factor at a time.
-_MOST_GROWTH = 1e3
-# The quantile of a variable's slopes that is typical: above rounding, below a few wild cuts.
-_TYPICAL = 0.75
-_SAMPLED_CUTS = 100
-_PASSES_OVER_ROWS = 8
-# A variable cannot move much farther than the others in its rows can make up for.
-_LEAD_IN_ROWS = math.log(3.0)
+# The units are checked whenever the number of steps has grown by this factor.
+_CHECK_INTERVAL = 1.3
+# After this many steps the units may be what makes the run slow.
+_SLOW = 60
 # A subgradient below this share of the terms that cancel in it says nothing of the distance.
 _CANCELLED = 1e-6
 # The first step goes this share of the least distance that the problem suggests.
 _FIRST_SHARE = 0.2
 # A box wider than this may stand for "no bound", so its width alone sets no first step.
-_WIDEST_FIRST_STEP = 1e6
+_WIDEST_BOX = 1e6
 
 
-def learn_scale(
-    search: Search, centre: Vector, pace: Vector, step: Vector, *, suspect: bool
-) -> Vector | None:
-    """A better diagonal preconditioner, or None if the present one will do.
-
-    A variable's unit is the move that is worth a unit of the objective: the inverse of its
-    typical slope, or its `pace`, the distance that it has lately moved for each unit gained,
-    which is longer along a valley. `step` keeps its length, so step sizes keep their meaning.
-    """
-    formulation, scale = search.formulation, search.formulation.scale
-    movable = formulation.lower < formulation.upper
-    steepness = typical_slopes(search, centre)
-    wanted = np.divide(1.0, steepness, out=np.zeros(len(scale)), where=steepness > 0)
-    wanted = _spread_by_rows(search, np.where(wanted > 0, np.maximum(wanted, pace), 0.0))
-    known = movable & (wanted > 0) & np.isfinite(wanted)
-    if not known.any():
-        return None
-    wanted /= _middle(wanted[known] / scale[known])
-    if not suspect and np.abs(np.log(wanted[known] / scale[known])).max() < math.log(_GROSS):
-        return None
-    # Nothing is known of the others, and short is the safe side.
-    wanted[~known] = np.minimum(scale[~known], _middle(wanted[known]))
-    wrong = movable & ((wanted > _TOLERATED * scale) | (scale > _TOLERATED * wanted))
-    if not wrong.any():
-        return None
-    wanted = np.where(wrong, wanted, scale)
-    if length := formulation.length(step):
-        wanted *= np.linalg.norm(step / wanted) / length
-        widths = (formulation.upper - formulation.lower) / length
-        wanted = np.minimum(wanted, np.clip(widths, scale, _MOST_GROWTH * scale))
-    change = (wanted / scale)[movable]
-    return wanted if change.max() > math.sqrt(_TOLERATED) * change.min() else None
-
-
-def typical_slopes(search: Search, centre: Vector) -> Vector:
-    """For each variable, the size of the terms in the objective's derivative."""
-    bundle, objective = search.bundle, search.bundle.in_objective
-    steepness = np.abs(search.formulation.explicit_gradient(centre))
-    cuts = np.flatnonzero(objective)
-    if not sparse.issparse(bundle.slopes) and len(cuts) > _SAMPLED_CUTS * bundle.groups:
-        cuts = cuts[:: len(cuts) // (_SAMPLED_CUTS * bundle.groups)]
-    if len(cuts):
-        typical, counts = _column_quantiles(bundle.slopes[cuts])
-        steepness += typical * np.maximum(counts * bundle.groups / len(cuts), 1.0)
-    return steepness
-
-
-def first_step(search: Search, centre: Vector, slope: Vector, least: float) -> tuple[float, float]:
-    """A step length that is the same whatever the units of x and f, and the decrease it brings.
-
-    A length that would bring less than `least` comes from a start that is 0 but for rounding.
-    """
-    formulation = search.formulation
-    steepness = float(np.linalg.norm(slope * formulation.scale))
-    terms = float(np.linalg.norm((typical_slopes(search, centre) * formulation.scale)[slope != 0]))
-    steepness = max(steepness, _CANCELLED * terms)
-    lengths = (
-        abs(search.model(centre)) / steepness if steepness else 0.0,
-        formulation.length(centre),
+class Scaling(Stored):
+    stored = names(
+        *("first_length", "move", "anchor", "anchor_value", "next_check", "rescaled"),
+        step_length="reach",
+        decrease="fall",
     )
-    shortest = least / steepness if steepness else 0.0
-    box = formulation.length(formulation.upper - formulation.lower)
-    unaided = min(box, _WIDEST_FIRST_STEP) if 0 < box < math.inf else 1 / _FIRST_SHARE
-    length = min((each for each in lengths if each > shortest), default=max(unaided, shortest))
-    return _FIRST_SHARE * min(length, box or math.inf), steepness
+
+    def __init__(self, search: Search, centre: Centre, expected: float | None) -> None:
+        self._search, self._centre, self._expected = search, centre, expected
+        self.step_length = self.first_length = 1.0  # in the preconditioned norm
+        self.decrease = 1.0  # that the model predicts
+        self.move = np.zeros(len(centre.x))  # from the centre to the latest trial
+        self.anchor, self.anchor_value = centre.x, math.inf  # the centre at an earlier check
+        self.next_check, self.rescaled = 0, False
+
+    def begin(self) -> None:
+        centre = self._centre
+        self.anchor, self.anchor_value = centre.x, centre.value
+        self._guess_first_step()
+        if not self._search.formulation.scale_is_given and self.correct_units():
+            self._guess_first_step()
+
+    def note(self, step: Step, decrease: float) -> None:
+        self.decrease = max(decrease, 0.1 * self._centre.resolution)
+        length = self._search.formulation.length(step.x - self._centre.x)
+        self.step_length = length if length > 1e-6 * self.step_length else self.step_length
+
+    def check_units(self) -> None:
+        due = self._centre.steps >= self.next_check or not self._centre.exists
+        if due and not self._search.formulation.scale_is_given:
+            self.correct_units()
+
+    def correct_units(self, *, stuck: bool = False) -> bool:
+        """Change the preconditioner if the cuts and steps show it to be far off."""
+        centre = self._centre
+        gained = self.anchor_value - centre.value
+        progressed = centre.exists and centre.resolution < gained < math.inf
+        pace = np.abs(centre.x - self.anchor) / (gained if progressed else math.inf)
+        suspect = stuck or self.rescaled or centre.steps > _SLOW
+        scale = learn_scale(self._search, centre.x, pace, self.move, suspect=suspect)
+        self.next_check = 1 + int(centre.steps * (_CHECK_INTERVAL if scale is None else 1))
+        if scale is not None:
+            self._search.rescale(scale)
+            self.rescaled = True
+        elif progressed:
+            self.anchor, self.anchor_value = centre.x, centre.value
+        return scale is not None
+
+    def _guess_first_step(self) -> None:
+        """One that is the same whatever the units of x and f. Short is the safe side."""
+        search, centre, formulation = self._search, self._centre, self._search.formulation
+        slope = subgradient(search, centre.x) * formulation.scale
+        terms = (typical_slopes(search, centre.x) * formulation.scale)[slope != 0]
+        steepness = float(max(np.linalg.norm(slope), _CANCELLED * np.linalg.norm(terms)))
+        per_unit = 1 / steepness if steepness else 0.0
+        # A length that gains less than the resolution comes from a start that is all but 0.
+        shortest = centre.resolution * per_unit
+        lengths = (abs(centre.value) * per_unit, formulation.length(centre.x))
+        box = formulation.length(formulation.upper - formulation.lower) or math.inf
+        unaided = max(min(box, _WIDEST_BOX) if box < math.inf else 1 / _FIRST_SHARE, shortest)
+        length = min((each for each in lengths if each > shortest), default=unaided)
+        self.first_length = _FIRST_SHARE * min(length, box)
+        self.step_length = self._expected or self.first_length
+        self.move = -slope * formulation.scale * self.step_length * per_unit
+        self.decrease = max(steepness * self.step_length, centre.resolution)
 
 
-def _middle(values: Vector) -> float:
-    return float(np.exp(np.median(np.log(values))))
+def subgradient(search: Search, x: Vector) -> Vector:
+    """The model's, less the parts that only press against a bound."""
+    bundle = search.bundle
+    highest = np.zeros(len(bundle))
+    groups = np.where(bundle.in_objective, bundle.owners, -1)
+    highest[best_of_each_group(groups, bundle.values(x))] = 1.0
+    return unblocked(search, x, search.formulation.explicit_gradient(x) + bundle.slopes.T @ highest)
 
 
-def _column_quantiles(matrix: Matrix) -> tuple[Vector, np.ndarray]:
-    """The typical size of each column's nonzero entries, and their number."""
-    if sparse.issparse(matrix):
-        entries = sparse.coo_array(matrix)
-        entries.eliminate_zeros()
-        counts = np.bincount(entries.col, minlength=matrix.shape[1])
-        ordered = np.abs(entries.data)[np.lexsort((np.abs(entries.data), entries.col))]
-        ends = np.cumsum(counts)
-    else:
-        counts, ordered = np.count_nonzero(matrix, axis=0), np.sort(np.abs(matrix).T).ravel()
-        ends = len(matrix) * np.arange(1, matrix.shape[1] + 1)
-    places = ends - ((1 - _TYPICAL) * counts).astype(int)
-    return np.where(counts > 0, np.append(0.0, ordered)[places], 0.0), counts
-
-
-def _spread_by_rows(search: Search, units: Vector) -> Vector:
-    """Units for the variables that the objective all but ignores, to match their rows."""
-    bundle, formulation = search.bundle, search.formulation
-    hard = np.flatnonzero(~bundle.in_objective)
-    if not (len(hard) or len(formulation.rows)):
-        return units
-    rows = sparse.vstack((formulation.rows.matrix, sparse.csr_array(bundle.slopes[hard]))).tocoo()
-    rows.eliminate_zeros()
-    sizes, told = np.log(np.abs(rows.data)), units > 0
-    own = logs = np.log(np.where(told, units, formulation.scale))
-    known = told if told[rows.col].any() else np.ones(len(units), dtype=bool)
-    for _ in range(_PASSES_OVER_ROWS):
-        used = known[rows.col]
-        terms, filled = _means(rows.row[used], (sizes + logs[rows.col])[used], rows.shape[0])
-        used = filled[rows.row]
-        implied, known = _means(rows.col[used], (terms[rows.row] - sizes)[used], len(units))
-        logs = np.where(
-            known, np.where(told, np.minimum(own, implied + _LEAD_IN_ROWS), implied), logs
-        )
-        known |= told
-    return np.where(known, np.exp(logs), 0.0)
-
-
-def _means(keys: np.ndarray, values: Vector, size: int) -> tuple[Vector, np.ndarray]:
-    counts = np.bincount(keys, minlength=size)
-    return np.bincount(keys, values, size) / np.maximum(counts, 1), counts > 0
+def unblocked(search: Search, x: Vector, slope: Vector) -> Vector:
+    blocked = np.where(slope > 0, x <= search.formulation.lower, x >= search.formulation.upper)
+    return np.where(blocked, 0.0, slope)

@@ -1,68 +1,64 @@
-"""Projected subgradient steps of Polyak's length, a baseline."""
+"""Projected subgradient steps of Polyak's length (1969), a baseline."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from minorant.bundle.search import Finished
 from minorant.master_problems.master import best_of_each_group
-from minorant.methods.base import NEGLIGIBLE, Method
+from minorant.methods.base import Method
+from minorant.methods.scaling import subgradient
+from minorant.methods.stored import names
 from minorant.methods.trial import Trial, Verdict
-from minorant.result import Status
+from minorant_oracles.arrays import Vector
 
-# The aim is raised after this many steps that fail to get half way to it.
-_PATIENCE = 30
+# The depth halves after this many null steps, and doubles when a step gains this share of it.
+_PATIENCE, _REACHED = 30, 0.9
 
 
 class Subgradient(Method):
     """Each step aims `depth` below the best value. The cuts serve only to prove a bound."""
 
+    falls_back = False
+    stored = names("depth", "iterate")
+    depth, iterate = 1.0, np.empty(0)
+
     def begin(self) -> None:
-        self.state.depth = self.state.fall
-        self.state.iterate = self.state.centre
+        self.depth, self.iterate = self.scaling.decrease, self.centre.x
 
     def propose(self) -> Trial | None:
-        state, search, formulation = self.state, self.search, self.search.formulation
-        if state.depth <= NEGLIGIBLE * self.resolution:
-            self.prove()
-            if self.is_settled or search.lower == -math.inf:
-                return None
-            raise Finished(Status.STALLED, "the subgradient steps have shrunk to nothing")
-        if state.steps >= state.next_proof + _PATIENCE:
-            self.prove()
-        x = state.iterate
-        slope = self.slope_at(x)
-        steepness = float(np.linalg.norm(slope * formulation.scale))
-        excess = max(search.model(x) - self.merit, 0.0) + state.depth
-        reach = excess / steepness if steepness else state.reach
-        if len(formulation.rows) or not search.bundle.in_objective.all():
-            x = self._projected_step(reach, excess)
-        elif steepness:
-            x = formulation.snap(x - reach / steepness * slope * formulation.scale**2)
-        else:
-            self.prove()
+        search, formulation, x = self.search, self.search.formulation, self.iterate
+        if self.depth <= self.negligible:
             return None
-        return Trial(x, state.depth)
+        if self.centre.steps >= self.stopping.next_proof + _PATIENCE:
+            self.stopping.prove()
+        slope = subgradient(search, x) * formulation.scale
+        steepness = float(np.linalg.norm(slope))
+        excess = max(search.model(x) - self.centre.merit, 0.0) + self.depth
+        length = excess / steepness if steepness else self.scaling.step_length
+        if len(formulation.rows) or not search.bundle.in_objective.all():
+            return Trial(self._projected_step(length, excess), self.depth)
+        if not steepness:
+            return None
+        return Trial(
+            formulation.snap(x - length / steepness * slope * formulation.scale), self.depth
+        )
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
-        state = self.state
         if verdict.in_domain:
-            state.iterate = verdict.trial.x
-        if ratio >= 0.9:
-            state.depth *= 2
-        elif state.streak % _PATIENCE == 1 and state.streak < 0:
-            state.depth, state.iterate = state.depth / 2, state.centre
+            self.iterate = verdict.trial.x
+        if ratio >= _REACHED:
+            self.depth *= 2
+        elif self.centre.streak % _PATIENCE == 1 and self.centre.streak < 0:
+            self.depth, self.iterate = self.depth / 2, self.centre.x
 
-    def _projected_step(self, reach: float, fall: float) -> np.ndarray:
+    def _projected_step(self, length: float, decrease: float) -> Vector:
         """A proximal step on one linearisation is a projected subgradient step."""
-        master = self.search.master(
-            self.state.iterate, reach, fall, proximal_parameter=fall / reach**2
-        )
+        parameter = decrease / length**2
+        master = self.search.master(self.iterate, length, decrease, proximal_parameter=parameter)
         # Lowering the other cuts out of the way keeps the multipliers aligned with the store.
-        values = np.where(master.groups < 0, master.values, master.values - 1e3 * fall)
+        values = np.where(master.groups < 0, master.values, master.values - 1e3 * decrease)
         highest = best_of_each_group(master.groups, master.values)
         values[highest] = master.values[highest]
         step = self.search.step(replace(master, values=values, previous=0 * master.previous))
-        self.predicted_fall(step)
+        self.predicted_decrease(step)
         return step.x

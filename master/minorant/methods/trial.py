@@ -2,20 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from minorant.result import Status
 from minorant_oracles.arrays import Vector
+
+
+class Ending(NamedTuple):
+    status: Status
+    message: str = ""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A point to evaluate, `fall` below the centre according to the model.
+    """A point to evaluate, with the `decrease` that the model predicts.
 
     The method has no use for the point's value if it is above `target`. `accuracy` is the
     absolute error allowed on the whole sum. A trial that is `thorough` waits for every oracle.
     """
 
     x: Vector
-    fall: float = 0.0
+    decrease: float = 0.0
     target: float = math.inf
     accuracy: float = 0.0
     thorough: bool = False

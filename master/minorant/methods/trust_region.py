@@ -4,44 +4,47 @@ import math
 
 import numpy as np
 
-from minorant.master_problems.master import Master
-from minorant.methods.base import NEGLIGIBLE, Method
+from minorant.methods.base import GOOD, Method
+from minorant.methods.stored import names
 from minorant.methods.trial import Trial, Verdict
+
+_ENLARGEMENT, _MOST_ENLARGEMENTS = 4.0, 24  # while the predicted decrease is negligible
+# A good step to the box's edge doubles it, and one that the model foresaw exactly does more.
+_AT_THE_EDGE, _EXACT, _FAST_GROWTH = 0.9, 0.95, 10.0
+# Rises of these many predicted decreases shrink the box: at once, and by the most.
+_BAD, _WORST = 3.0, 4.0
 
 
 class TrustRegion(Method):
-    """`stepsize` is the box's radius, updated much as by Linderoth and Wright (2003)."""
+    """The radius is updated much as by Linderoth and Wright (2003, Procedure Reduce-Delta)."""
 
     takes_integers = True
+    stored = names(radius="stepsize")
+    radius = 1.0
 
     def begin(self) -> None:
-        self.state.stepsize = self.state.reach / math.sqrt(len(self.state.centre))
+        self.radius = self.scaling.step_length / math.sqrt(len(self.centre.x))
 
     def propose(self) -> Trial | None:
-        state, search = self.state, self.search
-        for _ in range(24):
-            master = self.master()
+        search = self.search
+        for _ in range(_MOST_ENLARGEMENTS):
+            master = self.boxed_master(self.radius, min(self.radius, self.scaling.step_length))
             # The cuts may leave nothing in the box when the centre violates a constraint.
-            step = search.step(master) if state.feasible else search.attempt(master)
+            step = search.step(master) if self.centre.feasible else search.attempt(master)
             if step is None:
                 search.require_domain(master)
-            elif (fall := self.predicted_fall(step)) > NEGLIGIBLE * self.resolution:
-                return self.trial(step.x, fall)
-            elif self.is_finished():
-                return None
-            state.stepsize *= 4
+            elif (decrease := self.predicted_decrease(step)) > self.negligible:
+                return self.trial(step.x, decrease)
+            elif self.stopping.is_due():
+                break
+            self.radius *= _ENLARGEMENT
         return None
 
-    def master(self) -> Master:
-        state, box = self.state, self.box(self.state.stepsize)
-        return self.search.master(state.centre, min(state.stepsize, state.reach), state.fall, **box)
-
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
-        state = self.state
-        moved = np.abs((verdict.trial.x - state.centre) / self.search.formulation.scale).max()
-        if serious and ratio >= 0.5 and moved >= 0.9 * state.stepsize:
-            state.stepsize *= 2 if ratio < 0.95 else 10
-        elif (
-            ratio < -3 or (ratio < -1 and state.streak <= -2)
-        ) and verdict.trial.fall > self.noise:
-            state.stepsize = min(state.stepsize, moved) / min(-ratio, 4) ** 0.5
+        centre, trial = self.centre, verdict.trial
+        moved = np.abs((trial.x - centre.x) / self.search.formulation.scale).max()
+        bad = ratio < -_BAD or (ratio < -1 and centre.streak <= -2)
+        if serious and ratio >= GOOD and moved >= _AT_THE_EDGE * self.radius:
+            self.radius *= 2 if ratio < _EXACT else _FAST_GROWTH
+        elif bad and trial.decrease > centre.noise:
+            self.radius = min(self.radius, moved) / math.sqrt(min(-ratio, _WORST))

@@ -47,7 +47,7 @@ class Watch(Guide):
     """Adds the start's bound to the solver's, and notices a first stage that runs away."""
 
     def __init__(self, program: StochasticProgram, bound: float, step_length: float | None) -> None:
-        self.reach, self._floor = step_length, bound
+        self.step_length, self._floor = step_length, bound
         self._program = program
         self._sign = -1.0 if program.first.maximize else 1.0
         self._best: Vector | None = None
