@@ -70,7 +70,7 @@ def _least_change(
     both_ways = sparse.hstack((matrix, -matrix))
     program = LinearProgram.of(np.ones(len(most)), both_ways, lower, upper, 0.0, most)
     solved = Highs(program, check=False, presolve="off").solve()
-    if solved.outcome is not Outcome.OPTIMAL:
+    if solved.outcome is not Outcome.OPTIMAL or solved.values is None:
         return None
     rise, fall = np.split(solved.values, 2)
     moved = x + unit * (rise - fall)
