@@ -33,8 +33,7 @@ class TwoStage:
             prefer["threads"] = min(usable_cores(), _MOST_THREADS)
         executor = session.executor(**prefer)  # workers start while the first point is found
         plain = session.options.accuracy == "exact"
-        pivot = not plain and pivoting_pays(program)
-        family = RecourseFamily(program, share=not plain, pivot=pivot)
+        family = RecourseFamily(program, share=not plain, pivot=pivoting_pays(program))
         start = mean_value_start(program)
         if not plain:
             start = sampled_start(family, start, session, executor)

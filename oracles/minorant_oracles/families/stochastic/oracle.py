@@ -58,7 +58,7 @@ class RecourseFamily(OracleFamily):
 
     `share` lets scenarios use each other's duals and bases. `pivot` repairs stored bases by
     compiled code before HiGHS is called; by default, where the program is large enough to gain.
-    A family that shares also takes that up by itself, if the solve turns out to be long.
+    A family also takes that up by itself, if the solve turns out to be long.
     """
 
     kind = "recourse"
@@ -70,7 +70,7 @@ class RecourseFamily(OracleFamily):
         could_pivot = 0 < len(program.second.row_lower) <= _MOST_PIVOTED_ROWS
         self.pivots = could_pivot and (pivoting_pays(program) if pivot is None else pivot)
         self._solves_until_pivoting = math.inf
-        if share and could_pivot and not self.pivots:
+        if could_pivot and not self.pivots:
             self._solves_until_pivoting = _WORTH_SWITCHING * self.size / round_seconds(program)
         self._settled_at = np.zeros(program.scenario_count, dtype=np.int64)
         self._passes = 0

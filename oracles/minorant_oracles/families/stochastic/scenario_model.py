@@ -46,7 +46,8 @@ class ScenarioModel:
         if solution.duals is None:
             return solution
         self._bases[scenario] = self._highs.basis()
-        return replace(solution, duals=self._unit * solution.duals)
+        np.multiply(solution.duals, self._unit, out=solution.duals)
+        return solution
 
     def basis(self, solution: Solution) -> tuple[Indices, Mask]:
         """The latest solve's basic variables, and those at their upper bound; rows come last."""

@@ -52,7 +52,7 @@ class Scenarios:
     def __init__(self, program: StochasticProgram, *, share: bool, pivot: bool) -> None:
         program, self._units = equilibrate(program)
         self._program, self._duality = program, Duality(program)
-        self._separator = Separator(self._duality)
+        self._separator, self._share = Separator(self._duality), share
         self._count = count = program.scenario_count
         self._model = ScenarioModel(self._duality)
         # Each scenario's own cut, which is that of its stored basis.
@@ -156,7 +156,7 @@ class Scenarios:
             done[changed] = self._learn(found, positions[changed], repairs.duals[changed])
         costs = np.where(done, repairs.objectives, math.inf)
         done = self._accept(found, positions, costs, repairs.primals)
-        found.solves += int(np.count_nonzero(repairs.pivots[done]))
+        found.solves += int(np.count_nonzero(repairs.pivots[done] if self._share else done))
         lent, self._lent[scenarios] = self._lent[scenarios], False
         self._loans += int(lent.sum())
         self._fits += int((lent & (repairs.pivots == 0)).sum())

@@ -79,7 +79,8 @@ def test_values_are_exact_and_every_cut_is_valid(seed, pivot):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_pivoting_settles_large_lps_almost_without_highs(seed, highs_calls):
+def test_pivoting_settles_large_lps_almost_without_highs(seed, highs_calls, monkeypatch):
+    monkeypatch.setattr(oracle, "_WORTH_SWITCHING", math.inf)  # the comparison is with HiGHS
     program = program_of(seed, complete=True, size=3 + 3 * seed)
     chosen = np.arange(0, program.scenario_count, 1 + program.scenario_count // 40)
     program = replace(
