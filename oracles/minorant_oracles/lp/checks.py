@@ -8,7 +8,7 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.lp.program import LinearProgram
-from minorant_oracles.lp.weak_duality import ULP, wide_sums
+from minorant_oracles.lp.weak_duality import ULP
 
 TOLERANCE = 1e-9
 # A basic value that should be zero carries about this share of the others as rounding.
@@ -55,12 +55,13 @@ def _worst_share(errors: Vector, terms: Vector, noisy: Vector) -> float:
 
 def value_above(program: LinearProgram, values: Vector, duals: Vector | None) -> float:
     """The objective, plus its rounding and the price of what is left of the rows' violations."""
-    value, size = wide_sums(program.cost[None], values, program.offset)
+    terms = program.cost * values.astype(np.longdouble)
+    value, size = terms.sum() + program.offset, np.abs(terms).sum() + abs(program.offset)
     if duals is not None:
         activity = program.matrix @ values
         excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
         value = value + np.abs(duals) @ np.maximum(excess, 0.0)
-    return float(value[0] + ULP * size[0])
+    return float(value + ULP * size)
 
 
 def complementary(program: LinearProgram, activity: Vector, duals: Vector) -> Vector:

@@ -1,5 +1,6 @@
 """A linear or mixed-integer program as plain arrays."""
 
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,6 +12,7 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Mask, Matrix, NamedArrays, Vector
 
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
+_TRANSPOSES: dict[int, tuple[Matrix, Matrix]] = {}
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class LinearProgram:
     """
 
     cost: Vector
-    matrix: Matrix  # scipy.sparse.csr_array
+    matrix: Matrix  # scipy.sparse.csr_array; never changed in place
     row_lower: Vector
     row_upper: Vector
     lower: Vector
@@ -61,6 +63,13 @@ class LinearProgram:
             offset,
         )
 
+    def reduced_costs(self, duals: Vector) -> tuple[Vector, Vector]:
+        """In extended precision, and the size of the terms in each."""
+        wide, sizes = _transposes(self.matrix)
+        return self.cost - wide @ duals.astype(wide.dtype), np.abs(self.cost) + sizes @ np.abs(
+            duals
+        )
+
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros(len(self.cost), dtype=bool))
 
@@ -93,6 +102,15 @@ class LinearProgram:
             offset=float(arrays[prefix + "offset"][0]),
             **{name: arrays[prefix + name] for name in _VECTORS},  # type: ignore[arg-type]
         )
+
+
+def _transposes(matrix: Matrix) -> tuple[Matrix, Matrix]:
+    """Kept while the matrix lives, since making them costs more than a small LP's solve."""
+    if (key := id(matrix)) not in _TRANSPOSES:
+        columns = sparse.csr_array(matrix.T)
+        _TRANSPOSES[key] = columns.astype(np.longdouble), abs(columns)
+        weakref.finalize(matrix, _TRANSPOSES.pop, key, None)
+    return _TRANSPOSES[key]
 
 
 def pack_matrix(matrix: Matrix, name: str) -> NamedArrays:
