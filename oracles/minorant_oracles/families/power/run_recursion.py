@@ -21,9 +21,11 @@ from minorant_oracles.stop import current_stop
 
 Unit = Any  # a record of type fleet.UNIT
 
-_helper: Any = njit(nogil=True)
+# Inlined, and with no views and nothing that raises, helpers need no reference counts.
+_helper: Any = njit(nogil=True, forceinline=True, error_model="numpy")
 # Units times periods squared between two looks at the stop: a tenth of a second at worst.
 _SLICE = 500_000
+_RIGHTS, _SPREAD = 4, 5  # the rows of `pieces` for a function between two periods
 
 
 def best_schedules(
@@ -62,7 +64,7 @@ def best_schedules(
     return values, schedules
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _solve_units(
     units: Matrix,
     ends: Matrix,
@@ -158,15 +160,13 @@ def _period_cost(
     unit: Unit, ends: Vector, slopes: Vector, prices: Matrix, t: int, cap: float
 ) -> float:
     """The least cost of period t on its own, with output plus reserve at `cap`."""
-    if cap < 0:
-        return np.inf
     margin = prices[0, t] - prices[1, t]
     cost, left = unit.base_cost - prices[0, t] * unit.minimum - prices[1, t] * cap, 0.0
     for segment in range(unit.segments):
         right = min(ends[segment], cap)
         cost += min(slopes[segment] - margin, 0.0) * (right - left)
         left = right
-    return cost
+    return cost if cap >= 0 else np.inf
 
 
 @_helper
@@ -286,58 +286,60 @@ def _advance(
     `value` at the first breakpoint. The new one, for outputs up to `top`, goes in row `2 - here`.
     Returns its count and value, and the earlier output that is best.
     """
-    points, rates = pieces[here], pieces[here + 1]
     reward, margin = prices[1, t], prices[0, t] - prices[1, t]
 
     # Reserve is min(cap, earlier output + ramp) - output. Add the first term's reward, and spread
     # the function by the ramps: falling pieces move down, rising ones up; a flat one joins them.
-    rights, spread = pieces[4], pieces[5]
-    value -= reward * min(cap, points[0] + unit.ramp_up)
-    kink, aim, left = cap - unit.ramp_up, points[0], points[0]
+    value -= reward * min(cap, pieces[here, 0] + unit.ramp_up)
+    kink, aim, left = cap - unit.ramp_up, pieces[here, 0], pieces[here, 0]
     size, falling, i = 0, True, 0
     while i < count or falling:
         right, rate = left, 0.0
         if i < count:
-            right, rate = points[i + 1], rates[i]
+            right, rate = pieces[here, i + 1], pieces[here + 1, i]
             if left < kink and reward > 0:
                 right, rate = min(right, kink), rate - reward
         if falling and rate >= 0:
             falling, aim = False, left
-            rights[size], spread[size] = left + unit.ramp_up, 0.0
+            pieces[_RIGHTS, size], pieces[_SPREAD, size] = left + unit.ramp_up, 0.0
         else:
-            rights[size] = right - unit.ramp_down if falling else right + unit.ramp_up
-            spread[size], left = rate, right
-            if right >= points[i + 1]:
+            pieces[_RIGHTS, size] = right - unit.ramp_down if falling else right + unit.ramp_up
+            pieces[_SPREAD, size], left = rate, right
+            if right >= pieces[here, i + 1]:
                 i += 1
         size += 1
 
     # Keep the part from 0 to `top`, and add the period's own cost.
-    points, rates = pieces[2 - here], pieces[3 - here]
     left = pieces[here, 0] - unit.ramp_down
-    low, high = max(left, 0.0), min(top, rights[size - 1])
+    low, high = max(left, 0.0), min(top, pieces[_RIGHTS, size - 1])
     if low > high + ROUNDING * (unit.minimum + pieces[here, 0]):
-        points[0] = 0.0
+        pieces[2 - here, 0] = 0.0
         return 0, np.inf, aim
     i = 0
-    while i < size - 1 and rights[i] <= low:
-        value += spread[i] * (rights[i] - left)
-        left = rights[i]
+    while i < size - 1 and pieces[_RIGHTS, i] <= low:
+        value += pieces[_SPREAD, i] * (pieces[_RIGHTS, i] - left)
+        left = pieces[_RIGHTS, i]
         i += 1
-    value += spread[i] * (low - left) + unit.base_cost - prices[0, t] * unit.minimum - margin * low
+    value += (
+        pieces[_SPREAD, i] * (low - left)
+        + unit.base_cost
+        - prices[0, t] * unit.minimum
+        - margin * low
+    )
     segment, left = 0, 0.0
     while segment < unit.segments - 1 and ends[segment] <= low:
         value += slopes[segment] * (ends[segment] - left)
         left = ends[segment]
         segment += 1
     value += slopes[segment] * (low - left)
-    count, points[0] = 0, low
-    while points[count] < high:
-        right = min(rights[i], ends[segment], high)
-        if right > points[count]:
-            rates[count] = spread[i] + slopes[segment] - margin
+    count, pieces[2 - here, 0] = 0, low
+    while pieces[2 - here, count] < high:
+        right = min(pieces[_RIGHTS, i], ends[segment], high)
+        if right > pieces[2 - here, count]:
+            pieces[3 - here, count] = pieces[_SPREAD, i] + slopes[segment] - margin
             count += 1
-            points[count] = right
-        i += rights[i] <= right
+            pieces[2 - here, count] = right
+        i += pieces[_RIGHTS, i] <= right
         segment += ends[segment] <= right
     return count, value, aim
 
