@@ -1,21 +1,18 @@
 """The witness that no point satisfies the bounds, the rows and the cuts that bound the domain."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from minorant.bundle.store import Bundle
 from minorant.master_problems.formulation import Formulation
+from minorant.master_problems.integer import about
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.checks import equilibrate
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import RESIDUAL, proves_infeasible
-
-# Cuts that miss one another by this share of their terms may do so by their oracles' rounding.
-_CUT_ROUNDING = 1e-13
 
 
 def is_infeasible(formulation: Formulation, bundle: Bundle, near: Vector) -> bool:
@@ -23,11 +20,13 @@ def is_infeasible(formulation: Formulation, bundle: Bundle, near: Vector) -> boo
     from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
 
     domain = _domain(formulation, bundle, near)
-    shifted = _about(domain, near)
+    shifted = about(domain, near)
     try:
-        ray = Highs(shifted.relaxed()).solve().ray
-        if ray is not None:
-            return proves_infeasible(domain, ray)
+        scaling = equilibrate(relaxed := shifted.relaxed())
+        for program, factors in ((scaling.apply(relaxed), scaling.rows), (relaxed, 1.0)):
+            ray = Highs(program).solve().ray
+            if ray is not None and proves_infeasible(domain, factors * ray):
+                return True
         return bool(domain.integer.any()) and _has_no_integer_point(shifted)
     except OracleError:  # coefficients out of HiGHS's range
         return False
@@ -36,7 +35,8 @@ def is_infeasible(formulation: Formulation, bundle: Bundle, near: Vector) -> boo
 def _domain(formulation: Formulation, bundle: Bundle, near: Vector) -> LinearProgram:
     cuts, rows = np.flatnonzero(~bundle.in_objective), formulation.rows
     slopes, limits = sparse.csr_array(bundle.slopes[cuts]), -bundle.intercepts[cuts]
-    limits += _CUT_ROUNDING * (np.abs(limits) + abs(slopes) @ np.abs(near))
+    # Cuts may miss one another by their oracles' rounding.
+    limits += RESIDUAL * (np.abs(limits) + abs(slopes) @ np.abs(near))
     return LinearProgram(
         cost=np.zeros(formulation.dimension),
         matrix=sparse.vstack((slopes, sparse.csr_array(rows.matrix)), format="csr"),
@@ -57,16 +57,3 @@ def _has_no_integer_point(domain: LinearProgram) -> bool:
         return False
     # Without presolve, branching on unbounded integers may never end; a limit denies nothing.
     return Highs(scaled, check=False, presolve="off", mip_max_nodes=1000).solve().values is None
-
-
-def _about(program: LinearProgram, origin: Vector) -> LinearProgram:
-    """The program in steps from `origin`, whose size then loosens no tolerance."""
-    activity = program.matrix @ origin
-    rounding = RESIDUAL * (abs(program.matrix) @ np.abs(origin))
-    return replace(
-        program,
-        row_lower=program.row_lower - activity - rounding,
-        row_upper=program.row_upper - activity + rounding,
-        lower=program.lower - origin,
-        upper=program.upper - origin,
-    )

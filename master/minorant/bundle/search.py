@@ -23,6 +23,7 @@ _NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-9, 1e-4
 _WORTHWHILE = 0.01
 # Steps that gain this few tolerances, while the gap is wider, mostly gather cuts for the proof.
 _NEAR = 20
+_ASTRAY = 1e12
 
 # Given a master's solution and the bound that its multipliers prove, a witness returns a true
 # lower bound of its own, or -inf.
@@ -146,7 +147,7 @@ class Search:
         unrestricted = master.lower is formulation.lower and master.upper is formulation.upper
         if unrestricted and not (steering and self.margins.any()):
             bound = max(bound, step.bound)
-        self.lower = max(self.lower, bound, float(self._witness(step, bound)))
+        self.lower = max(self.lower, float(self._witness(step, bound)))
 
         unit, room = master.step_length * formulation.scale, below.room(formulation)
         steepness, far = np.abs(below.gradient), room > FAR * unit
@@ -154,12 +155,18 @@ class Search:
         notable = _WORTHWHILE * max(self.tolerance(hope), min(self.upper - hope, master.decrease))
         slope = master.step_length * float(step.multipliers @ bundle.sizes) + master.decrease
         cancelled = (_NEARLY_CANCELLED if steering else _ROUGHLY_CANCELLED) * slope
-        if hope > self.lower + notable and (steepness * unit)[far].max(initial=0) <= cancelled:
+        if (
+            hope > max(self.lower, bound) + notable
+            and (steepness * unit)[far].max(initial=0) <= cancelled
+        ):
             refined = refined_bound(formulation, bundle, step, unit, notable, thorough=not steering)
             if refined > self.lower:
                 self._witness(step, refined)
             bound = max(bound, refined)
-        self.proved = max(self.proved, bound)
+        # On an open side, a bound so far down may rest on nothing but the rounding in the slopes.
+        is_open = np.isinf(np.subtract(*formulation.enclosure)).any()
+        if not (is_open and self.upper - bound > _ASTRAY * max(1.0, abs(self.upper))):
+            self.proved = max(self.proved, bound)
         self.lower = max(self.lower, self.proved)
 
     def step(self, master: Master) -> Step:
@@ -194,7 +201,7 @@ class Search:
         formulation, bundle = self.formulation, self.bundle
         inside = np.count_nonzero((formulation.lower < centre) & (centre < formulation.upper))
         if self.lower > self.proved and len(bundle) < inside / 2:
-            return  # so few cuts decrease away in most directions; the witness knows better
+            return  # so few cuts fall away in most directions; the witness knows better
         master = self.master(centre, step_length, decrease, values=bundle.values(centre))
         if len(formulation.integer) and self.lower == -math.inf:
             relaxed = replace(formulation, integer=formulation.integer[:0])

@@ -6,7 +6,7 @@ import numpy as np
 from minorant.master_problems.explicit import write_out
 from minorant.master_problems.scaled import Point, Scaled
 
-EQUATION = 5  # DAQP's flag for a row that always holds with equality
+_EQUATION = 5  # DAQP's flag for a row that always holds with equality
 _NO_LIMIT = 1e30
 # DAQP needs curvature in z too. Solving twice, the second time about the first z, cancels it.
 _Z_CURVATURE = 1e-4
@@ -18,7 +18,7 @@ def solve_active_set(problem: Scaled) -> Point | None:
     hessian = np.diag(np.where(is_z, _Z_CURVATURE, qp.curvature))
     upper = np.minimum(np.concatenate((qp.upper, qp.row_upper)), _NO_LIMIT)
     lower = np.maximum(np.concatenate((qp.lower, qp.row_lower)), -_NO_LIMIT)
-    senses = np.where(lower == upper, EQUATION, 0).astype(np.int32)
+    senses = np.where(lower == upper, _EQUATION, 0).astype(np.int32)
     matrix, v, duals = np.ascontiguousarray(qp.matrix), np.zeros(len(is_z)), None
     for _ in range(4):
         cost, before = qp.cost - _Z_CURVATURE * is_z * v, v

@@ -29,8 +29,15 @@ class OsqpSolver:
         self._row_multipliers: np.ndarray | None = None
 
     def __call__(self, problem: Scaled) -> Point | None:
-        import osqp
+        import osqp  # slow to import, and rarely needed
 
+        try:
+            return self._solve(problem, osqp)
+        except osqp.OSQPException:  # numbers that it cannot factor
+            self._pattern = None
+            return None
+
+    def _solve(self, problem: Scaled, osqp: Any) -> Point | None:
         qp = write_out(problem)
         # OSQP prints, even when quiet, if no row is active; a spare variable fixed at 1 always is.
         rows = sparse.hstack((qp.matrix, sparse.csr_array((len(qp.row_upper), 1))))

@@ -1,7 +1,7 @@
-"""Chooses a back end by the master's shape, checks its answer, and falls back on the next."""
+"""Chooses a solver by the master's shape, checks its answer, and falls back on the next."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
@@ -18,19 +18,16 @@ from minorant.master_problems.master import Master, Step, normalised
 from minorant.master_problems.newton import has_sparse_gram
 from minorant.master_problems.scaled import Point, Scaled
 from minorant.master_problems.simplex import solve_linear
-from minorant_oracles.arrays import Mask
+from minorant_oracles.arrays import Mask, Matrix
 from minorant_oracles.stop import current_stop
 
-_Backend = Callable[[Scaled], Point | None]
+_Solver = Callable[[Scaled], Point | None]
 
-# Sizes at which the back ends change places in speed.
-_ACTIVE_SET_COLUMNS = 120
-_SIMPLEX_ENTRIES = 5_000
-_CUT_SPACE_VARIABLES, _CUT_SPACE_CUTS = 100, 3_000
-_LARGEST_DENSE_SYSTEM = 6_000
-_HOLD_VARIABLES_FROM = 150
-# On a full matrix of this size the simplex method takes 30 times as long as the interior one.
-_CROWDED_ENTRIES, _CROWDED_SIDE = 50_000, 100
+# Sizes at which the solvers change places in speed.
+_ACTIVE_SET_COLUMNS, _SIMPLEX_ENTRIES, _LARGEST_DENSE = 120, 5_000, 6_000
+# On a full matrix with sides this long, the simplex method takes 30 times the interior one's time.
+_CROWDED = 200
+_HOLD_VARIABLES_FROM, _MOST_RELEASES = 150, 5
 # Variables stay held at their bounds if freeing them could add at most this share to the decrease.
 _FORGONE = 0.05
 
@@ -38,7 +35,7 @@ _FORGONE = 0.05
 class MasterSolver:
     def __init__(self, backend: str = "auto") -> None:
         self._backend = backend
-        self._cut_space, self._osqp = CutSpaceSolver(), OsqpSolver()
+        self.forget()
 
     def forget(self) -> None:
         """Drop what was cached from earlier masters, whose scales no longer hold."""
@@ -46,45 +43,43 @@ class MasterSolver:
 
     def solve(self, master: Master) -> Step | None:
         """A step that satisfies the rows and feasibility cuts, or None if none was found."""
-        if self._suits_cut_space(master) and (step := self._cut_space.solve(master)):
-            return step
-        if self._backend == "auto" and (step := solve_many_groups(master)):
+        if self._backend == "auto" and (
+            step := self._cut_space.solve(master) or solve_many_groups(master)
+        ):
             return step
         movable = master.lower < master.upper
-        free = movable & ~self._held(master)
-        for _ in range(5):
-            step = self._solve_over(master, free)
-            if step is None or (free == movable).all():
+        free = movable & ~_held(master)
+        for _ in range(_MOST_RELEASES):
+            if (free == movable).all() or (step := self._solve_over(master, free)) is None:
                 break
-            pressing = _pressing(master, step, movable & ~free)
-            if not pressing.any():
+            if not (pressing := _pressing(master, step, movable & ~free)).any():
                 return step
             free = free | pressing
-        step = step if (free == movable).all() else self._solve_over(master, movable)
-        return step or solve_by_ascent(master)
+        return self._solve_over(master, movable) or solve_by_ascent(master)
 
-    def _suits_cut_space(self, master: Master) -> bool:
-        cuts, variables = master.slopes.shape
-        formulation = master.formulation
-        return (
-            self._backend == "auto"
-            and master.is_proximal
-            and variables >= _CUT_SPACE_VARIABLES
-            and 0 < cuts <= min(_CUT_SPACE_CUTS, max(variables, 2 * variables - 600))
-            and not sparse.issparse(master.slopes)
-            and not (formulation.smooth or len(formulation.rows) or (master.groups < 0).any())
-        )
-
-    def _held(self, master: Master) -> Mask:
-        """The active set: variables at a bound that the last multipliers press against it."""
-        held = np.zeros(len(master.centre), dtype=bool)
-        if len(held) < _HOLD_VARIABLES_FROM or len(master.formulation.integer):
-            return held
-        if len(master.formulation.rows) or (master.values[master.groups < 0] > 0).any():
-            return held  # the restricted problem might have no solution
-        last = Step(master.centre, normalised(master.previous, master.groups), np.empty(0))
-        held = _pushed_inward(master, last) < 0
-        return held if not held.all() else ~held
+    def _solvers(self, problem: Scaled) -> list[_Solver]:
+        """The rule, for masters without the structure that a dual solver needs."""
+        master, (rows, columns) = problem.master, problem.matrix.shape
+        if len(master.formulation.integer):
+            return [solve_by_enumeration, solve_integer]
+        if problem.is_smooth or master.barrier:
+            return [solve_interior]
+        too_large = min(rows, columns) > _LARGEST_DENSE and not has_sparse_gram(problem.matrix)
+        if not master.proximal_parameter:
+            is_crowded = min(rows, columns) > _CROWDED and _is_mostly_full(problem.matrix)
+            simplex: list[_Solver] = [] if is_crowded and not too_large else [solve_linear]
+            if master.at_vertex:
+                return simplex
+            first = too_large or (
+                self._backend != "interior" and rows * columns <= _SIMPLEX_ENTRIES
+            )
+            return [*simplex, solve_interior] if first else [solve_interior, *simplex]
+        if too_large or self._backend == "osqp":
+            return [self._osqp, solve_interior]
+        small = self._backend == "auto" and columns + len(problem.base) <= _ACTIVE_SET_COLUMNS
+        # OSQP is slow to find that a level is unattainable, the usual reason to get so far.
+        last: list[_Solver] = [self._osqp] if master.level == math.inf else []
+        return [solve_active_set, solve_interior, *last] if small else [solve_interior, *last]
 
     def _solve_over(self, master: Master, free: Mask) -> Step | None:
         if not free.any():
@@ -92,54 +87,29 @@ class MasterSolver:
             step = Step(master.centre, multipliers, np.zeros(len(master.formulation.rows)))
             return step if _is_feasible(master, step) else None
         problem = Scaled(master, np.flatnonzero(free))
-        for backend in self._backends(problem):
+        for solver in self._solvers(problem):
             current_stop().check()
-            point = backend(problem)
-            if point is None:
+            if (point := solver(problem)) is None:
                 continue
             if _is_feasible(master, step := problem.step(point)) and not _climbs(master, step):
                 return step
         return None
 
-    def _backends(self, problem: Scaled) -> Iterator[_Backend]:
-        master = problem.master
-        rows, columns = problem.matrix.shape
-        if len(master.formulation.integer):
-            yield solve_by_enumeration
-            yield solve_integer
-            return
-        if problem.is_smooth or master.barrier:
-            yield solve_interior
-            return
-        linear = master.proximal_parameter == 0
-        general: _Backend = solve_linear if linear else self._osqp
-        too_large = min(rows, columns) > _LARGEST_DENSE_SYSTEM and not has_sparse_gram(
-            problem.matrix
-        )
-        small = columns + len(problem.base) <= _ACTIVE_SET_COLUMNS
-        if too_large or (self._backend == "osqp" and not linear):
-            order = [general, solve_interior]
-        elif linear and not sparse.issparse(problem.matrix) and _is_crowded(problem):
-            order = [] if master.at_vertex else [solve_interior]
-        elif master.at_vertex:
-            order = [solve_linear]
-        elif self._backend == "interior":
-            order = [solve_interior, general]
-        elif linear and rows * columns <= _SIMPLEX_ENTRIES:
-            order = [general, solve_interior]
-        elif small and not linear:
-            order = [solve_active_set, solve_interior, general]
-        else:
-            order = [solve_interior, general]
-        if master.level < math.inf and order[-1] is self._osqp:
-            order.pop()  # the level is most likely unattainable, which OSQP is slow to find
-        yield from order
+
+def _is_mostly_full(matrix: Matrix) -> bool:
+    return not sparse.issparse(matrix) and 2 * np.count_nonzero(matrix) > matrix.size
 
 
-def _is_crowded(problem: Scaled) -> bool:
-    rows, columns = problem.matrix.shape
-    many = np.count_nonzero(problem.matrix) > max(_CROWDED_ENTRIES, rows * columns / 2)
-    return many and min(rows, columns) > _CROWDED_SIDE
+def _held(master: Master) -> Mask:
+    """The active set: variables at a bound that the last multipliers press against it."""
+    formulation, held = master.formulation, np.zeros(len(master.centre), dtype=bool)
+    if len(held) < _HOLD_VARIABLES_FROM or len(formulation.integer):
+        return held
+    if len(formulation.rows) or (master.values[master.groups < 0] > 0).any():
+        return held  # the restricted problem might have no solution
+    last = Step(master.centre, normalised(master.previous, master.groups), np.empty(0))
+    held = _pushed_inward(master, last) < 0
+    return held if not held.all() else ~held
 
 
 def _pushed_inward(master: Master, step: Step) -> np.ndarray:

@@ -5,17 +5,30 @@ Newton's method solves the current piece, on a Gram matrix that is kept up to da
 """
 
 import numpy as np
+from scipy import sparse
 
 from minorant.master_problems.master import Master, Step, normalised
 from minorant.master_problems.simplices import minimise_on_simplices
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.stop import current_stop
 
+_FEWEST_VARIABLES, _MOST_CUTS = 100, 3_000
 _MOST_PIECES = 12
 # The duality gap at which a step is good enough, as a share of the decrease that it predicts.
 _ACCURACY = 1e-3
 # Updates add and subtract, so their rounding builds up; start afresh after this many.
 _UPDATES_BETWEEN_REFRESHES = 200
+
+
+def _suits(master: Master) -> bool:
+    (cuts, variables), formulation = master.slopes.shape, master.formulation
+    return (
+        master.is_proximal
+        and variables >= _FEWEST_VARIABLES
+        and 0 < cuts <= min(_MOST_CUTS, 1.5 * variables)
+        and not sparse.issparse(master.slopes)
+        and not (formulation.smooth or len(formulation.rows) or (master.groups < 0).any())
+    )
 
 
 class CutSpaceSolver:
@@ -26,6 +39,9 @@ class CutSpaceSolver:
         self._updates = 0
 
     def solve(self, master: Master) -> Step | None:
+        """A step, or None if the master has another shape or resists this method."""
+        if not _suits(master):
+            return None
         slopes, cost = master.slopes, master.formulation.cost
         compliance = master.formulation.scale**2 / master.proximal_parameter
         least, most = master.lower - master.centre, master.upper - master.centre

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from minorant.master_problems.simplex import TIGHTEST, solve_linear
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.weak_duality import RESIDUAL
 from minorant_oracles.stop import current_stop
 
 # HiGHS works to 1e-7 or so; slopes and gaps that matter are scaled to at least this.
@@ -26,6 +28,7 @@ _PATIENCE = 300
 _SHARE_OF_TIME = 0.8
 # With entries or integers that span more than this, one run of HiGHS is not believed.
 _WIDE_RANGE = 1e5
+_NEIGHBOURHOOD = 20
 _BALANCING_PASSES = 4
 
 
@@ -40,6 +43,9 @@ def solve_integer(problem: Scaled) -> Point | None:
         initial=math.inf
     )
     stop = current_stop()
+    root = solve_linear(problem) if spans.max() > _WIDE_RANGE else None
+    if root and (near := _near_root(problem, program, units, root)):
+        return near
     points: list[Point] = []
     with stop.within(_SHARE_OF_TIME * stop.seconds_left):
         for presolve in ("on", "off"):
@@ -54,6 +60,41 @@ def solve_integer(problem: Scaled) -> Point | None:
     best = min(points, key=lambda point: problem.objective(point.d))
     bound = min(point.bound for point in points) - _FEASIBILITY / factor
     return replace(best, bound=min(bound, problem.objective(best.d)))
+
+
+def _near_root(problem: Scaled, program: LinearProgram, units: Vector, root: Point) -> Point | None:
+    """A long step needs only an integer point by the relaxation's, whose duals give a bound."""
+    from minorant_oracles.lp.highs import Highs
+
+    origin = np.append(root.d, problem.heights(root.d)) / units
+    origin[program.integer] = np.round(origin[program.integer])
+    if np.abs(origin[program.integer]).max() <= _NEIGHBOURHOOD:
+        return None
+    local, room = about(program, origin), np.where(program.integer, _NEIGHBOURHOOD, math.inf)
+    local = replace(
+        local, lower=np.maximum(local.lower, -room), upper=np.minimum(local.upper, room)
+    )
+    with suppress(OracleError):
+        values = Highs(local, check=False, mip_max_nodes=100).solve().values
+        if values is not None:
+            d = ((origin + _completed(local, values)) * units)[: len(root.d)]
+            loss = problem.objective(d) - problem.objective(root.d)
+            if loss <= abs(problem.objective(0 * d) - problem.objective(root.d)) / 2:
+                return replace(root, d=d)
+    return None
+
+
+def about(program: LinearProgram, origin: Vector) -> LinearProgram:
+    """The program in steps from `origin`, whose size then loosens no tolerance."""
+    activity = program.matrix @ origin
+    rounding = RESIDUAL * (abs(program.matrix) @ np.abs(origin))
+    return replace(
+        program,
+        row_lower=program.row_lower - activity - rounding,
+        row_upper=program.row_upper - activity + rounding,
+        lower=program.lower - origin,
+        upper=program.upper - origin,
+    )
 
 
 def _search(

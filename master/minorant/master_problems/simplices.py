@@ -1,15 +1,11 @@
 """Minimises a convex quadratic over weights that sum to 1 in each group."""
 
-import daqp
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from minorant.master_problems.active_set import EQUATION
 from minorant.master_problems.master import normalised
 from minorant_oracles.arrays import Indices, Matrix, Vector
 
-# With fewer weights than this, DAQP from scratch is as quick as any guess.
-_GUESS_FROM = 40
 _MOST_GUESSES = 15
 _ZERO = 1e-11
 
@@ -24,9 +20,7 @@ def minimise_on_simplices(
     hessian, cost = gram / size, linear / size - ridge * near
     hessian.flat[:: len(hessian) + 1] += ridge
     sums = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
-    weights = _by_faces(hessian, cost, sums, near) if len(near) >= _GUESS_FROM else None
-    if weights is None:
-        weights = _from_scratch(hessian, cost, sums)
+    weights = _by_faces(hessian, cost, sums, near)
     return None if weights is None else normalised(np.where(weights > _ZERO, weights, 0.0), groups)
 
 
@@ -69,17 +63,3 @@ def _on_face(block: Matrix, cost: Vector, sums: Matrix) -> Vector | None:
         return None
     _, duals, failed = dposv(sums @ solved[:, 1:], 1 + sums @ solved[:, 0])
     return None if failed else solved[:, 1:] @ duals - solved[:, 0]
-
-
-def _from_scratch(hessian: Matrix, cost: Vector, sums: Matrix) -> Vector | None:
-    simplices, count = sums.shape
-    weights, _, flag, _ = daqp.solve(
-        hessian,
-        cost,
-        sums,
-        np.concatenate((np.full(count, 1e30), np.ones(simplices))),
-        np.concatenate((np.zeros(count), np.ones(simplices))),
-        np.concatenate((np.zeros(count), np.full(simplices, EQUATION))).astype(np.int32),
-        primal_tol=_ZERO,
-    )
-    return weights if flag == 1 else None

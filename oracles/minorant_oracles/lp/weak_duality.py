@@ -42,7 +42,7 @@ def dual_bound(program: LinearProgram, duals: Vector, near: Vector | None = None
     Give the solver's point as `near`: a residual of a few ulps on an open side is valued there.
     """
     duals, sides = _usable(program, duals)
-    reduced, terms = wide_sums(program.matrix.T, -duals, program.cost)
+    reduced, terms = program.reduced_costs(duals)
     corner = np.where(reduced > 0, program.lower, program.upper)
     is_open = np.isinf(corner)
     if (np.abs(reduced) > RESIDUAL * terms)[is_open].any():
@@ -69,7 +69,7 @@ def refine_duals(program: LinearProgram, duals: Vector, near: Vector | None = No
     pinned = np.zeros(len(program.cost), dtype=bool)
     for _ in range(_REFINEMENTS):
         duals, sides = _usable(program, duals)
-        reduced, terms = wide_sums(program.matrix.T, -duals, program.cost)
+        reduced, terms = program.reduced_costs(duals)
         corner = np.where(reduced > 0, program.lower, program.upper)
         small, costly = np.abs(reduced) <= _MEANT_ZERO * terms, np.isinf(corner)
         if near is not None:
