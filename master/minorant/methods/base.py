@@ -21,6 +21,8 @@ DESCENT, GOOD = 0.1, 0.5
 ACCURACY = 0.05
 # A predicted decrease below this share of the resolution is not worth an oracle call.
 NEGLIGIBLE = 0.2
+# Without a Slater point multipliers have no limit, but this many times a step's cost is enough.
+_MOST_PENALTY = 1e6
 
 
 class Method(Stored, ABC):
@@ -63,11 +65,13 @@ class Method(Stored, ABC):
 
     def predicted_decrease(self, step: Step) -> float:
         """Also takes the penalty weights from the step, and its size for the next master."""
-        centre = self.centre
+        centre, model = self.centre, self.search.model(step.x)
         if len(centre.penalty_weights):
             multipliers = self.search.by_constraint(step.multipliers)
             centre.penalty_weights = np.maximum(2 * multipliers, centre.penalty_weights / 2)
-        decrease = centre.merit - self.search.model(step.x)
+            most = _MOST_PENALTY * (abs(model - centre.value) + centre.resolution)
+            centre.penalty_weights /= max(1.0, centre.penalty(centre.constraints) / most)
+        decrease = centre.merit - model
         self.scaling.note(step, decrease)
         return decrease
 

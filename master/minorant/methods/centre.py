@@ -52,7 +52,8 @@ class Centre(Stored):
     def resolution(self) -> float:
         """How close the model's minimum must come to the centre's value."""
         rounding = 1e-14 * max(1.0, abs(self.value))
-        tolerance = max(0.99 * self._search.tolerance(self.value), rounding)
+        smaller = min(abs(self.value), abs(self._search.lower))  # as the gap is measured
+        tolerance = max(0.99 * self._search.tolerance(smaller), rounding)
         return max(tolerance - self.noise, 0.05 * self.noise)
 
     @property

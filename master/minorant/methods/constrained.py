@@ -15,6 +15,8 @@ from minorant_oracles.arrays import Vector
 _WEIGHT_OVER_MULTIPLIER = 10.0
 # The limits of a factor on a penalty weight: before a step is taken, and after a serious one.
 _MOST_RAISE, _MOST_GROWTH, _MOST_SHRINKING = 10.0, 4.0, 0.8
+# So many null steps in a row mean that the constraints leave next to no room.
+_CRAWLING = 100
 
 
 class Constrained(Proximal):
@@ -79,7 +81,9 @@ class Constrained(Proximal):
 
     def adapt(self, ratio: float, serious: bool, verdict: Verdict) -> None:
         super().adapt(ratio, serious, verdict)
-        if serious and self.has_interior:
+        if self.has_interior and self.centre.streak <= -_CRAWLING:
+            self.restart()
+        elif serious and self.has_interior:
             weights, wanted = self.centre.penalty_weights, self._wanted_weights()
             least = np.where(wanted == 0, weights, _MOST_SHRINKING * weights)
             self.centre.penalty_weights = np.clip(wanted, least, _MOST_GROWTH * weights)

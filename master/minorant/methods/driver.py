@@ -18,7 +18,7 @@ from minorant_oracles.arrays import NamedArrays
 # A centre this many first steps out may be running away, so a ray is looked for.
 _RUNAWAY = 1e4
 # When the method's own master offers nothing, boxes of these many step lengths are searched.
-_FALLBACK_RADII = (1.0, 1e2, 1e4, 1e7, 1e10, 1e14)
+_FALLBACK_RADII = (1.0, 1e2, 1e4, 1e7, 1e10, 1e14, 1e-3, 1e-6, 1e-9, 1e-12)
 _MOST_PROBES = 20
 # Cuts approach a curved domain from outside. So every fourth miss goes only part of the way.
 _MISSES, _PART_OF_THE_WAY = 4, 0.7
@@ -146,9 +146,11 @@ class Driver(Stored):
 
     def _search_boxes(self) -> Trial | Ending:
         centre, method, length = self._centre, self.method, self._scaling.step_length
-        points = []
+        points, expected = [], min(self._scaling.decrease, centre.gap)
         for radius in length * np.array(_FALLBACK_RADII):
-            self._scaling.decrease = max(self._scaling.decrease, centre.resolution)
+            self._scaling.decrease = max(
+                min(expected * radius / length, expected), centre.resolution
+            )
             if centre.is_settled:
                 return self._stopping.conclude()
             if step := self._search.attempt(method.boxed_master(radius, radius)):

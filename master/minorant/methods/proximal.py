@@ -12,7 +12,8 @@ from minorant.methods.trial import Trial, Verdict
 _ENLARGEMENT, _MOST_ENLARGEMENTS = 10.0, 12
 # The limits of a factor on t, and the factors that need no interpolation.
 _LEAST_GROWTH, _MOST_GROWTH, _MOST_SHRINKING, _EARLY_SHRINKING = 1.5, 10.0, 0.3, 0.75
-# A small bundle never models a long step well, so after this many null steps t slowly shrinks.
+# After many null steps t slowly shrinks, as a small bundle never models a long step well. But
+# steps that gain a little are lowering the pieces of a maximum one by one, and should be longer.
 _MANY_NULL_STEPS, _SLOW_SHRINKING = 20, 0.95
 # Once a proof has failed, only steps that predict this share of the resolution bring useful cuts.
 _USEFUL = 0.8
@@ -63,7 +64,10 @@ class Proximal(Method):
             shrinking = math.sqrt(max(interpolated, _MOST_SHRINKING))
             self.t *= _EARLY_SHRINKING if verdict.early else shrinking
         elif centre.streak <= -_MANY_NULL_STEPS and decrease > centre.noise:
-            self.t *= _SLOW_SHRINKING
+            if ratio <= 0 or self.search.bundle.cap < _MANY_NULL_STEPS:
+                self.t *= _SLOW_SHRINKING
+            elif self.scaling.step_length**2 > GOOD * decrease * self.t:  # t is what stops them
+                self.t /= _SLOW_SHRINKING
 
     @property
     def _gathers(self) -> bool:
