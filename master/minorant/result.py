@@ -110,6 +110,9 @@ class Result:
     history: list[Progress] = field(default_factory=list, repr=False)
     tables: dict[str, Table] = field(default_factory=dict, repr=False)
     figures: list[Figure] = field(default_factory=list, repr=False)
+    # Text files that `--out` writes as they are, by name.
+    documents: dict[str, str] = field(default_factory=dict, repr=False)
+    warnings: list[str] = field(default_factory=list)  # such as the input's unused fields
 
     @property
     def gap(self) -> float | None:
@@ -118,7 +121,7 @@ class Result:
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints: plain values, with null for what is not finite."""
         names = "status objective lower_bound upper_bound gap heuristic_bound iterations"
-        names += " oracle_calls method message"
+        names += " oracle_calls method message warnings"
         summary = {name: getattr(self, name) for name in names.split()}
         return plain(summary | {"seconds": asdict(self.seconds), "solution": self.solution})
 

@@ -10,6 +10,7 @@ import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ from minorant_oracles.errors import InputError
 from minorant_oracles.stop import current_stop
 
 MAX_FILE_BYTES = 1 << 30  # after decompression
+_MOST_LISTED = 100_000  # entries of a folder; a model's has far fewer
 # A few hundredths of a second of parsing.
 _ITEMS_A_LOOK = 4096
 
@@ -46,6 +48,10 @@ class Files(ABC):
     @abstractmethod
     def beside(self, name: str) -> list[str]:
         """The files in the same folder as `name`, sorted, as names that `content` takes."""
+
+    @abstractmethod
+    def inside(self, folder: str) -> list[str]:
+        """The files in a folder and in those below it, sorted; none if it is no folder."""
 
     def text(self, name: str) -> str:
         return decode(self.content(name), name)
@@ -86,6 +92,10 @@ class LocalFiles(Files):
         except OSError:
             return []
 
+    def inside(self, folder: str) -> list[str]:
+        below = islice(Path(folder).rglob("*"), _MOST_LISTED)
+        return sorted(str(path) for path in stoppable(below) if path.is_file())
+
 
 class UploadedFiles(Files):
     def __init__(self, contents: dict[str, bytes]) -> None:
@@ -99,6 +109,9 @@ class UploadedFiles(Files):
     def beside(self, name: str) -> list[str]:
         folder = PurePath(name).parent
         return sorted(other for other in self._contents if PurePath(other).parent == folder)
+
+    def inside(self, folder: str) -> list[str]:
+        return sorted(name for name in self._contents if PurePath(folder) in PurePath(name).parents)
 
 
 def decode(data: bytes, name: str) -> str:

@@ -4,13 +4,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
+from minorant.formats.fields import declare
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, parse_number, stoppable
@@ -51,6 +52,7 @@ class Row:
 
     def text(self, column: str, default: str | None = None) -> str:
         """The trimmed cell. If it is blank or the column is absent: `default`, or an error."""
+        self.table.used.add(column)
         if cell := self.cells.get(column, ""):
             return cell
         if default is None:
@@ -58,7 +60,7 @@ class Row:
         return default
 
     def number(self, column: str, default: float | None = None, *, infinite: bool = False) -> float:
-        if default is not None and not self.cells.get(column):
+        if default is not None and not self.text(column, ""):
             return default
         cell = self.text(column)
         if either := _EITHER_WAY.fullmatch(cell):
@@ -86,12 +88,17 @@ class Row:
 
 @dataclass(eq=False)
 class CsvTable:
-    """`columns` maps each column's key to its heading as typed, in the file's order."""
+    """`columns` maps each column's key to its heading as typed, in the file's order.
+
+    A column is `used` once `Row.text` or a method built on it has read a cell. The others are
+    warned of, as `fields.audit` says.
+    """
 
     name: str
     separator: str
     header_line: int
     columns: dict[str, str]
+    used: set[str] = field(default_factory=set)
     rows: list[Row] = field(default_factory=list, repr=False)
 
     def numbers(self, column: str, default: float | None = None) -> Vector:
@@ -125,11 +132,14 @@ def read_table(
     *,
     aliases: Mapping[str, str] | None = None,
     headerless: Sequence[str] = (),
+    harmless: Iterable[str] = (),
+    refused: Mapping[str, str] | None = None,
 ) -> CsvTable:
     """Read a table that has the `required` columns and maybe others, and maybe no rows.
 
     `aliases` maps other keys to the ones wanted. `headerless` names the columns of a file that
     has no header and exactly that many. Blank rows, and titles above the header, are skipped.
+    `harmless` and `refused` name columns, as for `Fields`.
     """
     text, separators = files.text(name), _SEPARATORS
     if declared := _SEP_LINE.match(text):
@@ -158,8 +168,14 @@ def read_table(
             both = f"{headings[places[key]]!r} and {headings[place]!r}"
             raise InputError(f"the headings {both} name the same column", name, line)
     table = CsvTable(name, separator, line, {key: headings[at] for key, at in places.items()})
-    width = len(_trimmed(headings))
-    for line, cells in stoppable(records[1:]):
+    width, body = len(_trimmed(headings)), records[1:]
+    present = [*places] if body else []
+    for place in (place for place in range(width) if not headings[place]):
+        # In the first place, this is the row index that pandas and R write.
+        if place and any(any(cells[place : place + 1]) for _, cells in body):
+            present.append(f"number {place + 1} (no heading)")
+    table.used = declare(dict.fromkeys(present, line), name, "column", harmless, refused).used
+    for line, cells in stoppable(body):
         if len(cells) < width or any(cells[width:]):
             cause = f"the row has {len(cells)} cells, but the header has {width}"
             if len(cells) > width and separator == ",":

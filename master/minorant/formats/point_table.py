@@ -1,6 +1,5 @@
 """Reads points, with optional names and weights, from a CSV table."""
 
-import logging
 import re
 
 import numpy as np
@@ -10,8 +9,6 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.pmedian.points import MAX_MAGNITUDE, MAX_POINTS, Points
 from minorant_oracles.files import Files, stoppable
-
-_log = logging.getLogger("minorant.pmedian")
 
 _MEAN_EARTH_RADIUS = 6371.0088  # km
 _ANGLES = {"longitude": "x", "lon": "x", "long": "x", "lng": "x", "latitude": "y", "lat": "y"}
@@ -27,7 +24,9 @@ def read_point_table(files: Files, name: str) -> Points:
     too_many = InputError(f"the file has more than the limit of {MAX_POINTS} points", name)
     if files.text(name).count("\n") > _MAX_LINES:
         raise too_many
-    table = read_table(files, name, ("x", "y"), aliases=_ALIASES, headerless=("x", "y"))
+    table = read_table(
+        files, name, ("x", "y"), aliases=_ALIASES, headerless=("x", "y"), harmless=_LABELS
+    )
     if len(table.rows) > MAX_POINTS:
         raise too_many
     if not table.rows:
@@ -49,8 +48,6 @@ def read_point_table(files: Files, name: str) -> Points:
     weights = np.ones(len(table.rows))
     if "weight" in table.columns:
         weights = _within(table, "weight", 0.0, MAX_MAGNITUDE)
-    elif unused := [table.columns[key] for key in table.columns if key not in (*limits, *_LABELS)]:
-        _log.warning("%s: no column is named weight; ignoring %s", name, ", ".join(unused))
     return Points(
         _labels(table, label) if label else list(range(1, len(table.rows) + 1)),
         weights,

@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from importlib import import_module
 from typing import TYPE_CHECKING, Protocol
 
+from minorant.formats.fields import audit
+from minorant.formats.foreign import foreign_format, near_miss
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
@@ -26,11 +28,18 @@ class Model:
     module: str
     signature: str  # a regular expression, searched for in the file's first _HEAD characters
     settings: tuple[str, ...] = ()  # the fields of ModelSettings that apply
+    folder: str = ""  # if it reads a folder: searched for in the names of the files there
 
 
 _HEAD = 1 << 16
 
-# The first model whose signature is found reads the file, so the loosest ones come last.
+
+def _heading(names: str) -> str:
+    """A signature's part: ahead on this line, a table's cell holds one of the names."""
+    return rf'(?=(.*[,;|\t])?[ "]*+({names})( ?\([^()]*\))?[ "]*+([,;|\t]|$))'
+
+
+# Of the models whose signature is found, the first that takes the options given reads the file.
 MODELS: dict[str, Model] = {
     "smps": Model(
         "minorant.models.stochastic",
@@ -62,35 +71,56 @@ MODELS: dict[str, Model] = {
     ),
     "pmedian": Model(
         "minorant.models.pmedian",
-        # TSPLIB's keywords; a heading for a coordinate; or a first row of numbers.
+        # TSPLIB's keywords; headings for both coordinates; rows of two numbers; or OR-Library's
+        # three counts and an edge.
         r"^[ \t]*(DIMENSION[ \t]*:|EDGE_WEIGHT_TYPE|NODE_COORD_SECTION)"
-        r'|(^|[,;|\t])[ "]*(x|y|lat|latitude|easting)[ "]*[,;|\t]'
-        r'|\A[\s"]*+[-+.\d]++[ "]*+[,;\t][-+.,;\de \t"]++$',
+        rf"|^{_heading('x|x.?coord|easting|lon|long|lng|longitude')}"
+        rf"{_heading('y|y.?coord|northing|lat|latitude')}"
+        r'|\A([\s"]*+[-+.,\de]++[ "]*+[;\t][ "]*+[-+.,\de]++[ "]*+$){2}'
+        r'|\A([\s"]*+[-+.\de]++[ "]*+,[ "]*+[-+.\de]++[ "]*+$){2}'
+        r"|\A\s*+(\d++[ \t]*+){3}\n\s*+(\d[\d.]*+[ \t]*+){3}$",
         ("medians", "distance", "exact"),
     ),
 }
 
 
 def read_instance(files: Files, name: str, settings: ModelSettings) -> Instance:
-    kind = settings.model or _recognise(files, name)
+    given = [
+        setting.name
+        for setting in fields(settings)
+        if getattr(settings, setting.name) is not setting.default
+        and setting.name not in ("model", "details")
+    ]
+    kind = settings.model or _recognise(files, name, set(given))
     if kind not in MODELS:
         raise InputError(f"--model must be one of {', '.join(MODELS)}; got {kind!r}")
     model = MODELS[kind]
-    for setting in fields(settings):
-        given = getattr(settings, setting.name) is not setting.default
-        if given and setting.name not in ("model", "details", *model.settings):
-            flag = "--" + setting.name.replace("_", "-")
+    for setting in given:
+        if setting not in model.settings:
+            flag = "--" + setting.replace("_", "-")
             raise InputError(f"{flag} does not apply to a file of kind {kind}", name)
-    instance: Instance = import_module(model.module).read(files, name, settings)
+    with audit():
+        instance: Instance = import_module(model.module).read(files, name, settings)
     return instance
 
 
-def _recognise(files: Files, name: str) -> str:
-    head = files.text(name)[:_HEAD]
-    if not head.strip():
-        raise InputError("the file is empty", name)
-    for kind, model in MODELS.items():
-        if re.search(model.signature, head, re.IGNORECASE | re.MULTILINE):
-            return kind
-    kinds = ", ".join(MODELS)
-    raise InputError(f"cannot tell what kind of file this is; say so with --model ({kinds})", name)
+def _recognise(files: Files, name: str, given: set[str]) -> str:
+    if inside := files.inside(name):
+        head, marks = "\n".join(inside), {kind: model.folder for kind, model in MODELS.items()}
+        need = "a folder must hold GMNS tables or a hydro-thermal system's"
+    else:
+        head = files.text(name)[:_HEAD]
+        if not head.strip():
+            raise InputError("the file is empty", name)
+        if cause := foreign_format(files, name, head):
+            raise InputError(cause, name)
+        marks, need = {kind: model.signature for kind, model in MODELS.items()}, near_miss(head)
+    flags = re.IGNORECASE | re.MULTILINE
+    found = [kind for kind, mark in marks.items() if mark and re.search(mark, head, flags)]
+    willing = [kind for kind, model in MODELS.items() if given <= {*model.settings}]
+    if found:
+        return next((kind for kind in found if kind in willing), found[0])
+    if len(willing) == 1 and not inside:  # an option that only one model has is evidence too
+        return willing[0]
+    advice = need or f"say so with --model ({', '.join(MODELS)})"
+    raise InputError(f"cannot tell what kind of file this is; {advice}", name)

@@ -1,6 +1,9 @@
 """Reads and solves one instance, so that however it ends there is a result to show."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 
 from minorant.models import Instance
@@ -9,9 +12,43 @@ from minorant.session import Session
 from minorant_oracles.errors import OracleError
 from minorant_oracles.stop import Stopped
 
+_MOST_WARNINGS = 50
+
+_collector: ContextVar[logging.Handler | None] = ContextVar("collector", default=None)
+
+
+class _Collector(logging.Handler):
+    """Keeps each warning of one run once. Other runs may be logging on other threads."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if _collector.get() is self and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings[:] = dict.fromkeys([*self.warnings, record.getMessage()])
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The warnings that this thread logs, and the threads that copy its context."""
+    collector, loggers = _Collector(), map(logging.getLogger, ("minorant", "minorant_oracles"))
+    with ExitStack() as undo:
+        undo.callback(_collector.reset, _collector.set(collector))
+        for logger in loggers:
+            logger.addHandler(collector)
+            undo.callback(logger.removeHandler, collector)
+        yield collector.warnings
+
 
 def run_instance(session: Session, read: Callable[[], Instance]) -> Result:
     """The model's result or, if it was cut short before it had one, the last bounds reported."""
+    with collected_warnings() as warnings:
+        result = _run(session, read)
+    return replace(result, warnings=list(warnings))
+
+
+def _run(session: Session, read: Callable[[], Instance]) -> Result:
     stage = "while the input was read"
     try:
         with session.stop:

@@ -18,6 +18,8 @@ def result_files(
     yield "result.json", json.dumps(result.to_json(), allow_nan=False).encode() + b"\n"
     for name, table in ({"progress": _progress_table(result)} | result.tables).items():
         yield re.sub(r"[^\w-]", "_", name.removesuffix(".csv")) + ".csv", csv_bytes(table)
+    for name, text in result.documents.items():
+        yield re.sub(r"[^\w.-]|^\.", "_", name), text.encode()
     yield "report.html", render_report(result, title, warnings).encode(errors="replace")
 
 
