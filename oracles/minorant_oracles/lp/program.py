@@ -70,6 +70,12 @@ class LinearProgram:
             duals
         )
 
+    def maximizing(self) -> Self:
+        """The program with its source's objective maximised, whatever the source said."""
+        if self.maximize:
+            return self
+        return replace(self, cost=-self.cost, offset=-self.offset, maximize=True)
+
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros(len(self.cost), dtype=bool))
 

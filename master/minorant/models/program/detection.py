@@ -1,0 +1,197 @@
+"""Finds blocks in the bare matrix, whatever its order and names.
+
+Columns and rows far denser than the others link (capacities, a cap on emissions). What is left
+falls into components (scenarios), or is cut by METIS where few columns cross (time).
+"""
+
+import heapq
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from minorant.models.program.structure import LINKING, Structure
+from minorant_oracles.arrays import Indices, Mask, Matrix
+from minorant_oracles.lp.program import LinearProgram
+
+# Columns in a block. The simplex method's time grows faster than a block, and the master's with
+# the count of blocks; a week of a small energy system is about this size.
+_BLOCK_COLUMNS = 7500
+_FEWEST_BLOCKS, _SMALLEST_BLOCK = 24, 700
+# Dense lines have at least this many times the entries of any other.
+_DENSITY_GAP = 3.0
+# So few integer columns are investments: the master takes them, and the blocks are LPs.
+_MOST_INVESTMENTS = 500
+# A row that would turn more columns than this into linking ones links instead.
+_COLUMNS_A_ROW = 2.5
+# HiGHS solves a smaller program in about the time that splitting it takes.
+_FEWEST_COLUMNS = 15_000
+# With more links than this share of the columns, the master is as hard as the program.
+_MOST_LINKS = 0.01
+# Without a column of this many entries factors stay sparse, and HiGHS is quick up to the size below.
+_DENSE_COLUMN = 100
+_FEWEST_SPARSE_COLUMNS = 150_000
+
+
+def find_structure(program: LinearProgram, count: int | None = None) -> Structure:
+    """About `count` blocks, or as many as suit the program's size."""
+    pattern = _pattern(program)
+    dense_rows, linking = _dense_lines(program, pattern)
+    inner = np.flatnonzero(~linking)
+    core = pattern[np.flatnonzero(~dense_rows)][:, inner]
+    core = core[np.flatnonzero(np.diff(core.indptr) > 1)]
+    labels = np.full(len(linking), LINKING)
+    if len(inner):
+        labels[inner] = _partition(core, count)
+    return from_columns(program, labels, keep=dense_rows)
+
+
+def worthwhile_structure(program: LinearProgram) -> Structure | None:
+    """The blocks, unless HiGHS is expected to be quicker on the program in one piece."""
+    columns = len(program.cost)
+    if columns < _FEWEST_COLUMNS or (program.integer.any() and not _has_investments(program)):
+        return None
+    structure, pattern = find_structure(program), _pattern(program)
+    rows, linking = structure.row_block == LINKING, structure.column_block == LINKING
+    entries = np.bincount(pattern.indices, minlength=columns)[linking]
+    coupling = pattern[np.flatnonzero(rows)] @ ~linking
+    links = np.count_nonzero(entries) + np.count_nonzero(coupling)
+    is_hard = entries.max(initial=0) >= _DENSE_COLUMN or columns >= _FEWEST_SPARSE_COLUMNS
+    return structure if is_hard and structure.count > 1 and links <= _MOST_LINKS * columns else None
+
+
+def from_rows(program: LinearProgram, row_block: Indices) -> Structure:
+    """A column belongs to the one block whose rows hold it; any other column links."""
+    entries = program.matrix.tocoo()
+    labels = _shared_label(entries.col, row_block[entries.row], len(program.cost))
+    return complete(program, labels)
+
+
+def from_columns(program: LinearProgram, labels: Indices, keep: Mask | None = None) -> Structure:
+    """A row across blocks joins the one that it has most entries in, and its other columns link.
+
+    Where those would be many, or `keep` says so, the row links instead.
+    """
+    entries, labels = _pattern(program).tocoo(), labels.copy()
+    height, inside = entries.shape[0], labels[entries.col] != LINKING
+    row, column = entries.row[inside], entries.col[inside]
+    across = _shared_label(row, labels[column], height) == LINKING
+    across = (across if keep is None else across & ~keep)[row]
+    row, column = row[across], column[across]
+    if len(row):
+        shape = (height, labels.max() + 1)
+        votes = sparse.csr_array((np.ones(len(row)), (row, labels[column])), shape=shape)
+        foreign = labels[column] != np.ravel(votes.argmax(axis=1))[row]
+        row, column = row[foreign], column[foreign]
+        # A column that several such rows share costs each of them only a part.
+        price = np.bincount(row, 1 / np.bincount(column)[column], height)
+        labels[column[(price[row] <= _COLUMNS_A_ROW) & ~program.integer[column]]] = LINKING
+    if _has_investments(program):
+        labels[program.integer] = LINKING
+    return complete(program, labels)
+
+
+def complete(program: LinearProgram, labels: Indices) -> Structure:
+    """The structure in which columns with one label form a block."""
+    entries, labels = program.matrix.tocoo(), labels.copy()
+    inside = labels != LINKING
+    labels[inside] = np.unique(labels[inside], return_inverse=True)[1]
+    return Structure(_shared_label(entries.row, labels[entries.col], entries.shape[0]), labels)
+
+
+def _shared_label(owners: Indices, labels: Indices, count: int) -> Indices:
+    """For each owner, the one label other than LINKING among its entries; else LINKING."""
+    owners, labels = owners[labels != LINKING], labels[labels != LINKING]
+    shared = np.full(count, LINKING)
+    shared[owners] = labels
+    shared[owners[shared[owners] != labels]] = LINKING
+    return shared
+
+
+def _pattern(program: LinearProgram) -> Matrix:
+    """The nonzeros of the columns that can move, in the rows that can bind."""
+    matrix = program.matrix
+    limited = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+    live = (matrix.data != 0) & (program.lower != program.upper)[matrix.indices]
+    live &= np.repeat(limited, np.diff(matrix.indptr))
+    pattern = sparse.csr_array((live, matrix.indices, matrix.indptr), matrix.shape, copy=True)
+    pattern.eliminate_zeros()
+    return pattern
+
+
+def _has_investments(program: LinearProgram) -> bool:
+    return bool(0 < program.integer.sum() <= min(_MOST_INVESTMENTS, len(program.cost) / 10))
+
+
+def _dense_lines(program: LinearProgram, pattern: Matrix) -> tuple[Mask, Mask]:
+    """The rows and the columns that link before anything is cut."""
+    in_rows = np.diff(pattern.indptr)
+    in_columns = np.bincount(pattern[np.flatnonzero(in_rows > 1)].indices, None, pattern.shape[1])
+    columns = _above_the_gap(in_columns)
+    columns |= program.integer & _has_investments(program)
+    # A fixed column stays in a block, unless it would make the rows of several into linking ones.
+    shared = np.bincount(program.matrix.indices, minlength=len(columns)) > 0
+    columns |= (program.lower == program.upper) & shared
+    rows = _above_the_gap(pattern @ (~columns).astype(np.int64))
+    return rows, columns
+
+
+def _above_the_gap(counts: Indices) -> Mask:
+    """The few counts above the lowest wide gap in their sorted list."""
+    most = int(min(3 * math.sqrt(len(counts)), len(counts) / 4))
+    top = np.maximum(-np.sort(-counts)[: most + 1], 2)
+    gaps = np.flatnonzero(top[:-1] >= _DENSITY_GAP * top[1:])
+    return counts >= (top[gaps[-1]] if len(gaps) else math.inf)
+
+
+def _partition(core: Matrix, count: int | None) -> Indices:
+    """A label for each column, such that few rows hold two labels."""
+    height, width = core.shape
+    graph = sparse.block_array([[None, core], [sparse.csr_array((width, height)), None]])
+    component = connected_components(graph, directed=False)[1][height:]
+    sizes = np.bincount(component)
+    suited = max(width // _BLOCK_COLUMNS, min(_FEWEST_BLOCKS, width // _SMALLEST_BLOCK), 2)
+    wanted = min(count or suited, width)
+    # Columns that the others' rows do not hold, as in a first stage, are left to the master.
+    typical = np.median(sizes[component])
+    crumbs = (sizes[component] * 10 < typical) & (sizes[component] < 100)
+    crumbs &= crumbs.sum() <= math.sqrt(width)
+    sizes = np.bincount(component[~crumbs], minlength=len(sizes))
+    pieces, largest = np.count_nonzero(sizes), sizes.max()
+    if pieces >= wanted and largest <= 2 * width / wanted:
+        labels = _pack(sizes, count or max(wanted, min(1000, width // _SMALLEST_BLOCK)))[component]
+    elif count is None and largest <= min(0.75 * width, _BLOCK_COLUMNS):
+        labels = _pack(sizes, wanted)[component]
+    else:
+        labels = _cut(core, wanted)
+    return np.where(crumbs, LINKING, labels)
+
+
+def _pack(sizes: Indices, count: int) -> Indices:
+    """Each piece goes to the lightest of `count` blocks, the largest first."""
+    blocks, labels = [(0, block) for block in range(count)], np.zeros(len(sizes), np.int64)
+    for piece in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist():
+        load, labels[piece] = blocks[0]
+        heapq.heapreplace(blocks, (load + int(sizes[piece]), blocks[0][1]))
+    return labels
+
+
+def _cut(core: Matrix, count: int) -> Indices:
+    """METIS on the graph of rows and columns; a column of one row is counted with that row."""
+    import pymetis
+
+    height, width = core.shape
+    entries = core.tocoo()
+    alone = np.bincount(entries.col, minlength=width) == 1
+    vertex = np.zeros(width, np.int64)
+    vertex[entries.col] = entries.row
+    vertex[~alone] = height + np.arange(np.count_nonzero(~alone))
+    shared = core[:, np.flatnonzero(~alone)]
+    graph = sparse.block_array([[None, shared], [shared.T, None]], format="csr")
+    adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
+    weights = np.bincount(vertex, minlength=graph.shape[0]) + (np.arange(graph.shape[0]) < height)
+    # Blocks may differ by 10% in size, which lets a cut move to where the fewest columns cross.
+    options = pymetis.Options(seed=1, ufactor=100)
+    parts = pymetis.part_graph(count, adjacency, vweights=weights, recursive=True, options=options)
+    return np.asarray(parts.vertex_part, dtype=np.int64)[vertex]

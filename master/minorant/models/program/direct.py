@@ -1,0 +1,61 @@
+"""A program solved by HiGHS in one piece."""
+
+import math
+from collections.abc import Callable
+
+from minorant.models.program.infeasibility import explain_infeasible, explain_unbounded
+from minorant.models.program.structure import ProgramSolution
+from minorant.result import Result, Status, finite, relative_gap
+from minorant.session import Session
+from minorant_oracles.arrays import Vector
+from minorant_oracles.lp.highs import Highs, Outcome, Solution
+from minorant_oracles.lp.program import LinearProgram
+
+DIRECT = "direct"
+
+
+def solve_direct(
+    program: LinearProgram, session: Session, start: Vector | None = None
+) -> ProgramSolution:
+    """To the session's gap. `start` is a MIP's first solution."""
+    # Half, so that rounding the integers and the bound does not open the gap again.
+    gap = float(session.options.gap) / 2
+    highs = Highs(program, mip_rel_gap=gap, mip_abs_gap=gap)
+    found = highs.solve(start=start, enough=_reporter(session))
+    session.count(iterations=1, oracle_calls=1)
+    if found.outcome is Outcome.INFEASIBLE:
+        message = explain_infeasible(program, found.ray)
+        return ProgramSolution(Result(Status.INFEASIBLE, message=message, method=DIRECT))
+    if found.outcome is Outcome.UNBOUNDED:
+        message = explain_unbounded(program, found.ray)
+        return ProgramSolution(Result(Status.UNBOUNDED, message=message, method=DIRECT))
+    lower, upper = finite(min(found.bound, found.objective)), finite(found.objective)
+    session.report(found.bound if lower is None else lower, found.objective, DIRECT)
+    status, message = _verdict(found, relative_gap(lower, upper), session)
+    result = Result(status, upper, lower, upper, message=message, method=DIRECT)
+    return ProgramSolution(result, found.values, found.duals)
+
+
+def _verdict(found: Solution, gap: float | None, session: Session) -> tuple[Status, str]:
+    if gap is not None and gap <= session.options.gap:
+        return Status.OPTIMAL, ""
+    if reason := session.stop_reason():
+        return reason, ""
+    if found.values is None:
+        return Status.FAILED, "HiGHS gave no solution that satisfies the rows in their own units"
+    if gap is None:
+        return Status.CONVERGED, "HiGHS calls this optimal, but its duals prove no bound"
+    return Status.STALLED, "rounding errors keep the gap from closing further"
+
+
+def _reporter(session: Session) -> Callable[[float, float], bool]:
+    """Shows a MIP's bounds when the upper one moves, or the lower one gains 1% of the gap."""
+    shown = [-math.inf, math.inf]
+
+    def report(value: float, bound: float) -> bool:
+        if value < shown[1] or (bound > shown[0] and bound - shown[0] >= (value - bound) / 100):
+            shown[:] = bound, value
+            session.report(min(bound, value), value, DIRECT)
+        return False
+
+    return report
