@@ -29,7 +29,7 @@ _COLUMNS_A_ROW = 2.5
 _FEWEST_COLUMNS = 15_000
 # With more links than this share of the columns, the master is as hard as the program.
 _MOST_LINKS = 0.01
-# Without a column of this many entries factors stay sparse, and HiGHS is quick up to the size below.
+# Without a column of this many entries HiGHS is quick, up to the size below.
 _DENSE_COLUMN = 100
 _FEWEST_SPARSE_COLUMNS = 150_000
 
