@@ -15,12 +15,12 @@ FAMILIES: dict[str, str] = {
     "integer-recourse-fixed": ".integer_recourse.oracle:FixedScenarios",
     "integer-recourse-priced": ".integer_recourse.oracle:PricedScenarios",
     "integer-recourse-relaxed": ".integer_recourse.oracle:RelaxedScenarios",
-    "hydrothermal": ".hydrothermal.family:Plants",
-    "hydrothermal-jacobi": ".hydrothermal.augmented:JacobiDual",
-    "hydrothermal-joint": ".hydrothermal.augmented:JointDual",
+    "hydrothermal": ".power.plants:Plants",
+    "hydrothermal-jacobi": ".power.augmented:JacobiDual",
+    "hydrothermal-joint": ".power.augmented:JointDual",
     "pmedian": ".pmedian.oracle:MedianOracle",
     "shortest-paths": ".flow.oracle:ShortestPaths",
-    "commitment": ".commitment.oracle:ProfitFamily",
+    "commitment": ".power.profits:ProfitFamily",
 }
 
 
