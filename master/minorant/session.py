@@ -24,8 +24,16 @@ from minorant_oracles.stop import Stop
 _HISTORY_LIMIT = 2000
 
 
+def add_to_history(history: list[Progress], entry: Progress) -> None:
+    if len(history) >= _HISTORY_LIMIT:
+        del history[1::2]
+    history.append(entry)
+
+
 class Checkpoints(Protocol):
     """Keeps the coordinator's state for each solve of a session, numbered from 0."""
+
+    renews_limits: bool  # whether a resumed solve gets `max_iterations` more, or that many in all
 
     def load(self, number: int, problem: Problem) -> NamedArrays | None:
         """The state last saved; an `InputError` if it belongs to another problem."""
@@ -112,12 +120,14 @@ class Session:
         options = replace(self.options.preferring(**prefer or {}), **overrides)
         guide = guide or Guide()
         iterations = min(self.iterations_left(), overrides.get("max_iterations", math.inf))
-        coordinator = Coordinator(
-            problem, options, guide, self.executor(**prefer or {}), iterations
-        )
+        executor = self.executor(**prefer or {})
         number, checkpoints = self._solves, self._checkpoints
         self._solves += 1
-        if checkpoints and (state := checkpoints.load(number, problem)):
+        state = checkpoints.load(number, problem) if checkpoints else None
+        if state and checkpoints and not checkpoints.renews_limits:
+            iterations -= int(state["counts"][0])
+        coordinator = Coordinator(problem, options, guide, executor, iterations)
+        if state:
             coordinator.restore(state)
 
         def after_iteration() -> None:
@@ -158,9 +168,7 @@ class Session:
             oracle_calls=self._totals.oracle_calls + calls,
             stage=stage,
         )
-        if len(self._history) >= _HISTORY_LIMIT:
-            del self._history[1::2]
-        self._history.append(entry)
+        add_to_history(self._history, entry)
         if self._progress:
             self._progress(entry)
 

@@ -104,3 +104,24 @@ class OracleFamily(ABC):
     def replica(self) -> Self:
         """An instance that another thread may use at the same time as this one."""
         return self.from_arrays(self.to_arrays())
+
+
+class PackedFamily(OracleFamily):
+    """Stands for a family on its way to workers. `names` are of some of its components."""
+
+    def __init__(self, kind: str, arrays: NamedArrays, size: int, names: dict[int, str]) -> None:
+        self.kind = kind  # type: ignore[misc]
+        self._arrays, self._size, self._names = arrays, size, names
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    def evaluate(self, batch: Batch) -> Findings:
+        raise TypeError("only a worker can evaluate a packed family")
+
+    def component_name(self, component: int) -> str:
+        return self._names.get(component) or super().component_name(component)
+
+    def to_arrays(self) -> NamedArrays:
+        return self._arrays

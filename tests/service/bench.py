@@ -31,6 +31,7 @@ class Tampered:
 class Bench(contextlib.ExitStack):
     def __init__(self, state, **settings):
         super().__init__()
+        settings = {"retries": 0} | settings
         self.master = self.enter_context(Master(state, Ports("127.0.0.1:0"), Settings(**settings)))
         self.service, self._secrets = self.master.service, {}
         for token in self.service.tokens.listing():  # an earlier bench's, whose secrets are gone

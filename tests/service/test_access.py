@@ -31,6 +31,7 @@ ADMITTED = {
     "minorant.v1.Jobs/Watch": ("client",),
     "minorant.v1.Jobs/Fetch": ("client",),
     "minorant.v1.Jobs/Cancel": ("client",),
+    "minorant.v1.Jobs/Resume": ("client",),
     "minorant.v1.Jobs/Delete": ("client",),
 }
 REFUSALS = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)

@@ -137,10 +137,12 @@ def test_a_stopped_master_leaves_running_jobs_for_the_next(tmp_path, cancel):
             result = bench.client.result(job, wait=True)
             assert (result.status, result.objective) == ("interrupted", left.upper_bound)
             return
-        bench.oracle("a/bowl", bowl)
+        asked = []
+        bench.oracle("a/bowl", lambda query: asked.append(query) or bowl(query))
         result = bench.client.result(job, wait=True)
         assert_optimum(result, FLOOR)
-        assert result.history[0].iteration >= 6
+        assert result.oracle_calls == 6 + len(asked)
+        assert {entry.iteration for entry in result.history} == {*range(1, result.iterations + 1)}
 
 
 def test_a_job_that_keeps_taking_the_master_down_fails_and_other_suspects_take_turns(tmp_path):
@@ -241,8 +243,8 @@ def test_workers_timeline_and_metrics_tell_what_happened(bench, tmp_path):
 def test_a_state_folder_that_is_in_use_damaged_or_newer_is_refused(bench, tmp_path):
     with pytest.raises(InputError, match="another master"):
         Service(tmp_path / "state", Settings())
-    sqlite3.connect(tmp_path / "minorant.sqlite").execute("PRAGMA user_version = 2")
-    with pytest.raises(InputError, match="format 2"):
+    sqlite3.connect(tmp_path / "minorant.sqlite").execute("PRAGMA user_version = 3")
+    with pytest.raises(InputError, match="format 3"):
         Service(tmp_path, Settings())
     (tmp_path / "minorant.sqlite").write_text("not a database" * 100)
     with pytest.raises(InputError, match="cannot keep the state here"):

@@ -40,6 +40,8 @@ class CheckpointFolder:
     so may differ after a resume: it resumes only if it is provably the same, or else starts anew.
     """
 
+    renews_limits = True
+
     def __init__(self, path: str | PathLike[str]) -> None:
         self._path = Path(path)
         self._solves: dict[int, _Solve] = {}

@@ -11,13 +11,16 @@ COMMANDS = {
     "check": ("check:command", "Test your own oracle at sample points."),
     "examples": ("examples:command", "Copy the examples into a folder."),
     "master": ("master:command", "Run the service."),
-    "token": ("tokens:command", "Create, list and revoke the service's tokens."),
+    "token": ("tokens:command", "Create, list, rotate and revoke the service's tokens."),
     "worker": ("worker:command", "Join a master's pool, or serve your own oracle to it."),
     "submit": ("jobs:submit", "Hand a file to a master, and print the job's id."),
     "result": ("result:command", "Print a job's result."),
     "status": ("status:command", "Show a master's jobs and workers."),
     "cancel": ("jobs:cancel", "Stop a job with its best point and bounds."),
+    "resume": ("jobs:resume", "Let a failed, cancelled or limited job go on."),
     "delete": ("jobs:delete", "Remove a finished job."),
+    "backup": ("backup:backup", "Copy a master's state into one file, while it runs."),
+    "restore": ("backup:restore", "Unpack a backup into a new state folder."),
     "health": ("health:command", "Check that a master is serving."),
 }
 

@@ -13,6 +13,10 @@ from minorant.cli.remote import connected, master_flags
 @click.argument("file")
 @master_flags
 @click.option("--details", is_flag=True, help="Keep the tables and figures for `result --out`.")
+@click.option(
+    "--priority", type=int, default=0, metavar="N", help="Higher starts sooner (default 0)."
+)
+@click.option("--start-from", metavar="JOB", help="Begin where this earlier job ended.")
 @method_flags
 @model_flags
 @placement_flags
@@ -47,6 +51,21 @@ def cancel(job: str, **given: Any) -> int:
         view = client.cancel(job)
     if view.status not in ("", "interrupted"):
         say(f"note: the job had already finished as {view.status}")
+    return 0
+
+
+@click.command()
+@click.argument("job")
+@master_flags
+@click.option("--time-limit", type=float, metavar="SECONDS", help="In place of the job's own.")
+@click.option("--max-iterations", type=int, metavar="N", help="In place of the job's own.")
+def resume(job: str, **given: Any) -> int:
+    """Let JOB, which failed, was cancelled or met a limit, go on with the cuts that it has.
+
+    Its limits count afresh from here.
+    """
+    with connected(given) as client:
+        client.resume(job, **given)
     return 0
 
 

@@ -1,6 +1,7 @@
 """`minorant master`: the long-running service."""
 
 import contextlib
+import re
 import signal
 import time
 from pathlib import Path
@@ -16,6 +17,15 @@ _COUNT = click.IntRange(min=1)
 _NAP_SECONDS = 0.25  # a signal that lands on another thread is acted on when this one wakes
 
 
+def _size(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([MGT])i?B?", text.strip(), re.IGNORECASE)
+    if not found or not float(found[1]):
+        raise click.BadParameter(f"expected a size such as 500M or 8G, got {text!r}")
+    return min(int(float(found[1]) * 1024 ** (2 + "MGT".index(found[2].upper()))), 1 << 60)
+
+
 @click.command("master", context_settings={"show_default": True})
 @state_flag
 @setting("--listen", "HOST:PORT", "Where workers and clients connect.", default="127.0.0.1:50051")
@@ -26,6 +36,13 @@ _NAP_SECONDS = 0.25  # a signal that lands on another thread is acted on when th
 @setting("--insecure", None, "Listen beyond loopback without TLS.", is_flag=True)
 @setting("--max-running", "N", "Run N jobs at once.", type=_COUNT, default=4)
 @setting("--max-queue", "N", "Hold at most N unfinished jobs.", type=_COUNT, default=1000)
+@setting("--job-memory", "SIZE", "For each job, such as 8G (default: 80% of all).", callback=_size)
+@setting(
+    "--retries", "N", "Ask a failing oracle N more times.", type=click.IntRange(0, 1000), default=5
+)
+@setting(
+    "--keep-days", "DAYS", "Delete jobs so long after their end.", type=click.FloatRange(min=0)
+)
 @setting(
     "--ray",
     "[ADDRESS]",

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -52,6 +53,15 @@ log_level_flag = setting(
     type=click.Choice(["info", "warning", "error"], case_sensitive=False),
     default="info",
 )
+
+
+def existing_state(state: str) -> Path:
+    from minorant.service.database import FILE_NAME
+    from minorant_oracles.errors import InputError
+
+    if not os.path.exists(Path(state, FILE_NAME)):  # noqa: PTH110 (pathlib's raises if unreadable)
+        raise InputError("this is not the state folder of a master, or it cannot be read", state)
+    return Path(state)
 
 
 def quiet_grpc() -> None:

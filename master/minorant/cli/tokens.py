@@ -1,13 +1,12 @@
 """`minorant token`: run beside the state folder, whether or not the master is up."""
 
-import os
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from minorant.cli.remote import print_rows, service_errors, state_flag
+from minorant.cli.remote import existing_state, print_rows, service_errors, state_flag
 
 if TYPE_CHECKING:
     from minorant.service.tokens import Tokens
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 
 @click.group("token")
 def command() -> None:
-    """Create, list and revoke the tokens of a master."""
+    """Create, list, rotate and revoke the tokens of a master."""
 
 
 @command.command("create")
@@ -26,13 +25,14 @@ def command() -> None:
     required=True,
     help="pool: built-in models' workers. team: oracles named NAME/... client: jobs and the page.",
 )
+@click.option("--own-jobs", is_flag=True, help="A client sees only the jobs that it submitted.")
 @state_flag
-def _create(name: str, role: str, state: str) -> int:
+def _create(name: str, role: str, own_jobs: bool, state: str) -> int:
     """Print a new token. It is shown only this once."""
     from minorant.service.tokens import Tokens
 
     with service_errors():
-        click.echo(Tokens(Path(state)).create(name, role))
+        click.echo(Tokens(Path(state)).create(name, role, own_jobs))
     return 0
 
 
@@ -41,10 +41,32 @@ def _create(name: str, role: str, state: str) -> int:
 def _list(state: str) -> int:
     """List the tokens' names and roles."""
     rows = [
-        (token.name, token.role, _day(token.created), _day(token.revoked) if token.revoked else "")
+        (
+            token.name,
+            token.role + ", own jobs" * token.own_jobs,
+            _day(token.created),
+            _day(token.valid_until),
+        )
         for token in _existing(state).listing()
     ]
     print_rows(("name", "role", "created", "revoked"), rows, "no tokens")
+    return 0
+
+
+@command.command("rotate")
+@click.argument("name")
+@click.option(
+    "--grace",
+    type=click.IntRange(0, 10**9),
+    default=86_400,
+    metavar="SECONDS",
+    help="How long the old token still works (default: a day).",
+)
+@state_flag
+def _rotate(name: str, grace: int, state: str) -> int:
+    """Print a new token with the name and the rights of an old one."""
+    with service_errors():
+        click.echo(_existing(state).rotate(name, grace))
     return 0
 
 
@@ -59,14 +81,10 @@ def _revoke(name: str, state: str) -> int:
 
 
 def _existing(state: str) -> "Tokens":
-    from minorant.service.database import FILE_NAME
     from minorant.service.tokens import Tokens
-    from minorant_oracles.errors import InputError
 
-    if not os.path.exists(Path(state, FILE_NAME)):  # noqa: PTH110 (pathlib's raises if unreadable)
-        raise InputError("this is not the state folder of a master, or it cannot be read", state)
-    return Tokens(Path(state))
+    return Tokens(existing_state(state))
 
 
-def _day(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds).isoformat(" ", "seconds")
+def _day(seconds: float | None) -> str:
+    return datetime.fromtimestamp(seconds).isoformat(" ", "seconds") if seconds else ""

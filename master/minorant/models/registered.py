@@ -57,6 +57,7 @@ class RegisteredJob:
     file: str
     problem: Problem
     oracles: list[RegisteredOracle]
+    needs_pool: bool = False
 
     def solve(self, session: Session) -> Result:
         if not isinstance(session.executor(), RoutingExecutor):

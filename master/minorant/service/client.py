@@ -1,27 +1,26 @@
 """A master's jobs, from Python."""
 
-import json
 import logging
-import os
 import secrets
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from numbers import Integral
 from typing import Any, Self, TypeVar
 
 import grpc
 
-from minorant.result import Result, plain
+from minorant.result import Result
 from minorant.service.addresses import find_token, reach
 from minorant.service.results import decode_result
-from minorant.service.submission import PIECE_BYTES, check_upload_size, split_options
+from minorant.service.submission import PIECE_BYTES, gather, split_options
 from minorant.service.views import JobView, ServiceError, WorkerView
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import LocalFiles
 from minorant_oracles.worker.tls_faults import tls_fault
 from minorant_proto.v1 import jobs_pb2 as wire
 from minorant_proto.v1.jobs_pb2_grpc import JobsStub
 
+MAX_PRIORITY = 1_000_000
 _PATIENCE_SECONDS = 5.0  # for a master that is just starting
 _PAUSE_SECONDS = 0.25
 _CALLERS_FAULT = (
@@ -65,29 +64,37 @@ class Client:
     def close(self) -> None:
         self._channel.close()
 
-    def submit(self, file: str | os.PathLike[str], **options: Any) -> str:
+    def submit(
+        self, file: Any, *, priority: int = 0, start_from: str | None = None, **options: Any
+    ) -> str:
         """Check a file, upload it with those it refers to, and return the job's id.
 
         The options are `solve`'s, by name. `details=True` keeps the model's tables and figures.
+        Of two queued jobs, the one with the higher `priority` starts first. With `start_from`, an
+        earlier job's id, this one begins where that one ended.
         """
-        from minorant.models import read_instance
-
-        options = {
-            name: os.fspath(value) if isinstance(value, os.PathLike) else plain(value)
-            for name, value in options.items()
-        }
-        files, name = LocalFiles(), os.fspath(file)
-        check_upload_size(len(files.content(name)))
-        read_instance(files, name, split_options(options)[1])
-        size = sum(map(len, files.opened.values()))
-        check_upload_size(size)
-        if odd := [name for name in files.opened if name.encode(errors="replace").decode() != name]:
-            raise InputError("the file's name is not valid UTF-8; rename it", ascii(odd[0]))
+        if not (isinstance(priority, Integral) and abs(int(priority)) <= MAX_PRIORITY):
+            raise InputError(f"priority must be an integer within {MAX_PRIORITY} of 0")
+        submission = gather(file, options)
         header = wire.Upload.Header(
-            id=secrets.token_hex(8), file=name, options=json.dumps(options), size=size
+            id=secrets.token_hex(8),
+            file=submission.file,
+            options=submission.options,
+            size=sum(map(len, submission.contents.values())),
+            priority=int(priority),
+            start_from=start_from,
         )
-        self._call(lambda stub: stub.Submit(_upload(header, files.opened), metadata=self._metadata))
+        contents = submission.contents
+        self._call(lambda stub: stub.Submit(_upload(header, contents), metadata=self._metadata))
         return header.id
+
+    def resume(
+        self, job: str, *, time_limit: float | None = None, max_iterations: int | None = None
+    ) -> JobView:
+        """Let a job that failed, was cancelled or met a limit go on, with its limits afresh."""
+        limits: dict[str, Any] = {"time_limit": time_limit, "max_iterations": max_iterations}
+        split_options(limits)
+        return _view(JobView, self._ask("Resume", wire.ResumeRequest(id=job, **limits)))
 
     def job(self, job: str) -> JobView:
         return _view(JobView, self._ask("Get", wire.JobId(id=job)))

@@ -1,40 +1,36 @@
-"""An unfinished job: what it needs, how far it is, and its run."""
+"""An unfinished job: what it needs, how far it is, and the process that runs it."""
 
-import contextlib
-import json
 import logging
+import math
 import shutil
+import signal
 import threading
-from collections.abc import Callable
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from minorant.checkpoints.folder import CheckpointFolder
-from minorant.executors import start_executor
-from minorant.executors.base import Executor
-from minorant.models.runs import run_instance
 from minorant.options import Options
-from minorant.problem import Problem
-from minorant.result import Progress, Result, Status
+from minorant.result import Progress, Result, Seconds, Status
 from minorant.service.executor import JobExecutor
+from minorant.service.isolation.child import Child, ChildEnded
+from minorant.service.isolation.ray_cluster import RayCluster
+from minorant.service.isolation.relay import Relay
+from minorant.service.isolation.tasks import Order
 from minorant.service.logs import logging_for
 from minorant.service.metrics import Metrics
 from minorant.service.registry import POOL, Registry
-from minorant.service.results import encode_result
 from minorant.service.routes import VersionChanged
+from minorant.service.shares import PoolShares
 from minorant.service.store import Ending, JobStore, Unfinished
-from minorant.service.submission import Submission
 from minorant.service.views import JobView
-from minorant.session import Session
-from minorant_oracles.arrays import NamedArrays
-from minorant_oracles.errors import InputError, OracleError
-from minorant_oracles.stop import Stop
+from minorant.session import add_to_history
 
-_VERSIONS = "oracle_versions"  # in a checkpoint's state
 # Counts of starts that gained nothing. Generous, since masters also die for reasons of their own.
 _SUSPECT, _GUILTY = 3, 10
+_STOP_SECONDS = 5.0  # a process that has not stopped so long after it should have is killed
+_SILENT_HEARTBEATS = 12  # a process reports ten times a second, unless it is frozen or swapping
+_PAUSE_SECONDS = 2.0  # before a process is started again after a fault that was not the job's
 
 _log = logging.getLogger(__name__)
 
@@ -43,63 +39,57 @@ _log = logging.getLogger(__name__)
 class Facilities:
     """What all jobs share."""
 
+    state: Path
     store: JobStore
     registry: Registry
     metrics: Metrics
-    checkpoints: Path
-    grace: float  # how many seconds a job waits for an oracle's old version to come back
-    ray: bool | str | None
+    shares: PoolShares
+    ray: RayCluster | None
+    heartbeat: float
+    memory: int  # bytes for each job
+    retries: int
 
-
-class _JobCheckpoints(CheckpointFolder):
-    """Saves the oracles' versions in one piece with their cuts, so that a crash cannot mix them."""
-
-    def __init__(self, path: Path, versions: dict[str, str], on_save: Callable[[], None]) -> None:
-        super().__init__(path)
-        self._versions, self._on_save = versions, on_save
-
-    def load(self, number: int, problem: Problem) -> NamedArrays | None:
-        if state := super().load(number, problem):
-            self._versions.update(json.loads(str(state.pop(_VERSIONS))))
-        return state
-
-    def save(self, number: int, state: NamedArrays) -> None:
-        super().save(number, state | {_VERSIONS: np.array(json.dumps(self._versions))})
-        self._on_save()
+    def checkpoints(self, job: str = "") -> Path:
+        return self.state / "checkpoints" / job
 
 
 class Job:
     def __init__(self, stored: Unfinished, shared: Facilities) -> None:
-        view = stored.view
-        self.id = view.id
-        self.started = False
+        self.id, self.priority = stored.view.id, stored.view.priority
+        self.started = False  # it holds one of the places of running jobs
+        self.suspended = False  # it has been asked to give that up
         self.cancelled, self._starts = stored.cancelled, stored.starts
         self.ending: Ending | None = None
         self.ended = threading.Event()
-        self._stored, self._needs, self._shared = view, stored.needs, shared
-        self._folder = shared.checkpoints / view.id
-        self._stop = Stop()
-        if self.cancelled:
-            self._stop.requested.set()
+        self.history: list[Progress] = []
+        self._view, self._stored, self._shared = stored.view, stored, shared
+        self._folder = shared.checkpoints(self.id)
+        self._on_ray = shared.ray is not None and stored.needs == [POOL]
         self._versions: dict[str, str] = {}
-        self._session: Session | None = None
-        self._latest: Progress | None = None
-        self._earlier_seconds = view.seconds  # run before the last restart
+        self._warnings: list[str] = []
+        self._saved_iteration, self._ray_faults = stored.view.iteration, 0
+        self._child: Child | None = None
+        self._deadline = math.inf  # by which the process should have stopped
+        self._killed_for: tuple[Status, str] | None = None
 
     @property
     def suspect(self) -> bool:
-        """Whether this may be the job that keeps taking the master down, by its memory, say."""
+        """Whether this may be the job that keeps taking the whole machine down."""
         return self._starts >= _SUSPECT
+
+    @property
+    def stranded(self) -> bool:
+        """Whether nobody serves something that the job needs, in any version."""
+        available = self._shared.registry.available
+        return not (self._on_ray or all(map(available, self._stored.needs)))
 
     def missing(self) -> list[str]:
         """What the job cannot go on without, in words for its client."""
         missing = []
-        for name in self._needs:
+        for name in () if self._on_ray else self._stored.needs:
             present = {worker.version for worker in self._shared.registry.available(name)}
-            if name == POOL:
-                missing += [] if present or self._shared.ray else ["a pool worker"]
-            elif not present:
-                missing.append(name)
+            if not present:
+                missing.append(name or "a pool worker")
             elif (version := self._versions.get(name)) not in (None, *present):
                 missing.append(f"{name} (version {version})")
         return missing
@@ -107,139 +97,193 @@ class Job:
     def view(self) -> JobView:
         if self.ending:
             return self.ending.view
-        missing, view = self.missing(), self._stored
-        if latest := self._latest:
-            view = replace(
-                view,
-                iteration=latest.iteration,
-                lower_bound=latest.lower_bound,
-                upper_bound=latest.upper_bound,
-                gap=latest.gap,
-                seconds=self._earlier_seconds + latest.seconds,
-            )
+        missing = self.missing()
         if missing:
-            return replace(view, state="waiting", waiting_for=missing)
-        return replace(view, state="running" if self.started else "queued", waiting_for=[])
-
-    def history(self) -> list[Progress]:
-        session = self._session
-        return session.finish(Result(Status.INTERRUPTED)).history if session else []
+            return replace(self._view, state="waiting", waiting_for=missing)
+        return replace(self._view, state="running" if self.started else "queued", waiting_for=[])
 
     def cancel(self) -> None:
         self.cancelled = True
         self._record()
-        self._stop.requested.set()
+        self._ask_to_stop()
 
     def suspend(self) -> None:
-        """The master is stopping in good order, which is no fault of the job's."""
-        self._stop.requested.set()
-        if self.started and not self.ending:
-            self._starts = 0
-            self._record()
+        """Save a checkpoint and go back to the queue, through no fault of the job's."""
+        self.suspended = True
+        self._ask_to_stop()
 
-    def forget_checkpoints(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
+    def kill_if_hung(self) -> None:
+        now, silence = time.monotonic(), max(_SILENT_HEARTBEATS * self._shared.heartbeat, 30)
+        if (child := self._child) is None or self._killed_for:
+            return
+        if now > self._deadline + _STOP_SECONDS:
+            status = Status.INTERRUPTED if self.cancelled or self.suspended else Status.TIME_LIMIT
+            self._killed_for = status, "its process did not stop and was killed"
+        elif now > child.heard_at + silence:
+            self._killed_for = Status.FAILED, f"its process hung for {silence:g} s and was killed"
+        if self._killed_for:
+            child.signal(signal.SIGKILL)
 
-    def run(self) -> Ending:
-        """Solve, from the last checkpoint if there is one. No failure escapes."""
-        with logging_for(self.id) as warnings:
+    def run(self) -> Ending | None:
+        """Solve, from the last checkpoint if there is one. None if suspended; nothing escapes."""
+        with logging_for(self.id, self._warnings):
             _log.info("job started")
+            ending = None
             try:
-                return self._ending(self._solve_with_current_oracles(), warnings)
-            except (InputError, OracleError) as error:
-                message = str(error)
+                while not (ending or self.suspended):
+                    ending = self._attempt()
             except Exception as error:
-                _log.exception("job crashed")
-                message = f"the solver raised {type(error).__name__}: {error}"
-            return self._ending(Result(Status.FAILED, message=message), warnings)
+                _log.exception("job crashed", extra={"internal": True})
+                cause = f"the master raised {type(error).__name__}: {error}"
+                ending = self._cut_short(Status.FAILED, cause)
+            self._versions = {}
+            return ending
 
-    def _solve_with_current_oracles(self) -> Result:
-        if self.cancelled and not self._folder.exists():
-            return Result(Status.INTERRUPTED)
+    def _attempt(self) -> Ending | None:
+        """One process's run. None if the job is to go on in another."""
+        shared = self._shared
+        if self.cancelled and not any(self._folder.glob("*.npz")):
+            return self._cut_short(Status.INTERRUPTED, "")
         if self._starts >= _GUILTY or (self.cancelled and self.suspect):
             cause = f"the master died {self._starts} times in a row while it ran this job"
-            return Result(Status.FAILED, message=f"{cause}; it may need more memory than there is")
+            return self._cut_short(Status.FAILED, f"{cause}; it may need more memory than there is")
         self._starts += 1
         self._record()
-        submission = self._shared.store.submission(self.id)
-        resuming = self._folder.exists()
-        while True:
+        order, grace = self._order(), 2 * shared.heartbeat
+        executor = JobExecutor(
+            shared.registry, self.id, self._versions, grace, shared.retries, shared.shares
+        )
+        self._deadline, self._killed_for = math.inf, None
+        with Child("solve", order, shared.memory) as child:
             try:
-                return self._solve(submission)
-            except VersionChanged as change:
-                self._start_over(str(change))
-            except InputError as error:
-                if not resuming:
-                    raise
-                # The input passed once, so an oracle changed under its old version, or we did.
-                self._start_over(f"the checkpoint no longer fits ({error.cause})")
-            resuming = False
+                with Relay(child, executor, self._versions) as relay:
+                    ending = self._converse(child, relay, order)
+            except ChildEnded as end:
+                ending = self._after_death(end, relay.failure)
+            finally:
+                self._child = None
+        if ending is None:
+            self._starts = 0
+            self._record()
+        return ending
+
+    def _order(self) -> Order:
+        shared, stored = self._shared, self._stored
+        options: Options = shared.store.options(self.id)
+        changes: dict[str, Any] = {}
+        if options.time_limit is not None:
+            spent = self._view.seconds - stored.seconds_before
+            changes["time_limit"] = max(0.0, options.time_limit - spent)
+        if options.max_iterations is not None:
+            changes["max_iterations"] = options.max_iterations + stored.iterations_before
+        environment: dict[str, str] = {}
+        if shared.ray and self._on_ray:
+            changes["ray"], environment = shared.ray.access()
+        elif POOL in stored.needs and (pool := shared.registry.available(POOL)):
+            # So that there is a group for each.
+            changes["workers"] = sum(getattr(worker, "processes", 1) for worker in pool)
+        replicas = (one for name in stored.needs for one in shared.registry.available(name))
+        return Order(
+            view=self._view,
+            state=shared.state.absolute(),
+            checkpoints=self._folder.absolute(),
+            options=replace(options, **changes),
+            cancelled=self.cancelled,
+            versions={replica.oracle: replica.version for replica in replicas},
+            ray_environment=environment,
+        )
+
+    def _converse(self, child: Child, relay: Relay, order: Order) -> Ending | None:
+        self._child, clocked = child, order.cancelled
+        if self.suspended or self.cancelled != order.cancelled:
+            self._ask_to_stop()
+        while True:
+            kind, content = child.receive()
+            match kind:
+                case "progress":
+                    if not clocked and (limit := order.options.time_limit) is not None:
+                        self._deadline = min(self._deadline, time.monotonic() + limit)
+                    clocked = True
+                    self._note(content)
+                case "saved":
+                    if self._view.iteration > self._saved_iteration:
+                        self._saved_iteration, self._starts = self._view.iteration, 0
+                    self._record()
+                case "solved":
+                    status, message = content
+                    if status is Status.INTERRUPTED and not self.cancelled:
+                        return None
+                    if status is Status.FAILED and self._blames_ray(message):
+                        return None
+                    self._deadline = math.inf
+                    child.send(kind, (self.cancelled, self._warnings))
+                case "ending":
+                    return content
+                case "unfit":
+                    child.end()
+                    self._start_over(f"the checkpoint no longer fits ({content})")
+                    return None
+                case "no ray":
+                    _log.warning("%s; waiting for it", content)
+                    time.sleep(_PAUSE_SECONDS)
+                    return None
+                case _:
+                    relay.take(kind, content)
+
+    def _after_death(self, end: ChildEnded, failure: Exception | None) -> Ending | None:
+        if isinstance(failure, VersionChanged):
+            self._start_over(str(failure))
+        elif failure:
+            raise failure
+        elif self._killed_for:
+            return None if self.suspended else self._cut_short(*self._killed_for)
+        elif end.code is None:
+            _log.warning("the job's process %s; starting it again", end)
+            time.sleep(_PAUSE_SECONDS)
+        elif not (self.suspended or self._blames_ray(f"its process {end}")):
+            return self._cut_short(Status.FAILED, f"the job's process {end}")
+        return None
+
+    def _blames_ray(self, cause: str) -> bool:
+        """A restart of Ray's head shows in many ways, so a job on Ray is given further tries."""
+        self._ray_faults += 1
+        if again := self._on_ray and self._ray_faults <= self._shared.retries:
+            _log.warning("%s; going on from the checkpoint", cause)
+        return again
+
+    def _ask_to_stop(self) -> None:
+        if child := self._child:
+            self._deadline = min(self._deadline, time.monotonic())
+            child.signal(signal.SIGTERM)
 
     def _start_over(self, cause: str) -> None:
         _log.warning("%s, so the job started again without its old cuts", cause)
-        self.forget_checkpoints()
-        self._earlier_seconds, self._latest, self._versions = self.view().seconds, None, {}
-        self._stored = replace(
-            self._stored, iteration=0, lower_bound=None, upper_bound=None, gap=None
-        )
+        shutil.rmtree(self._folder, ignore_errors=True)
+        self.history, self._versions, self._saved_iteration = [], {}, 0
+        self._view = replace(self._view, iteration=0, lower_bound=None, upper_bound=None, gap=None)
 
-    def _solve(self, submission: Submission) -> Result:
-        options, _ = submission.settings()
-        if options.time_limit is not None:
-            left = max(0.0, options.time_limit - self._earlier_seconds)
-            options = replace(options, time_limit=left)
-        if self._needs == [POOL] and (pool := self._shared.registry.available(POOL)):
-            options = replace(options, workers=len(pool))  # so that there is a group for each
-        with contextlib.suppress(OSError):  # on a full disk the job runs on, and its saves say so
-            self._folder.mkdir(parents=True, exist_ok=True)
-        checkpoints = _JobCheckpoints(self._folder, self._versions, self._store_progress)
-        with contextlib.closing(self._executor()) as executor:
-            self._session = session = Session(
-                options,
-                progress=self._note,
-                executor=executor,
-                checkpoints=checkpoints,
-                stop=self._stop,
-            )
-            # A job that was cancelled while it waited is still read, for its checkpoint's point.
-            early = submission.read() if self.cancelled else None
-            result = run_instance(session, lambda: early or submission.read())
-        total = self._earlier_seconds + result.seconds.total
-        return replace(result, seconds=replace(result.seconds, total=total))
-
-    def _executor(self) -> Executor:
-        shared = self._shared
-        if shared.ray and self._needs == [POOL]:
-            return start_executor(Options(ray=shared.ray))
-        return JobExecutor(shared.registry, self.id, self._versions, shared.grace)
-
-    def _note(self, progress: Progress) -> None:
-        if self._latest:
-            self._shared.metrics.iterations.inc(max(0, progress.iteration - self._latest.iteration))
-        self._latest = progress
-
-    def _store_progress(self) -> None:
-        if (view := self.view()).iteration > self._stored.iteration:
-            self._stored, self._starts = view, 0
-        self._record()
+    def _note(self, entries: list[Progress]) -> None:
+        for entry in entries:
+            add_to_history(self.history, entry)
+        if entries:
+            latest = entries[-1]
+            self._shared.metrics.iterations.inc(max(0, latest.iteration - self._view.iteration))
+            shown = ("iteration", "lower_bound", "upper_bound", "gap", "seconds")
+            self._view = replace(self._view, **{name: getattr(latest, name) for name in shown})
 
     def _record(self) -> None:
         self._shared.store.note(self.view(), self.cancelled, self._starts)
 
-    def _ending(self, result: Result, warnings: list[str]) -> Ending:
-        if self.cancelled and result.status is Status.INTERRUPTED:
-            result = replace(result, message="; ".join(filter(None, ("cancelled", result.message))))
-        summary = result.to_json()
-        view = replace(
-            self._stored,
-            state="finished",
-            waiting_for=[],
-            iteration=summary["iterations"],
-            seconds=summary["seconds"]["total"],
-            **{
-                key: summary[key]
-                for key in ("status", "message", "lower_bound", "upper_bound", "gap")
-            },
+    def _cut_short(self, status: Status, message: str) -> Ending:
+        """The ending of a job whose process gave no result: the last bounds that it reported."""
+        view = self._view
+        result = Result(
+            status,
+            lower_bound=view.lower_bound,
+            upper_bound=view.upper_bound,
+            iterations=view.iteration,
+            seconds=Seconds(view.seconds),
+            message=message,
+            history=self.history,
         )
-        brief, detailed = (encode_result(result, warnings, details=full) for full in (False, True))
-        return Ending(view, brief, detailed)
+        return Ending.of(view, result, self._warnings, self.cancelled)

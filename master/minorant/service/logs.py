@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-_PACKAGES = ("minorant", "minorant_oracles")
-_STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+PACKAGES = ("minorant", "minorant_oracles")
+_STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "internal"}
 _MAX_WARNINGS = 50  # for one job
 
 _job: ContextVar[tuple[str, list[str]] | None] = ContextVar("job", default=None)
@@ -31,7 +31,8 @@ class _JsonFormatter(logging.Formatter):
 
 class _JobWarnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if (job := _job.get()) and len(job[1]) < _MAX_WARNINGS:
+        for_client = not hasattr(record, "internal")  # a traceback is for the operator
+        if for_client and (job := _job.get()) and len(job[1]) < _MAX_WARNINGS:
             job[1][:] = dict.fromkeys([*job[1], record.getMessage()])
 
 
@@ -43,7 +44,7 @@ def log_as_json(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
     handler.setLevel(level.upper())
-    for package in _PACKAGES:
+    for package in PACKAGES:
         logger = logging.getLogger(package)
         logger.addHandler(handler)
         logger.setLevel(min(handler.level, logging.WARNING))  # jobs keep their warnings regardless
@@ -51,13 +52,12 @@ def log_as_json(level: str) -> None:
 
 
 @contextmanager
-def logging_for(job: str) -> Iterator[list[str]]:
+def logging_for(job: str, warnings: list[str]) -> Iterator[None]:
     """Mark this thread's logs with a job, and collect its warnings for the job's client."""
-    for package in _PACKAGES:
+    for package in PACKAGES:
         logging.getLogger(package).addHandler(_job_warnings)
-    warnings: list[str] = []
     before = _job.set((job, warnings))
     try:
-        yield warnings
+        yield
     finally:
         _job.reset(before)

@@ -12,6 +12,7 @@ from prometheus_client import (
     generate_latest,
 )
 
+from minorant.result import Status
 from minorant.service.views import JobView, WorkerView
 
 _BUCKETS = (0.001, 0.01, 0.1, 1, 10, 100, 1000, 10_000)  # oracles take from a blink to hours
@@ -32,6 +33,14 @@ class Metrics:
         self.iterations = counter("iterations", "Iterations of all jobs.")
         self.requests = counter("requests", "Requests to workers, by their end.", "outcome")
         self.refusals = counter("refused_calls", "Calls refused for their token.", "code")
+        # Prometheus' increase() misses the first event of a series that did not exist before it.
+        for metric, values in (
+            (self.finished, Status),
+            (self.requests, ("answered", "failed", "lost")),
+            (self.refusals, ("unauthenticated", "permission_denied")),
+        ):
+            for value in values:
+                metric.labels(value)
         self.latency = Histogram(
             "minorant_request_seconds",
             "The time a worker took over a request.",

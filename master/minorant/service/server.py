@@ -1,7 +1,6 @@
 """A running master: the service on its gRPC port and, if wanted, its page."""
 
 import logging
-import ssl
 import threading
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,11 +11,10 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from minorant.executors import start_executor
 from minorant.executors.grpc.server import create_server
-from minorant.options import Options
 from minorant.service.access import Gate
-from minorant.service.addresses import read_pem, split_address
+from minorant.service.addresses import split_address
+from minorant.service.certificates import Certificates
 from minorant.service.core import Service, Settings
 from minorant.service.job_rpcs import JobRpcs
 from minorant.service.worker_rpcs import WorkerRpcs
@@ -52,30 +50,14 @@ class Ports:
                     "give --tls-cert and --tls-key, or --insecure on a network you trust"
                 )
 
-    def page_context(self) -> ssl.SSLContext | None:
-        """Building this also finds what is wrong with the files, which gRPC would not say."""
-        if not self.tls_cert:
-            return None
-        read_pem(self.tls_cert), read_pem(self.tls_key)
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        try:
-            context.load_cert_chain(self.tls_cert, self.tls_key, password="")
-        except ssl.SSLError as error:
-            cause = f"{self.tls_key} is not this certificate's key, or it has a password"
-            raise InputError(cause, self.tls_cert) from error
-        return context
-
-    def credentials(self) -> grpc.ServerCredentials:
-        pair = (read_pem(self.tls_key), read_pem(self.tls_cert))
-        authority = read_pem(self.tls_client_ca)
-        return grpc.ssl_server_credentials([pair], authority, bool(authority))  # type: ignore[list-item]
-
 
 class Master:
     """Serves from the moment it is made until it is closed."""
 
     def __init__(self, state: Path, ports: Ports, settings: Settings) -> None:
-        page_context = ports.page_context()
+        self._tls = None
+        if ports.tls_cert and ports.tls_key:
+            self._tls = Certificates(ports.tls_cert, ports.tls_key, ports.tls_client_ca)
         self._closing = threading.Event()
         self.http: str | None = None
         with ExitStack() as stack:
@@ -83,18 +65,17 @@ class Master:
             stack.callback(self.service.close)
             self._gate = Gate(self.service.tokens, self.service.meters)
             server = self._grpc_server()
-            self.address = _bind(server, ports)
-            if settings.ray:  # a wrong address is better found now than by every job
-                start_executor(Options(ray=settings.ray)).close()
+            self.address = _bind(server, ports, self._tls)
             if ports.http:
-                from minorant.service.web import start_page
+                from minorant.service.web import PageServer
 
                 host, port = split_address(ports.http)
+                context = self._tls.page_context if self._tls else None
                 try:
-                    page = start_page(self.service, host.strip("[]"), port, page_context)
+                    page = PageServer(self.service, host.strip("[]"), port, context)
                 except OSError as error:
-                    raise InputError(f"cannot listen on {ports.http}: {error.strerror}") from error
-                stack.callback(page.close)
+                    raise _cannot_listen(ports.http) from error
+                stack.callback(page.stop)
                 self.http = f"{host}:{page.port}"
             server.start()
             stack.callback(lambda: server.stop(None).wait())
@@ -132,19 +113,26 @@ class Master:
             self.service.changed.clear()
             try:
                 self.service.scheduler.start_what_can_run()
+                self.service.scheduler.kill_hung_jobs()
                 self._gate.end_revoked_calls()
+                if self._tls:
+                    self._tls.renew()
+                self.service.expire()
             except Exception:  # this thread must outlive a passing fault of the disk
                 _log.exception("housekeeping failed")
             self.service.changed.wait(_ROUND_SECONDS)
 
 
-def _bind(server: grpc.Server, ports: Ports) -> str:
+def _bind(server: grpc.Server, ports: Ports, tls: Certificates | None) -> str:
     try:
-        if ports.tls_cert:
-            port = server.add_secure_port(ports.listen, ports.credentials())
+        if tls:
+            port = server.add_secure_port(ports.listen, tls.credentials())
         else:
             port = server.add_insecure_port(ports.listen)
     except RuntimeError as error:
-        cause = f"cannot listen on {ports.listen}: the port is taken, or the host is not this one"
-        raise InputError(cause) from error
+        raise _cannot_listen(ports.listen) from error
     return f"{split_address(ports.listen)[0]}:{port}"
+
+
+def _cannot_listen(address: str) -> InputError:
+    return InputError(f"cannot listen on {address}: the port is taken, or the host is not this one")

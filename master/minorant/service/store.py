@@ -1,13 +1,19 @@
-"""Jobs on disk: what was submitted until they finish, and their results from then on."""
+"""Jobs on disk: what was submitted until they are solved, and their results."""
 
 import contextlib
 import json
-from dataclasses import asdict, dataclass
+import time
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from minorant.options import Options
+from minorant.result import Result, Status
 from minorant.service.database import Database
+from minorant.service.results import encode_result
 from minorant.service.submission import Submission
-from minorant.service.views import JobView, Overloaded, UnknownJob
+from minorant.service.views import JobView, Overloaded, UnknownJob, WrongState
+
+RESUMABLE = [status for status in Status if status.exit_code in (1, 4)]
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,8 @@ class Unfinished:
     needs: list[str]  # the names of its registered oracles, or `POOL`
     cancelled: bool = False
     starts: int = 0  # by masters that then died, since it last gained an iteration
+    iterations_before: int = 0  # before it was last resumed
+    seconds_before: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +31,23 @@ class Ending:
     view: JobView
     brief: bytes  # the encoded result
     detailed: bytes  # the same with its history, tables and figures
+
+    @classmethod
+    def of(cls, view: JobView, result: Result, warnings: list[str], cancelled: bool) -> "Ending":
+        if cancelled and result.status is Status.INTERRUPTED:
+            result = replace(result, message="; ".join(filter(None, ("cancelled", result.message))))
+        summary = replace(result, solution={}).to_json()
+        copied = ("status", "message", "lower_bound", "upper_bound", "gap")
+        view = replace(
+            view,
+            state="finished",
+            waiting_for=[],
+            iteration=summary["iterations"],
+            seconds=summary["seconds"]["total"],
+            **{key: summary[key] for key in copied},
+        )
+        brief, detailed = (encode_result(result, warnings, details=full) for full in (False, True))
+        return cls(view, brief, detailed)
 
 
 class JobStore:
@@ -52,13 +77,34 @@ class JobStore:
     def finish(self, ending: Ending) -> None:
         job = ending.view.id
         with self._database.transaction() as connection:
-            connection.execute("DELETE FROM uploads WHERE job = ?", (job,))
+            if ending.view.status not in RESUMABLE:
+                connection.execute("DELETE FROM uploads WHERE job = ?", (job,))
             connection.execute(
-                "UPDATE jobs SET finished = 1, view = ? WHERE id = ?", (_text(ending.view), job)
+                "UPDATE jobs SET finished = 1, ended = ?, view = ? WHERE id = ?",
+                (time.time(), _text(ending.view), job),
             )
             connection.execute(
                 "INSERT INTO results VALUES (?, ?, ?)", (job, ending.brief, ending.detailed)
             )
+
+    def reopen(self, view: JobView, limits: dict[str, float]) -> Unfinished:
+        """Make a finished job unfinished, with its limits afresh or with these in their place."""
+        if view.status not in RESUMABLE:
+            raise WrongState(f"job {view.id} ended as {view.status}, so there is nothing to resume")
+        if not self._database.rows("SELECT name FROM uploads WHERE job = ?", view.id):
+            raise WrongState(f"job {view.id} ended under a release that kept no files; submit it")
+        [(given,)] = self._database.rows("SELECT options FROM jobs WHERE id = ?", view.id)
+        options = json.dumps(json.loads(given or "{}") | limits)
+        Submission("", options, {}).settings()
+        view = replace(view, state="queued", status="", message="")
+        with self._database.transaction() as connection:
+            connection.execute("DELETE FROM results WHERE job = ?", (view.id,))
+            connection.execute(
+                "UPDATE jobs SET finished = 0, cancelled = 0, starts = 0, ended = NULL, view = ?, "
+                "options = ?, iterations_before = ?, seconds_before = ? WHERE id = ?",
+                (_text(view), options, view.iteration, view.seconds, view.id),
+            )
+        return next(one for one in self.unfinished() if one.view.id == view.id)
 
     def delete(self, job: str) -> None:
         with self._database.transaction() as connection:
@@ -66,15 +112,29 @@ class JobStore:
 
     def unfinished(self) -> list[Unfinished]:
         """Oldest first."""
-        query = "SELECT view, needs, cancelled, starts FROM jobs WHERE NOT finished ORDER BY number"
+        query = (
+            "SELECT view, needs, cancelled, starts, iterations_before, seconds_before "
+            "FROM jobs WHERE NOT finished ORDER BY number"
+        )
         return [
-            Unfinished(_view(view), json.loads(needs), bool(cancelled), starts)
-            for view, needs, cancelled, starts in self._database.rows(query)
+            Unfinished(_view(view), json.loads(needs), bool(cancelled), *counts)
+            for view, needs, cancelled, *counts in self._database.rows(query)
         ]
 
-    def latest_finished(self, count: int) -> list[JobView]:
-        query = "SELECT view FROM jobs WHERE finished ORDER BY number DESC LIMIT ?"
-        return [_view(view) for (view,) in self._database.rows(query, count)]
+    def latest_finished(self, count: int, owner: str | None) -> list[JobView]:
+        query = (
+            "SELECT view FROM jobs WHERE finished "
+            "AND (?1 IS NULL OR json_extract(view, '$.owner') = ?1) ORDER BY number DESC LIMIT ?2"
+        )
+        return [_view(view) for (view,) in self._database.rows(query, owner, count)]
+
+    def ended_before(self, moment: float) -> list[str]:
+        query = "SELECT id FROM jobs WHERE finished AND ended < ?"
+        return [job for (job,) in self._database.rows(query, moment)]
+
+    def options(self, job: str) -> Options:
+        [(options,)] = self._database.rows("SELECT options FROM jobs WHERE id = ?", job)
+        return Submission("", options, {}).settings()[0]
 
     def view(self, job: str) -> JobView | None:
         rows = self._database.rows("SELECT view FROM jobs WHERE id = ?", job)

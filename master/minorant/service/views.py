@@ -14,11 +14,11 @@ class UnknownJob(ServiceError):
 
 
 class WrongState(ServiceError):
-    """The job is not yet finished."""
+    """The job is not yet finished, or cannot go on."""
 
 
 class Overloaded(ServiceError):
-    """The queue or the disk is full."""
+    """The queue, the disk or the memory is full."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class JobView:
     upper_bound: float | None = None
     gap: float | None = None
     seconds: float = 0.0
+    priority: int = 0  # of two queued jobs, the higher starts first
 
     @property
     def standing(self) -> str:

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.families.catalog import FAMILIES, build_family
-from minorant_oracles.family import Findings, OracleFamily
+from minorant_oracles.family import Findings, OracleFamily, PackedFamily
 from minorant_oracles.worker.shard import Reply, Request, Shard
 from minorant_proto.v1 import pool_pb2 as wire
 
@@ -18,7 +18,8 @@ _PLAIN_KINDS = "biufUS"  # NumPy's booleans, numbers and text
 
 def travels_as_arrays(family: OracleFamily) -> bool:
     """Whether the catalog builds this very class, and not one that it inherits its kind from."""
-    return FAMILIES.get(family.kind, "").endswith(f":{type(family).__name__}")
+    listed = FAMILIES.get(family.kind, "").endswith(f":{type(family).__name__}")
+    return listed or isinstance(family, PackedFamily)
 
 
 def pack_shard(key: int, shard: Shard) -> wire.ToWorker:

@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cminorant_proto/v1/jobs.proto\x12\x0bminorant.v1\"\xda\x01\n\x06Upload\x12,\n\x06header\x18\x01 \x01(\x0b\x32\x1a.minorant.v1.Upload.HeaderH\x00\x12.\n\x05piece\x18\x02 \x01(\x0b\x32\x1d.minorant.v1.Upload.FilePieceH\x00\x1a\x41\n\x06Header\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\t\x12\x0f\n\x07options\x18\x03 \x01(\t\x12\x0c\n\x04size\x18\x04 \x01(\x04\x1a\'\n\tFilePiece\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x42\x06\n\x04kind\"\x13\n\x05JobId\x12\n\n\x02id\x18\x01 \x01(\t\"\x98\x02\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\t\x12\r\n\x05owner\x18\x03 \x01(\t\x12\r\n\x05state\x18\x04 \x01(\t\x12\x0e\n\x06status\x18\x05 \x01(\t\x12\x0f\n\x07message\x18\x06 \x01(\t\x12\x13\n\x0bwaiting_for\x18\x07 \x03(\t\x12\x11\n\tsubmitted\x18\x08 \x01(\x01\x12\x11\n\titeration\x18\t \x01(\x04\x12\x18\n\x0blower_bound\x18\n \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bupper_bound\x18\x0b \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03gap\x18\x0c \x01(\x01H\x02\x88\x01\x01\x12\x0f\n\x07seconds\x18\r \x01(\x01\x42\x0e\n\x0c_lower_boundB\x0e\n\x0c_upper_boundB\x06\n\x04_gap\"\x98\x01\n\x06Worker\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06oracle\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\t\x12\x11\n\tdimension\x18\x05 \x01(\r\x12\x0f\n\x07pending\x18\x06 \x01(\x04\x12\x10\n\x08\x61nswered\x18\x07 \x01(\x04\x12\x0c\n\x04load\x18\x08 \x01(\x01\x12\x0f\n\x07latency\x18\t \x01(\x01\"\x0f\n\rSurveyRequest\"P\n\x08Overview\x12\x1e\n\x04jobs\x18\x01 \x03(\x0b\x32\x10.minorant.v1.Job\x12$\n\x07workers\x18\x02 \x03(\x0b\x32\x13.minorant.v1.Worker\"+\n\x0c\x46\x65tchRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x64\x65tails\x18\x02 \x01(\x08\"\x15\n\x05Piece\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"\t\n\x07\x44\x65leted2\xf2\x02\n\x04Jobs\x12\x31\n\x06Submit\x12\x13.minorant.v1.Upload\x1a\x10.minorant.v1.Job(\x01\x12+\n\x03Get\x12\x12.minorant.v1.JobId\x1a\x10.minorant.v1.Job\x12;\n\x06Survey\x12\x1a.minorant.v1.SurveyRequest\x1a\x15.minorant.v1.Overview\x12/\n\x05Watch\x12\x12.minorant.v1.JobId\x1a\x10.minorant.v1.Job0\x01\x12\x38\n\x05\x46\x65tch\x12\x19.minorant.v1.FetchRequest\x1a\x12.minorant.v1.Piece0\x01\x12.\n\x06\x43\x61ncel\x12\x12.minorant.v1.JobId\x1a\x10.minorant.v1.Job\x12\x32\n\x06\x44\x65lete\x12\x12.minorant.v1.JobId\x1a\x14.minorant.v1.Deletedb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cminorant_proto/v1/jobs.proto\x12\x0bminorant.v1\"\x80\x02\n\x06Upload\x12,\n\x06header\x18\x01 \x01(\x0b\x32\x1a.minorant.v1.Upload.HeaderH\x00\x12.\n\x05piece\x18\x02 \x01(\x0b\x32\x1d.minorant.v1.Upload.FilePieceH\x00\x1ag\n\x06Header\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\t\x12\x0f\n\x07options\x18\x03 \x01(\t\x12\x0c\n\x04size\x18\x04 \x01(\x04\x12\x10\n\x08priority\x18\x05 \x01(\x11\x12\x12\n\nstart_from\x18\x06 \x01(\t\x1a\'\n\tFilePiece\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\x42\x06\n\x04kind\"\x13\n\x05JobId\x12\n\n\x02id\x18\x01 \x01(\t\"s\n\rResumeRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x17\n\ntime_limit\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x1b\n\x0emax_iterations\x18\x03 \x01(\x04H\x01\x88\x01\x01\x42\r\n\x0b_time_limitB\x11\n\x0f_max_iterations\"\xaa\x02\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04\x66ile\x18\x02 \x01(\t\x12\r\n\x05owner\x18\x03 \x01(\t\x12\r\n\x05state\x18\x04 \x01(\t\x12\x0e\n\x06status\x18\x05 \x01(\t\x12\x0f\n\x07message\x18\x06 \x01(\t\x12\x13\n\x0bwaiting_for\x18\x07 \x03(\t\x12\x11\n\tsubmitted\x18\x08 \x01(\x01\x12\x11\n\titeration\x18\t \x01(\x04\x12\x18\n\x0blower_bound\x18\n \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0bupper_bound\x18\x0b \x01(\x01H\x01\x88\x01\x01\x12\x10\n\x03gap\x18\x0c \x01(\x01H\x02\x88\x01\x01\x12\x0f\n\x07seconds\x18\r \x01(\x01\x12\x10\n\x08priority\x18\x0e \x01(\x11\x42\x0e\n\x0c_lower_boundB\x0e\n\x0c_upper_boundB\x06\n\x04_gap\"\x98\x01\n\x06Worker\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0e\n\x06oracle\x18\x03 \x01(\t\x12\x0f\n\x07version\x18\x04 \x01(\t\x12\x11\n\tdimension\x18\x05 \x01(\r\x12\x0f\n\x07pending\x18\x06 \x01(\x04\x12\x10\n\x08\x61nswered\x18\x07 \x01(\x04\x12\x0c\n\x04load\x18\x08 \x01(\x01\x12\x0f\n\x07latency\x18\t \x01(\x01\"\x0f\n\rSurveyRequest\"P\n\x08Overview\x12\x1e\n\x04jobs\x18\x01 \x03(\x0b\x32\x10.minorant.v1.Job\x12$\n\x07workers\x18\x02 \x03(\x0b\x32\x13.minorant.v1.Worker\"+\n\x0c\x46\x65tchRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0f\n\x07\x64\x65tails\x18\x02 \x01(\x08\"\x15\n\x05Piece\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\"\t\n\x07\x44\x65leted2\xaa\x03\n\x04Jobs\x12\x31\n\x06Submit\x12\x13.minorant.v1.Upload\x1a\x10.minorant.v1.Job(\x01\x12+\n\x03Get\x12\x12.minorant.v1.JobId\x1a\x10.minorant.v1.Job\x12;\n\x06Survey\x12\x1a.minorant.v1.SurveyRequest\x1a\x15.minorant.v1.Overview\x12/\n\x05Watch\x12\x12.minorant.v1.JobId\x1a\x10.minorant.v1.Job0\x01\x12\x38\n\x05\x46\x65tch\x12\x19.minorant.v1.FetchRequest\x1a\x12.minorant.v1.Piece0\x01\x12.\n\x06\x43\x61ncel\x12\x12.minorant.v1.JobId\x1a\x10.minorant.v1.Job\x12\x36\n\x06Resume\x12\x1a.minorant.v1.ResumeRequest\x1a\x10.minorant.v1.Job\x12\x32\n\x06\x44\x65lete\x12\x12.minorant.v1.JobId\x1a\x14.minorant.v1.Deletedb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -22,27 +22,29 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'minorant_proto.v1.jobs_pb2'
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_UPLOAD']._serialized_start=46
-  _globals['_UPLOAD']._serialized_end=264
+  _globals['_UPLOAD']._serialized_end=302
   _globals['_UPLOAD_HEADER']._serialized_start=150
-  _globals['_UPLOAD_HEADER']._serialized_end=215
-  _globals['_UPLOAD_FILEPIECE']._serialized_start=217
-  _globals['_UPLOAD_FILEPIECE']._serialized_end=256
-  _globals['_JOBID']._serialized_start=266
-  _globals['_JOBID']._serialized_end=285
-  _globals['_JOB']._serialized_start=288
-  _globals['_JOB']._serialized_end=568
-  _globals['_WORKER']._serialized_start=571
-  _globals['_WORKER']._serialized_end=723
-  _globals['_SURVEYREQUEST']._serialized_start=725
-  _globals['_SURVEYREQUEST']._serialized_end=740
-  _globals['_OVERVIEW']._serialized_start=742
-  _globals['_OVERVIEW']._serialized_end=822
-  _globals['_FETCHREQUEST']._serialized_start=824
-  _globals['_FETCHREQUEST']._serialized_end=867
-  _globals['_PIECE']._serialized_start=869
-  _globals['_PIECE']._serialized_end=890
-  _globals['_DELETED']._serialized_start=892
-  _globals['_DELETED']._serialized_end=901
-  _globals['_JOBS']._serialized_start=904
-  _globals['_JOBS']._serialized_end=1274
+  _globals['_UPLOAD_HEADER']._serialized_end=253
+  _globals['_UPLOAD_FILEPIECE']._serialized_start=255
+  _globals['_UPLOAD_FILEPIECE']._serialized_end=294
+  _globals['_JOBID']._serialized_start=304
+  _globals['_JOBID']._serialized_end=323
+  _globals['_RESUMEREQUEST']._serialized_start=325
+  _globals['_RESUMEREQUEST']._serialized_end=440
+  _globals['_JOB']._serialized_start=443
+  _globals['_JOB']._serialized_end=741
+  _globals['_WORKER']._serialized_start=744
+  _globals['_WORKER']._serialized_end=896
+  _globals['_SURVEYREQUEST']._serialized_start=898
+  _globals['_SURVEYREQUEST']._serialized_end=913
+  _globals['_OVERVIEW']._serialized_start=915
+  _globals['_OVERVIEW']._serialized_end=995
+  _globals['_FETCHREQUEST']._serialized_start=997
+  _globals['_FETCHREQUEST']._serialized_end=1040
+  _globals['_PIECE']._serialized_start=1042
+  _globals['_PIECE']._serialized_end=1063
+  _globals['_DELETED']._serialized_start=1065
+  _globals['_DELETED']._serialized_end=1074
+  _globals['_JOBS']._serialized_start=1077
+  _globals['_JOBS']._serialized_end=1503
 # @@protoc_insertion_point(module_scope)

@@ -8,16 +8,20 @@ DESCRIPTOR: _descriptor.FileDescriptor
 class Upload(_message.Message):
     __slots__ = ("header", "piece")
     class Header(_message.Message):
-        __slots__ = ("id", "file", "options", "size")
+        __slots__ = ("id", "file", "options", "size", "priority", "start_from")
         ID_FIELD_NUMBER: _ClassVar[int]
         FILE_FIELD_NUMBER: _ClassVar[int]
         OPTIONS_FIELD_NUMBER: _ClassVar[int]
         SIZE_FIELD_NUMBER: _ClassVar[int]
+        PRIORITY_FIELD_NUMBER: _ClassVar[int]
+        START_FROM_FIELD_NUMBER: _ClassVar[int]
         id: str
         file: str
         options: str
         size: int
-        def __init__(self, id: _Optional[str] = ..., file: _Optional[str] = ..., options: _Optional[str] = ..., size: _Optional[int] = ...) -> None: ...
+        priority: int
+        start_from: str
+        def __init__(self, id: _Optional[str] = ..., file: _Optional[str] = ..., options: _Optional[str] = ..., size: _Optional[int] = ..., priority: _Optional[int] = ..., start_from: _Optional[str] = ...) -> None: ...
     class FilePiece(_message.Message):
         __slots__ = ("name", "data")
         NAME_FIELD_NUMBER: _ClassVar[int]
@@ -37,8 +41,18 @@ class JobId(_message.Message):
     id: str
     def __init__(self, id: _Optional[str] = ...) -> None: ...
 
+class ResumeRequest(_message.Message):
+    __slots__ = ("id", "time_limit", "max_iterations")
+    ID_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_FIELD_NUMBER: _ClassVar[int]
+    MAX_ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    id: str
+    time_limit: float
+    max_iterations: int
+    def __init__(self, id: _Optional[str] = ..., time_limit: _Optional[float] = ..., max_iterations: _Optional[int] = ...) -> None: ...
+
 class Job(_message.Message):
-    __slots__ = ("id", "file", "owner", "state", "status", "message", "waiting_for", "submitted", "iteration", "lower_bound", "upper_bound", "gap", "seconds")
+    __slots__ = ("id", "file", "owner", "state", "status", "message", "waiting_for", "submitted", "iteration", "lower_bound", "upper_bound", "gap", "seconds", "priority")
     ID_FIELD_NUMBER: _ClassVar[int]
     FILE_FIELD_NUMBER: _ClassVar[int]
     OWNER_FIELD_NUMBER: _ClassVar[int]
@@ -52,6 +66,7 @@ class Job(_message.Message):
     UPPER_BOUND_FIELD_NUMBER: _ClassVar[int]
     GAP_FIELD_NUMBER: _ClassVar[int]
     SECONDS_FIELD_NUMBER: _ClassVar[int]
+    PRIORITY_FIELD_NUMBER: _ClassVar[int]
     id: str
     file: str
     owner: str
@@ -65,7 +80,8 @@ class Job(_message.Message):
     upper_bound: float
     gap: float
     seconds: float
-    def __init__(self, id: _Optional[str] = ..., file: _Optional[str] = ..., owner: _Optional[str] = ..., state: _Optional[str] = ..., status: _Optional[str] = ..., message: _Optional[str] = ..., waiting_for: _Optional[_Iterable[str]] = ..., submitted: _Optional[float] = ..., iteration: _Optional[int] = ..., lower_bound: _Optional[float] = ..., upper_bound: _Optional[float] = ..., gap: _Optional[float] = ..., seconds: _Optional[float] = ...) -> None: ...
+    priority: int
+    def __init__(self, id: _Optional[str] = ..., file: _Optional[str] = ..., owner: _Optional[str] = ..., state: _Optional[str] = ..., status: _Optional[str] = ..., message: _Optional[str] = ..., waiting_for: _Optional[_Iterable[str]] = ..., submitted: _Optional[float] = ..., iteration: _Optional[int] = ..., lower_bound: _Optional[float] = ..., upper_bound: _Optional[float] = ..., gap: _Optional[float] = ..., seconds: _Optional[float] = ..., priority: _Optional[int] = ...) -> None: ...
 
 class Worker(_message.Message):
     __slots__ = ("id", "name", "oracle", "version", "dimension", "pending", "answered", "load", "latency")

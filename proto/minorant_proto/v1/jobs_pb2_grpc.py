@@ -44,6 +44,11 @@ class JobsStub(object):
                 request_serializer=minorant__proto_dot_v1_dot_jobs__pb2.JobId.SerializeToString,
                 response_deserializer=minorant__proto_dot_v1_dot_jobs__pb2.Job.FromString,
                 )
+        self.Resume = channel.unary_unary(
+                '/minorant.v1.Jobs/Resume',
+                request_serializer=minorant__proto_dot_v1_dot_jobs__pb2.ResumeRequest.SerializeToString,
+                response_deserializer=minorant__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+                )
         self.Delete = channel.unary_unary(
                 '/minorant.v1.Jobs/Delete',
                 request_serializer=minorant__proto_dot_v1_dot_jobs__pb2.JobId.SerializeToString,
@@ -94,6 +99,14 @@ class JobsServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Resume(self, request, context):
+        """A job that failed, was cancelled or met a limit goes on from its checkpoint, with its limits
+        afresh. An unfinished job stays as it is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Delete(self, request, context):
         """Removes a finished job and its result.
         """
@@ -132,6 +145,11 @@ def add_JobsServicer_to_server(servicer, server):
             'Cancel': grpc.unary_unary_rpc_method_handler(
                     servicer.Cancel,
                     request_deserializer=minorant__proto_dot_v1_dot_jobs__pb2.JobId.FromString,
+                    response_serializer=minorant__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
+            ),
+            'Resume': grpc.unary_unary_rpc_method_handler(
+                    servicer.Resume,
+                    request_deserializer=minorant__proto_dot_v1_dot_jobs__pb2.ResumeRequest.FromString,
                     response_serializer=minorant__proto_dot_v1_dot_jobs__pb2.Job.SerializeToString,
             ),
             'Delete': grpc.unary_unary_rpc_method_handler(
@@ -247,6 +265,23 @@ class Jobs(object):
             metadata=None):
         return grpc.experimental.unary_unary(request, target, '/minorant.v1.Jobs/Cancel',
             minorant__proto_dot_v1_dot_jobs__pb2.JobId.SerializeToString,
+            minorant__proto_dot_v1_dot_jobs__pb2.Job.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+    @staticmethod
+    def Resume(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(request, target, '/minorant.v1.Jobs/Resume',
+            minorant__proto_dot_v1_dot_jobs__pb2.ResumeRequest.SerializeToString,
             minorant__proto_dot_v1_dot_jobs__pb2.Job.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)

@@ -9,7 +9,7 @@ from minorant.service.core import Settings
 from minorant.service.server import Master, Ports
 from minorant.service.views import RequestView
 from minorant.service.web.routes import create_app
-from minorant.service.web.server import MAX_CONNECTIONS
+from minorant.service.web.server import THREADS
 from minorant.service.web.timeline import timeline_plot
 from tests.browser import PROGRAMS
 from tests.isolation import require_programs, run_isolated
@@ -67,7 +67,7 @@ def test_idle_connections_neither_block_the_page_nor_pile_up(master):
             return False
 
     with ExitStack() as idle:
-        for count in range(MAX_CONNECTIONS + 4):
+        for count in range(2 * THREADS + 4):
             idle.enter_context(socket.create_connection(address))
             assert count != 5 or answers()
         assert not answers()

@@ -1,5 +1,5 @@
 """The master's live page."""
 
-from minorant.service.web.server import start_page
+from minorant.service.web.server import PageServer
 
-__all__ = ["start_page"]
+__all__ = ["PageServer"]

@@ -9,7 +9,7 @@ import time
 import zipfile
 from datetime import UTC, datetime
 
-from flask import Flask, Response, request
+from flask import Flask, Response, g, request
 
 from minorant.outputs.charts import convergence_plots
 from minorant.outputs.folder import result_files
@@ -38,7 +38,12 @@ def create_app(service: Service) -> Flask:
     @app.before_request
     def check_token() -> Response | None:
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        if request.endpoint in _PUBLIC or (scheme.lower() == "bearer" and service.admits(token)):
+        if request.endpoint in _PUBLIC:
+            return None
+        if scheme.lower() == "bearer" and (caller := service.admits(token)):
+            g.only_owner = caller.only_owner
+            if job := (request.view_args or {}).get("job"):
+                service.check_access(caller, job)
             return None
         challenge = {"WWW-Authenticate": "Bearer"}
         return Response("a client token is needed\n", 401, challenge, "text/plain")
@@ -65,7 +70,7 @@ def create_app(service: Service) -> Flask:
     def view() -> str:
         # The sort is stable, so each state keeps its newest first.
         order = ("running", "waiting", "queued", "finished")
-        jobs = sorted(service.jobs(), key=lambda job: order.index(job.state))
+        jobs = sorted(service.jobs(g.only_owner), key=lambda job: order.index(job.state))
         chosen = _chosen(jobs, request.args.get("job"))
         workers = sorted(service.workers(), key=lambda worker: (worker.oracle, worker.name))
         return pages.get_template("view.html").render(

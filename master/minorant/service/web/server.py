@@ -1,69 +1,78 @@
-"""Serves the page on threads of the master, with a bound on how many and for how long."""
+"""Serves the page with Cheroot, on threads of the master."""
 
 import logging
+import queue
 import socket
 import ssl
 import threading
-from socketserver import TCPServer, ThreadingMixIn
+from collections.abc import Callable
 from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
+
+from cheroot import wsgi
+from cheroot.makefile import MakeFile
+from cheroot.ssl import Adapter
 
 from minorant.service.core import Service
 from minorant.service.web.routes import create_app
 
-MAX_CONNECTIONS = 64  # a browser opens six at most, each for one request
+THREADS = 32  # a browser opens six connections at most; as many again may wait, and no more
+_SILENCE_SECONDS = 5  # after which a connection is dropped
+_MAX_REQUEST_BYTES = 1 << 16
 
 _log = logging.getLogger(__name__)
 
 
-class _Handler(WSGIRequestHandler):
-    timeout = 15  # seconds of silence after which a connection is dropped
+class _Tls(Adapter):
+    """Takes the current certificate for each connection.
 
-    def log_message(self, format: str, *args: Any) -> None:
-        """Every open page asks once a second, which would drown the master's log."""
+    The handshake waits for the connection's own thread, so a silent peer stops no other.
+    """
+
+    def __init__(self, context: Callable[[], ssl.SSLContext]) -> None:
+        self._current = context
+
+    def bind(self, sock: socket.socket) -> socket.socket:
+        return sock
+
+    def wrap(self, sock: socket.socket) -> tuple[socket.socket, dict[str, str]]:
+        wrapped = self._current().wrap_socket(sock, True, do_handshake_on_connect=False)
+        return wrapped, self.get_environ()
+
+    def get_environ(self) -> dict[str, str]:
+        return {"wsgi.url_scheme": "https"}
+
+    def makefile(self, sock: socket.socket, mode: str = "r", bufsize: int = -1) -> Any:
+        return MakeFile(sock, mode, bufsize)
 
 
-class PageServer(ThreadingMixIn, WSGIServer):
-    daemon_threads = True
-    request_queue_size = MAX_CONNECTIONS
+class PageServer(wsgi.Server):
+    max_request_header_size = max_request_body_size = _MAX_REQUEST_BYTES
 
-    def __init__(self, host: str, port: int, tls: ssl.SSLContext | None) -> None:
-        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self._tls, self._places = tls, threading.Semaphore(MAX_CONNECTIONS)
-        super().__init__((host, port), _Handler)
-        self.port = self.server_port
+    def __init__(
+        self, service: Service, host: str, port: int, tls: Callable[[], ssl.SSLContext] | None
+    ) -> None:
+        super().__init__(
+            (host, port),
+            create_app(service),
+            numthreads=THREADS,
+            server_name="minorant",
+            request_queue_size=THREADS,
+            timeout=_SILENCE_SECONDS,
+            shutdown_timeout=1,
+            accepted_queue_size=THREADS,
+            accepted_queue_timeout=0,
+        )
+        self.ssl_adapter = _Tls(tls) if tls else None
+        self.prepare()
+        self.port: int = self.socket.getsockname()[1]
+        threading.Thread(target=self.serve, name="minorant-page", daemon=True).start()
 
-    def close(self) -> None:
-        self.shutdown()
-        self.server_close()
-
-    def server_bind(self) -> None:
-        # The inherited method would look the host's name up, which hangs where DNS does.
-        TCPServer.server_bind(self)
-        self.server_name, self.server_port = self.socket.getsockname()[:2]
-        self.setup_environ()
-
-    def get_request(self) -> tuple[socket.socket, Any]:
-        connection, address = super().get_request()
-        if self._tls:
-            # The handshake waits for the connection's own thread, so a silent peer stops no other.
-            connection = self._tls.wrap_socket(connection, True, do_handshake_on_connect=False)
-        return connection, address
-
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._places.acquire(blocking=False)
-
-    def finish_request(self, request: Any, client_address: Any) -> None:
+    def process_conn(self, conn: Any) -> None:
+        """Hang up when there is no room: writing a refusal could wait on a silent peer."""
         try:
-            super().finish_request(request, client_address)
-        except OSError as error:
-            _log.debug("a connection to the page ended: %s", error)
-        finally:
-            self._places.release()
+            self.requests.put(conn)
+        except queue.Full:
+            conn.close()
 
-
-def start_page(service: Service, host: str, port: int, tls: ssl.SSLContext | None) -> PageServer:
-    server = PageServer(host, port, tls)
-    server.set_app(create_app(service))
-    threading.Thread(target=server.serve_forever, name="minorant-page", daemon=True).start()
-    return server
+    def error_log(self, msg: str = "", level: int = logging.INFO, traceback: bool = False) -> None:
+        _log.debug("the page's server: %s", msg, exc_info=traceback)
