@@ -60,6 +60,7 @@ class Session:
         stop: Stop | None = None,
     ) -> None:
         self.options = options
+        self.maximize = False  # set by a model that minimises the negative of the user's objective
         self._progress = progress
         self._executor = executor
         self._placement: tuple[object, ...] | None = None  # of an executor started here
@@ -160,6 +161,8 @@ class Session:
         self, lower: float, upper: float, stage: str = "", iterations: int = 0, calls: int = 0
     ) -> None:
         """Show true bounds on the user's problem; the counts are those not yet in the totals."""
+        if self.maximize:
+            lower, upper = -upper, -lower
         entry = Progress(
             iteration=self._totals.iterations + iterations,
             lower_bound=finite(lower),

@@ -28,7 +28,8 @@ from minorant.session import add_to_history
 
 # Counts of starts that gained nothing. Generous, since masters also die for reasons of their own.
 _SUSPECT, _GUILTY = 3, 10
-_STOP_SECONDS = 5.0  # a process that has not stopped so long after it should have is killed
+_STOP_SECONDS = 4.0  # a process that has not stopped so long after it should have is killed
+_BAD_LOOKS = 3
 _SILENT_HEARTBEATS = 12  # a process reports ten times a second, unless it is frozen or swapping
 _PAUSE_SECONDS = 2.0  # before a process is started again after a fault that was not the job's
 
@@ -70,6 +71,7 @@ class Job:
         self._saved_iteration, self._ray_faults = stored.view.iteration, 0
         self._child: Child | None = None
         self._deadline = math.inf  # by which the process should have stopped
+        self._bad_looks = 0
         self._killed_for: tuple[Status, str] | None = None
 
     @property
@@ -116,13 +118,17 @@ class Job:
         now, silence = time.monotonic(), max(_SILENT_HEARTBEATS * self._shared.heartbeat, 30)
         if (child := self._child) is None or self._killed_for:
             return
-        if now > self._deadline + _STOP_SECONDS:
+        late = now > self._deadline + _STOP_SECONDS
+        # It takes several looks, since it may be the master that was frozen.
+        self._bad_looks = self._bad_looks + 1 if late or now > child.heard_at + silence else 0
+        if self._bad_looks < _BAD_LOOKS:
+            return
+        if late:
             status = Status.INTERRUPTED if self.cancelled or self.suspended else Status.TIME_LIMIT
             self._killed_for = status, "its process did not stop and was killed"
-        elif now > child.heard_at + silence:
+        else:
             self._killed_for = Status.FAILED, f"its process hung for {silence:g} s and was killed"
-        if self._killed_for:
-            child.signal(signal.SIGKILL)
+        child.signal(signal.SIGKILL)
 
     def run(self) -> Ending | None:
         """Solve, from the last checkpoint if there is one. None if suspended; nothing escapes."""

@@ -15,7 +15,8 @@ FORMAT = 1
 
 
 def encode_result(result: Result, warnings: Sequence[str], *, details: bool) -> bytes:
-    document = {"format": FORMAT, "result": result.to_json(), "warnings": list(warnings)}
+    summary = result.to_json() | {"warnings": list(warnings)}
+    document = {"format": FORMAT, "result": summary, "warnings": list(warnings)}
     if details:
         document |= plain(
             {
@@ -25,6 +26,8 @@ def encode_result(result: Result, warnings: Sequence[str], *, details: bool) -> 
                     for name, table in result.tables.items()
                 },
                 "figures": [vars(figure) for figure in result.figures],
+                "documents": result.documents,
+                "primal": result.primal if "x" in result.solution else None,
             }
         )
     return zlib.compress(json.dumps(document, allow_nan=False).encode(), level=1)
@@ -38,7 +41,11 @@ def decode_result(data: bytes) -> tuple[Result, list[str]]:
     summary = document["result"]
     x = summary["solution"].get("x")
     known: dict[str, Any] = {f.name: summary[f.name] for f in fields(Result) if f.name in summary}
+    if primal := document.get("primal"):
+        known["primal"] = [None if one is None else np.array(one, dtype=float) for one in primal]
     known |= {
+        "warnings": document["warnings"],
+        "documents": document.get("documents", {}),
         "status": Status(summary["status"]),
         "seconds": Seconds(**summary["seconds"]),
         "x": None if x is None else np.array(x, dtype=float),
