@@ -1,9 +1,9 @@
 """What an oracle is asked and what it answers."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -16,12 +16,14 @@ class Query:
 
     `accuracy` is the absolute error allowed between the answer's `value` and `upper`. An oracle
     that has a cut whose value exceeds `target` may stop there and leave `upper` unknown.
-    Ignoring both and answering exactly is always right.
+    Ignoring both and answering exactly is always right. `parameters` are those that a job's file
+    gives a registered oracle.
     """
 
     x: Vector
     accuracy: float = 0.0
     target: float = math.inf
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,19 @@ import signal
 import socket
 import time
 from collections.abc import Callable
-from typing import Any
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from minorant.cli.process import tune_process
 from minorant.cli.remote import heartbeat_flag, log_level_flag, master_flags, quiet_grpc, setting
 
+if TYPE_CHECKING:
+    from minorant_oracles.worker.registered import OracleDuty
+
+_SUSPENDED_HEARTBEATS = 3  # after which a suspended process counts as frozen
 # `timeout` and shells signal both a process and its group; the echo is not a second request.
 _ECHO_SECONDS = 0.5
 
@@ -24,6 +30,12 @@ _ECHO_SECONDS = 0.5
 @setting(
     "--dimension", "N", "The length of its x. Default: its `dimension`.", type=click.IntRange(1)
 )
+@setting(
+    "--processes",
+    "N",
+    "Evaluate in N processes. Default: the cores that this worker may use.",
+    type=click.IntRange(1, 1024),
+)
 @heartbeat_flag
 @log_level_flag
 def command(
@@ -32,6 +44,7 @@ def command(
     name: str | None,
     oracle_version: str | None,
     dimension: int | None,
+    processes: int | None,
     heartbeat: float,
     log_level: str,
     **address: Any,
@@ -47,27 +60,49 @@ def command(
     from dataclasses import replace
     from importlib.metadata import version
 
-    from minorant.service.addresses import find_token, reach
+    from minorant.service.addresses import find_token, reach, read_pem
     from minorant.service.logs import log_as_json
+    from minorant_oracles.worker.channel import Endpoint
+    from minorant_oracles.worker.cores import usable_cores
+    from minorant_oracles.worker.crew import Crew
+    from minorant_oracles.worker.crew_duties import CrewDuty, OracleCrewDuty, PoolCrewDuty
     from minorant_oracles.worker.dialer import Dialer, Refused
 
     log_as_json(log_level)
     endpoint = replace(reach(token=find_token(token_file), **address), heartbeat=heartbeat)
-    label = f"{socket.gethostname()}:{os.getpid()}"
-    if oracle and name:
-        from minorant_oracles.worker.registered import load_duty
 
-        dialer = Dialer(endpoint, load_duty(oracle, name, label, oracle_version, dimension))
-    else:
-        from minorant_oracles.worker.pool import PoolDuty
+    def renew() -> Endpoint:
+        authority, own, key = (
+            read_pem(address[flag]) for flag in ("tls_ca", "tls_cert", "tls_key")
+        )
+        return Endpoint(endpoint.address, find_token(token_file), authority, own, key, heartbeat)
 
-        dialer = Dialer(endpoint, PoolDuty(label, version("minorant")))
-    _drain_on_signals(dialer.leave)
-    try:
-        dialer.run()
-    except Refused as refusal:
-        raise click.ClickException(str(refusal)) from refusal
+    label, size = f"{socket.gethostname()}:{os.getpid()}", processes or usable_cores()
+    # A team's oracle may be dear to load, so further copies wait until they are needed.
+    ready = 1 if oracle and not processes else size
+    with closing(Crew(size, ready, _SUSPENDED_HEARTBEATS * heartbeat)) as crew:
+        duty: CrewDuty
+        if oracle and name:
+            load = partial(_load, log_level, oracle, name, label, oracle_version, dimension)
+            duty = OracleCrewDuty(crew, load)
+        else:
+            duty = PoolCrewDuty(crew, label, version("minorant"))
+        dialer = Dialer(endpoint, duty, renew)
+        _drain_on_signals(dialer.leave)
+        try:
+            dialer.run()
+        except Refused as refusal:
+            raise click.ClickException(str(refusal)) from refusal
     return 0
+
+
+def _load(log_level: str, *described: Any) -> "OracleDuty":
+    """In an evaluating process."""
+    from minorant.service.logs import log_as_json
+    from minorant_oracles.worker.registered import load_duty
+
+    log_as_json(log_level)
+    return load_duty(*described)
 
 
 def _drain_on_signals(leave: Callable[[], None]) -> None:

@@ -13,15 +13,13 @@ from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Findings
 from minorant_oracles.stop import current_stop
+from minorant_oracles.worker.pieces import deal
 from minorant_oracles.worker.shard import Request
 
 # After this many losses in a row a group is sent alone, so that the blame can be placed.
 _SUSPECT, _GUILTY = 2, 5
 # How long a wait may last before the limits are looked at again.
 _POLL_SECONDS = 0.1
-# Neighbouring groups share work, so they stay together; they also cost alike, so each worker
-# is dealt several runs of them.
-_RUNS_A_WORKER = 16
 # Ids are unique in the process, so that a reply from an earlier solve can never match.
 _request_ids = itertools.count(1)
 
@@ -43,6 +41,7 @@ class Dispatcher:
         self._flights: dict[int, Flight] = {}
         self._busy: list[set[int]] = [set() for _ in layout.parts]
         self._crews: list[tuple[int, ...]] = [() for _ in layout.parts]
+        self._processes: list[dict[int, int]] = [{} for _ in layout.parts]  # of each worker
         # Each worker's groups, kept from one whole round to the next.
         self._deals: list[list[tuple[int, Indices]]] = [[] for _ in layout.parts]
         self._firsts = np.array([part.first for part in layout.parts])
@@ -67,9 +66,9 @@ class Dispatcher:
             owners = part.first + ready[part.owners].nonzero()[0]
             whole = len(owners) == part.shard.group_count
             if not (whole and self._deals[index]):
-                deal = _by_key(self._home[owners], owners)
-                self._deals[index] = deal if whole else []
-            for worker, own in self._deals[index] or deal:
+                hands = _by_key(self._home[owners], owners)
+                self._deals[index] = hands if whole else []
+            for worker, own in self._deals[index] or hands:
                 if worker in idle:
                     self._send(worker, index, own, evaluation)
 
@@ -82,20 +81,23 @@ class Dispatcher:
             if not idle:
                 continue
             cost = self._cost if self._cost[span].all() else np.ones(len(self._cost))
-            share = cost[span].sum() / len(self._crews[index])
+            processes = self._processes[index]
+            share = cost[span].sum() / sum(processes.values())
             owners = part.first + ready[span].nonzero()[0]
             if len(owners) > 1:
                 owners = owners[self._sent_at[owners].argsort(kind="stable")]  # none starves
             for worker, own in _by_key(self._home[owners], owners):
                 if worker in idle:
-                    self._send(worker, index, _within(own, cost, share), evaluation)
+                    self._send(
+                        worker, index, _within(own, cost, share, processes[worker]), evaluation
+                    )
             for worker in idle:
                 owners = owners[~self._flying[owners]]
                 if not len(owners):
                     break
                 if worker in self._busy[index]:
                     continue
-                taken = _within(owners, cost, share)
+                taken = _within(owners, cost, share, processes[worker])
                 self._home[taken] = worker
                 self._send(worker, index, taken, evaluation)
 
@@ -122,7 +124,7 @@ class Dispatcher:
                 if self._has_lost:
                     self._losses[owners] = 0
                 if self._balances:
-                    self._measure(owners, arrival.seconds)
+                    self._measure(flight, arrival.seconds)
                 answers.append((flight, arrival.findings))
         return answers
 
@@ -139,9 +141,10 @@ class Dispatcher:
             self._crews[index], span = crew, self._layout.parts[index].owners
             self._deals[index] = []
             if crew:
-                run = 1 + (span.stop - span.start) // (_RUNS_A_WORKER * len(crew))
-                turns = span.start + np.arange(span.stop - span.start) // run
-                self._home[span] = np.array(crew)[turns % len(crew)]
+                counts = {worker: self._executor.processes(index, worker) for worker in crew}
+                self._processes[index], seats = counts, _seats(counts)
+                turns = span.start + deal(span.stop - span.start, len(seats))
+                self._home[span] = seats[turns % len(seats)]
         return dict.fromkeys(itertools.filterfalse(self._busy[index].__contains__, crew))
 
     def _send(self, worker: int, index: int, owners: Indices, evaluation: Evaluation) -> None:
@@ -172,12 +175,21 @@ class Dispatcher:
         self._losses[owners] += not loss.blameless
         if len(owners) == 1 and self._losses[owners[0]] >= _GUILTY:
             name = self._layout.name(int(owners[0]))
-            raise OracleError(f"{name} killed or froze its worker {_GUILTY} times in a row")
+            raise OracleError(f"{name} {loss.cause} {_GUILTY} times in a row")
 
-    def _measure(self, owners: Indices, seconds: float) -> None:
+    def _measure(self, flight: Flight, seconds: float) -> None:
+        """`seconds` is the sum over the worker's processes."""
+        owners = flight.owners
         each, before = max(seconds, 1e-9) / len(owners), self._cost[owners]
         self._cost[owners] = np.where(before > 0, 0.7 * before + 0.3 * each, each)
-        self.typical_seconds += 0.2 * (seconds - self.typical_seconds)
+        used = min(len(owners), self._processes[flight.request.shard].get(flight.worker, 1))
+        self.typical_seconds += 0.2 * (seconds / used - self.typical_seconds)
+
+
+def _seats(processes: dict[int, int]) -> Indices:
+    """Each worker once for each of its processes, spread evenly among the others."""
+    places = [(k + 0.5) / count for count in processes.values() for k in range(count)]
+    return np.repeat(list(processes), list(processes.values()))[np.argsort(places, kind="stable")]
 
 
 def _by_key(keys: Indices, values: Indices) -> list[tuple[int, Indices]]:
@@ -188,9 +200,10 @@ def _by_key(keys: Indices, values: Indices) -> list[tuple[int, Indices]]:
     return list(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=True))
 
 
-def _within(owners: Indices, cost: np.ndarray, share: float) -> Indices:
-    """The first owners, at least one, whose costs come nearest to the share."""
+def _within(owners: Indices, cost: np.ndarray, share: float, processes: int) -> Indices:
+    """The first owners, as many for each process, whose costs come nearest to a share each."""
     if len(owners) == 1:
         return owners
     midpoints = np.cumsum(cost[owners]) - cost[owners] / 2
-    return np.sort(owners[: max(1, int(np.searchsorted(midpoints, share)))])
+    each = round(int(np.searchsorted(midpoints, share * processes)) / processes)
+    return np.sort(owners[: max(1, each) * processes])

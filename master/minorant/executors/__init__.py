@@ -1,10 +1,10 @@
 """Where oracles run: in this process, in gRPC workers, or in Ray actors."""
 
-import os
 from importlib import import_module
 
 from minorant.executors.base import Executor
 from minorant.options import Options
+from minorant_oracles.worker.cores import usable_cores as usable_cores
 
 # The first of these options that is set picks the module whose `start(options)` is called.
 EXECUTORS = {
@@ -12,12 +12,6 @@ EXECUTORS = {
     "workers": "minorant.executors.grpc",
     "threads": "minorant.executors.in_process",
 }
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def start_executor(options: Options) -> Executor:

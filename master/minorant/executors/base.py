@@ -14,6 +14,7 @@ class Lost:
 
     id: int
     blameless: bool = False  # the request cannot have been the cause: it never ran, say
+    cause: str = "killed or froze its worker"  # completes "NAME ... five times in a row"
 
 
 class Executor(ABC):
@@ -31,6 +32,10 @@ class Executor(ABC):
     @abstractmethod
     def workers(self, shard: int) -> Sequence[int]:
         """The workers that can take requests for a shard now, in a stable order; maybe none."""
+
+    def processes(self, shard: int, worker: int) -> int:
+        """How many groups the worker evaluates side by side."""
+        return 1
 
     @abstractmethod
     def send(self, worker: int, request: Request) -> None:

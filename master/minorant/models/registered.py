@@ -1,8 +1,10 @@
 """A job of registered oracles: a TOML file names functions that teams serve to a master."""
 
+import json
 import math
 import re
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Annotated, Any
 
 import numpy as np
@@ -24,15 +26,23 @@ from minorant_oracles.worker.registration import MAX_DIMENSION, ORACLE_NAME
 FORMAT = 1
 MAX_ORACLES = 10_000
 _MAX_ENTRIES = 100_000_000  # in one round of dense cuts, which is 800 MB
+_MAX_PARAMETER_BYTES = 1_000_000
+_ISO_TEXT = methodcaller("isoformat")
 
 _Bound = Annotated[float, AllowInfNan(True)]
 
 
 class RegisteredOracle(OracleFamily):
-    """Stands for a team's function, which only a `RoutingExecutor` can reach."""
+    """Stands for a team's function, which only a `RoutingExecutor` can reach.
 
-    def __init__(self, name: str, dimension: int) -> None:
+    `parameters` is a JSON object's text, or empty.
+    """
+
+    def __init__(
+        self, name: str, dimension: int, parameters: str = "", query_time_limit: float = math.inf
+    ) -> None:
         self.name, self.dimension = name, dimension
+        self.parameters, self.query_time_limit = parameters, query_time_limit
 
     @property
     def size(self) -> int:
@@ -45,7 +55,9 @@ class RegisteredOracle(OracleFamily):
         raise OracleError(f"{self.name} can be asked only by a master")
 
     def to_arrays(self) -> NamedArrays:
-        return {"name": np.array(self.name)}  # for the fingerprint of a checkpoint
+        """For the fingerprint of a checkpoint."""
+        given = {"name": self.name, "parameters": self.parameters}
+        return {key: np.array(text) for key, text in given.items() if text}
 
 
 class RoutingExecutor(Executor):
@@ -70,6 +82,8 @@ class _Use(Section):
     name: str
     variables: list[int] | None = None
     weight: float = Field(default=1.0, gt=0)
+    parameters: dict[str, Any] = Field(default={})
+    query_time_limit: _Bound | None = Field(default=None, gt=0)
 
 
 class _Row(Section):
@@ -89,6 +103,7 @@ class _Job(Section):
     start: float | list[float] | None = None
     integer: list[int] = Field([])
     rows: list[_Row] = Field([])
+    query_time_limit: _Bound = Field(default=math.inf, gt=0)
 
 
 def read(files: Files, name: str, settings: ModelSettings) -> RegisteredJob:
@@ -102,7 +117,15 @@ def read(files: Files, name: str, settings: ModelSettings) -> RegisteredJob:
         for role in ("oracles", "constraints")
     }
     every = [*uses["oracles"], *uses["constraints"]]
-    oracles = [RegisteredOracle(use.name, len(use.variables or ()) or size) for use in every]
+    oracles = [
+        RegisteredOracle(
+            use.name,
+            len(use.variables or ()) or size,
+            parameter_text(use.parameters),
+            use.query_time_limit or job.query_time_limit,
+        )
+        for use in every
+    ]
     if sum(oracle.dimension for oracle in oracles) > _MAX_ENTRIES:
         raise file.error(f"their dimensions add up to more than {_MAX_ENTRIES}", "oracles")
     terms = [
@@ -129,7 +152,24 @@ def _use(file: TomlFile, entry: str | _Use, size: int, *path: Key) -> _Use:
         raise file.error(f'expected a name such as "team/oracle", found {use.name[:40]!r}', *path)
     if use.variables is not None and not _positions(file, use.variables, size, *path, "variables"):
         raise file.error("an oracle needs at least one variable", *path, "variables")
+    try:
+        parameter_text(use.parameters)
+    except ValueError as error:
+        raise file.error(str(error), *path, "parameters") from None
     return use
+
+
+def parameter_text(parameters: dict[str, Any]) -> str:
+    """As JSON, in one order whatever the file's. Dates and times become their ISO 8601 text."""
+    try:
+        text = json.dumps(parameters, sort_keys=True, allow_nan=False, default=_ISO_TEXT)
+    except ValueError:
+        raise ValueError("parameters travel as JSON, which has no inf or nan") from None
+    if len(text) > _MAX_PARAMETER_BYTES:
+        raise ValueError(
+            f"parameters go with every query, so they may take {_MAX_PARAMETER_BYTES} bytes at most"
+        )
+    return text if parameters else ""
 
 
 def _positions(file: TomlFile, given: list[int], size: int, *path: Key) -> list[int]:

@@ -62,6 +62,9 @@ class JobExecutor(RoutingExecutor):
             waits = (sent for request, sent in self._open.values() if request.shard == shard)
             return self._shares.allot(self._job, route.workers(), next(waits, None))
 
+    def processes(self, shard: int, worker: int) -> int:
+        return self._routes[shard].processes(worker)
+
     def send(self, worker: int, request: Request) -> None:
         ticket = Ticket(request, self._shards[request.shard], self._arrivals.put, self._job)
         with self._lock:

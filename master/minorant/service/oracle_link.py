@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -22,23 +21,19 @@ _ONE_COMPONENT, _ONE_GROUP = np.array([0]), np.array([0, 1])
 class OracleLink(Link):
     """Turns a request for a one-component shard into a query, and the answer into findings."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__()
+    def __init__(self, name: str, processes: int, heartbeat: float) -> None:
+        super().__init__(wire.ToOracle, processes, heartbeat)
         self._name = name
-        self._outbox.put([wire.ToOracle(welcome=wire.ToOracle.Welcome())])
 
-    def ask(self, ticket: Ticket) -> None:
+    def ask(self, ticket: Ticket, parameters: str) -> None:
         request, weight = ticket.request, float(ticket.shard.weights[0])
         target = request.known[0] + request.slack if request.slack < math.inf else math.inf
         query = Query(request.x, request.accuracy[0] / weight, target / weight)
-        self._issue(ticket, lambda number: [oracle_wire.pack_query(number, query)])
+        self._issue(ticket, lambda number: [oracle_wire.pack_query(number, query, parameters)])
 
     def _read(self, incoming: Iterator[wire.FromOracle]) -> None:
         for message in incoming:
-            if message.HasField("answer"):
-                self._settle(message.answer.id, partial(self._decode, message.answer))
-            elif message.HasField("leaving"):
-                self._drain()
+            self._handle(message, "answer")
 
     def _decode(self, message: wire.Answer, ticket: Ticket) -> Reply:
         request = ticket.request

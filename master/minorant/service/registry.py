@@ -21,6 +21,7 @@ from minorant_oracles.worker.shard import Reply
 POOL = ""  # stands where an oracle's name would
 
 _TIMELINE_LENGTH = 2000
+_WATCH_SECONDS = 0.1  # how often silence and open queries are looked at
 _LOAD_SECONDS = 10.0  # the time constant of a worker's load
 _LATENCY_WEIGHT = 0.2  # of the latest request in a worker's latency
 
@@ -35,11 +36,24 @@ class Worker:
     oracle: str = POOL
     version: str = ""
     dimension: int = 0
+    reads_parameters: bool = False
     id: int = 0
     answered: int = 0
     latency: float = 0.0
     free_since: float = 0.0  # when its last request ended
     load: float = 0.0  # at that time
+
+    @property
+    def processes(self) -> int:
+        return self.link.processes
+
+    def expected_wait(self) -> float:
+        """Seconds until a new request would begin. One that has run long is taken to go on so."""
+        pending = self.link.pending()
+        if len(pending) < self.processes:
+            return 0.0
+        running = time.time() - self.began(pending[self.processes - 1])
+        return len(pending) // self.processes * max(self.latency, running, _WATCH_SECONDS / 100)
 
     def conflict(self, dimension: int, claimant: str) -> str:
         """Why this replica cannot serve points of that length; empty if it can."""
@@ -48,7 +62,7 @@ class Worker:
         return f"{self.oracle} has dimension {self.dimension}, but {claimant} {dimension}"
 
     def began(self, ticket: Ticket) -> float:
-        return max(ticket.issued, self.free_since)
+        return max(ticket.issued, self.free_since if self.processes == 1 else 0.0)
 
     def load_at(self, now: float, busy_since: float) -> float:
         """The share of time spent busy, with the past fading exponentially."""
@@ -66,6 +80,8 @@ class Registry:
         # Replaced, never changed, so that jobs can read them without the lock.
         self._serving: dict[str, dict[int, Worker]] = {}
         self._timeline: deque[tuple[Any, ...]] = deque(maxlen=_TIMELINE_LENGTH)
+        self.watchers: set[Callable[[], None]] = set()  # called often, while there are workers
+        self._watching = False
 
     def add(self, worker: Worker) -> None:
         with self._lock:
@@ -75,6 +91,9 @@ class Registry:
             worker.link.on_closed = partial(self._remove, worker)
             peers = self._serving.get(worker.oracle, {}) | {worker.id: worker}
             self._serving = self._serving | {worker.oracle: peers}
+            if not self._watching:
+                self._watching = True
+                threading.Thread(target=self._watch, daemon=True).start()
         _log.info("a worker joined", extra=_described(worker))
         self._on_change()
 
@@ -97,12 +116,24 @@ class Registry:
         running = [
             RequestView(worker.id, worker.name, ticket.job, worker.began(ticket), None, "running")
             for worker in self._all()
-            for ticket in worker.link.pending()[:1]
+            for ticket in worker.link.pending()[: worker.processes]
         ]
         return [RequestView(*entry) for entry in self._timeline.copy()] + running
 
     def _all(self) -> list[Worker]:
         return [worker for peers in self._serving.values() for worker in peers.values()]
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(_WATCH_SECONDS)
+            with self._lock:
+                if not self._serving:
+                    self._watching = False
+                    return
+            for worker in self._all():
+                worker.link.count_silence(_WATCH_SECONDS)
+            for watcher in self.watchers.copy():
+                watcher()
 
     def _remove(self, worker: Worker) -> None:
         with self._lock:
@@ -147,6 +178,7 @@ def _view(worker: Worker) -> WorkerView:
         answered=worker.answered,
         load=worker.load_at(now, worker.began(pending[0]) if pending else now),
         latency=worker.latency,
+        processes=worker.processes,
     )
 
 

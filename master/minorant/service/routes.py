@@ -15,6 +15,7 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.worker.shard import Reply, Shard
 
 _STRIKES = 3  # malformed answers in a row that are put up with when there is no one else to ask
+_PATIENCE_SECONDS = 0.2  # a query that waits longer moves to a replica that is free
 
 _log = logging.getLogger(__name__)
 
@@ -30,13 +31,16 @@ class Route(ABC):
     @abstractmethod
     def send(self, worker: int, ticket: Ticket) -> None: ...
 
+    def processes(self, worker: int) -> int:
+        return 1
+
     def judge(self, outcome: Outcome) -> Reply | Lost:
         """What the coordinator is to hear of an outcome."""
         assert not isinstance(outcome, Malformed)
         return outcome
 
     def close(self) -> None:
-        """Let workers forget the shard."""
+        """Cancel what is still open, and let workers forget the shard."""
         return
 
 
@@ -55,7 +59,7 @@ class _RemoteRoute(Route):
 
     def __init__(self, errors_are_final: bool) -> None:
         self._errors_are_final = errors_are_final
-        self._asked: dict[int, Worker] = {}  # by request
+        self._asked: dict[int, tuple[Worker, Ticket]] = {}  # by request
         self._shunned: set[int] = set()
         self._strikes = 0
 
@@ -67,7 +71,7 @@ class _RemoteRoute(Route):
         return [worker for worker in able if worker.id not in self._shunned] or able
 
     def judge(self, outcome: Outcome) -> Reply | Lost:
-        worker = self._asked.pop(outcome.id, None)
+        worker, _ = self._asked.pop(outcome.id, (None, None))
         if isinstance(outcome, Lost):
             return outcome
         assert worker is not None
@@ -84,6 +88,10 @@ class _RemoteRoute(Route):
             return Lost(outcome.id, blameless=True)
         return Reply(outcome.id, None, error=cause)
 
+    def close(self) -> None:
+        for worker, ticket in list(self._asked.values()):
+            worker.link.withdraw(ticket)
+
 
 class PoolRoute(_RemoteRoute):
     def __init__(self, registry: Registry, shard: Shard) -> None:
@@ -98,10 +106,15 @@ class PoolRoute(_RemoteRoute):
             ticket.deliver(Lost(ticket.request.id, blameless=True))
             return
         assert isinstance(found.link, PoolLink)
-        self._asked[ticket.request.id] = found
+        self._asked[ticket.request.id] = found, ticket
         found.link.ask(ticket, self._cargo)
 
+    def processes(self, worker: int) -> int:
+        found = self._registry.find(POOL, worker)
+        return found.processes if found else 1
+
     def close(self) -> None:
+        super().close()
         for worker in self._able():
             assert isinstance(worker.link, PoolLink)
             worker.link.drop(self._cargo)
@@ -120,6 +133,8 @@ class OracleRoute(_RemoteRoute):
         self._registry, self._oracle = registry, oracle
         self._versions, self._grace = versions, grace
         self._superseded_at: float | None = None
+        self._running: tuple[Ticket | None, float] = (None, 0.0)  # and since when
+        registry.watchers.add(self._watch)
 
     def workers(self) -> Sequence[int]:
         name = self._oracle.name
@@ -127,6 +142,8 @@ class OracleRoute(_RemoteRoute):
         if replicas:
             self._versions.setdefault(name, replicas[-1].version)
         able = self._able()
+        if not able and any(one.version == self._versions[name] for one in replicas):
+            raise OracleError(f"{name} does not read parameters; upgrade its worker")
         if able or not replicas:
             self._superseded_at = None
             return (0,) if able else ()
@@ -145,15 +162,38 @@ class OracleRoute(_RemoteRoute):
         if conflict := replica.conflict(self._oracle.dimension, "this job needs"):
             raise OracleError(conflict)
         assert isinstance(replica.link, OracleLink)
-        self._asked[ticket.request.id] = replica
-        replica.link.ask(ticket)
+        self._asked[ticket.request.id] = replica, ticket
+        replica.link.ask(ticket, self._oracle.parameters)
+
+    def close(self) -> None:
+        self._registry.watchers.discard(self._watch)
+        super().close()
+
+    def _watch(self) -> None:
+        """On the registry's thread: take back a query that is overdue, or waits needlessly."""
+        limit = self._oracle.query_time_limit
+        for replica, ticket in list(self._asked.values()):
+            link, number = replica.link, ticket.request.id
+            waits = ticket in link.pending()[link.processes :] and ticket.age() > _PATIENCE_SECONDS
+            if waits and any(not other.expected_wait() for other in self._trusted()):
+                link.withdraw(ticket, Lost(number, blameless=True))
+            elif ticket in link.wanted()[: link.processes]:
+                if self._running[0] is not ticket:
+                    self._running = ticket, time.monotonic()
+                if time.monotonic() > self._running[1] + limit:
+                    self._shunned.add(replica.id)
+                    cause = f"passed its query_time_limit of {limit:g} s"
+                    link.withdraw(ticket, Lost(number, cause=cause))
 
     def _able(self) -> list[Worker]:
         version = self._versions.get(self._oracle.name)
         return [
-            one for one in self._registry.available(self._oracle.name) if one.version == version
+            one
+            for one in self._registry.available(self._oracle.name)
+            if one.version == version and (one.reads_parameters or not self._oracle.parameters)
         ]
 
 
-def _least_busy(replica: Worker) -> tuple[int, float]:
-    return len(replica.link.pending()), replica.free_since
+def _least_busy(replica: Worker) -> tuple[float, float, float]:
+    occupied = len(replica.link.pending()) / replica.processes
+    return replica.expected_wait(), occupied, replica.free_since

@@ -96,7 +96,7 @@ class Master:
 
     def _grpc_server(self) -> grpc.Server:
         server = create_server(self.service.settings.heartbeat, [self._gate])
-        workers = WorkerRpcs(self.service.registry, self._gate)
+        workers = WorkerRpcs(self.service.registry, self._gate, self.service.settings.heartbeat)
         add_PoolServicer_to_server(workers, server)
         add_OraclesServicer_to_server(workers, server)
         add_JobsServicer_to_server(JobRpcs(self.service, self._gate), server)

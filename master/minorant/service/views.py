@@ -57,6 +57,7 @@ class WorkerView:
     answered: int
     load: float  # the share of recent time with a request open
     latency: float  # recent seconds a request, not counting its wait behind others
+    processes: int = 1
 
 
 @dataclass(frozen=True)

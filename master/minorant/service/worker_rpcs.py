@@ -13,7 +13,7 @@ from minorant.service.access import Gate
 from minorant.service.oracle_link import OracleLink
 from minorant.service.registry import Registry, Worker
 from minorant_oracles.errors import InputError
-from minorant_oracles.worker.registration import MAX_DIMENSION, ORACLE_NAME
+from minorant_oracles.worker.registration import MAX_DIMENSION, MAX_PROCESSES, ORACLE_NAME
 from minorant_proto.v1 import oracle_pb2, pool_pb2
 from minorant_proto.v1.oracle_pb2_grpc import OraclesServicer
 from minorant_proto.v1.pool_pb2_grpc import PoolServicer
@@ -24,8 +24,8 @@ _log = logging.getLogger(__name__)
 
 
 class WorkerRpcs(PoolServicer, OraclesServicer):
-    def __init__(self, registry: Registry, gate: Gate) -> None:
-        self._registry, self._gate = registry, gate
+    def __init__(self, registry: Registry, gate: Gate, heartbeat: float) -> None:
+        self._registry, self._gate, self._heartbeat = registry, gate, heartbeat
         self._release = version("minorant")
 
     def Work(
@@ -34,10 +34,13 @@ class WorkerRpcs(PoolServicer, OraclesServicer):
         hello = _opening(incoming, "hello", context)
         if hello.release != self._release:
             cause = (
-                f"the master runs minorant {self._release}, and this worker {hello.release[:40]}"
+                f"the master runs minorant {self._release}, and this worker {hello.release[:40]}; "
+                "it gets no work until the two agree"
             )
-            _refuse(context, grpc.StatusCode.FAILED_PRECONDITION, cause)
-        worker = Worker(PoolLink(check=True), self._name(hello.label, context))
+            # Workers of every release take this code as a reason to wait and dial again.
+            _refuse(context, grpc.StatusCode.UNAVAILABLE, cause)
+        link = PoolLink(True, min(hello.processes, MAX_PROCESSES), self._heartbeat)
+        worker = Worker(link, self._name(hello.label, context))
         self._registry.add(worker)
         return worker.link.converse(incoming, context)
 
@@ -52,7 +55,10 @@ class WorkerRpcs(PoolServicer, OraclesServicer):
             cause = f"the token {team} may register only {team}/..., not {offer.name}"
             _refuse(context, grpc.StatusCode.PERMISSION_DENIED, cause)
         name = self._name(offer.label, context)
-        worker = Worker(OracleLink(offer.name), name, offer.name, offer.version, offer.dimension)
+        link = OracleLink(offer.name, min(offer.processes, MAX_PROCESSES), self._heartbeat)
+        worker = Worker(
+            link, name, offer.name, offer.version, offer.dimension, offer.reads_parameters
+        )
         try:
             self._registry.add(worker)
         except InputError as error:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import grpc
 
-MAX_MESSAGE_BYTES = 64 << 20  # holds a registered oracle's answer with several dense cuts
+from minorant_oracles.worker.duty import MAX_MESSAGE_BYTES
+
 HEARTBEAT_SECONDS = 5.0
 
 ChannelOptions = list[tuple[str, int]]

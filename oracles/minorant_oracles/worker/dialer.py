@@ -1,13 +1,17 @@
 """Keeps a worker connected to a service until it is told to leave or is refused."""
 
+import contextlib
 import logging
 import random
 import time
+from collections.abc import Callable
 
 import grpc
 
+from minorant_oracles.errors import InputError
 from minorant_oracles.worker.channel import Endpoint
-from minorant_oracles.worker.stream import Duty, Stream
+from minorant_oracles.worker.crew_duties import CrewDuty
+from minorant_oracles.worker.stream import CrewStream
 from minorant_oracles.worker.tls_faults import tls_fault
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0  # seconds; a restarted master soon has its workers back
@@ -19,6 +23,8 @@ _REFUSALS = (
     grpc.StatusCode.FAILED_PRECONDITION,
     grpc.StatusCode.UNIMPLEMENTED,
 )
+# A master of release 0.1 refuses for good, with these words, a worker that should only wait.
+_OTHER_RELEASE = "the master runs minorant"
 
 _log = logging.getLogger(__name__)
 
@@ -32,10 +38,12 @@ class _Left(BaseException):
 
 
 class Dialer:
-    def __init__(self, endpoint: Endpoint, duty: Duty) -> None:
-        self._endpoint, self._duty = endpoint, duty
-        self._stream: Stream | None = None
-        self._leaving = False
+    """`renew` reads the token and the TLS files again, since they may be replaced at any time."""
+
+    def __init__(self, endpoint: Endpoint, duty: CrewDuty, renew: Callable[[], Endpoint]) -> None:
+        self._endpoint, self._duty, self._renew = endpoint, duty, renew
+        self._stream: CrewStream | None = None
+        self._leaving = self._was_welcomed = False
         self._tls_faults = 0  # in a row
 
     def run(self) -> None:
@@ -54,30 +62,44 @@ class Dialer:
     def _dial_until_leaving(self) -> None:
         address, pause, reported = self._endpoint.address, _FIRST_PAUSE, ""
         while not self._leaving:
-            self._stream = stream = Stream(self._endpoint, self._duty)
+            self._renewed()
+            self._stream = stream = CrewStream(self._endpoint, self._duty)
             cause = self._serve(stream)
             self._stream = None
             if self._leaving:
                 return
             if stream.welcomed:
-                pause, reported = _FIRST_PAUSE, ""
+                pause, reported, self._was_welcomed = _FIRST_PAUSE, "", True
             if cause != reported:
                 _log.warning("no connection to %s; trying again: %s", address, cause)
                 reported = cause
-            time.sleep(pause * random.uniform(0.5, 1.0))  # or all workers would dial at once
+            # At random, or all workers would dial at once.
+            until = time.monotonic() + pause * random.uniform(0.5, 1.0)
+            while (left := until - time.monotonic()) > 0:
+                self._duty.poll(left)  # cancelled evaluations must end meanwhile
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    def _serve(self, stream: Stream) -> str:
+    def _renewed(self) -> bool:
+        before = self._endpoint
+        with contextlib.suppress(InputError):  # a file is just being replaced
+            self._endpoint = self._renew()
+        return self._endpoint != before
+
+    def _serve(self, stream: CrewStream) -> str:
         """Why the stream ended."""
         address = self._endpoint.address
         try:
             stream.run(on_welcome=lambda: _log.info("connected to %s", address))
         except grpc.RpcError as error:
-            if error.code() in _REFUSALS:
-                raise Refused(f"{address} refused this worker: {error.details()}") from None
+            details = str(error.details())
+            if stream.fell_silent:
+                return "the master answers no heartbeat"
+            if error.code() in _REFUSALS and not (_OTHER_RELEASE in details or self._renewed()):
+                raise Refused(f"{address} refused this worker: {details}") from None
             fault = tls_fault(self._endpoint, error)
             self._tls_faults = self._tls_faults + 1 if fault else 0
-            if self._tls_faults >= _TLS_ATTEMPTS:
+            # Settings that once worked are no mistake: a certificate is being renewed.
+            if self._tls_faults >= _TLS_ATTEMPTS and not self._was_welcomed:
                 raise Refused(f"cannot join {address}: {fault}") from None
-            return fault or str(error.details())
+            return fault or details
         return "the master ended the stream"

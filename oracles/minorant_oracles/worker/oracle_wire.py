@@ -1,5 +1,6 @@
 """Queries and answers to and from the messages of oracle.proto."""
 
+import json
 import math
 
 import numpy as np
@@ -9,10 +10,11 @@ from minorant_oracles.worker.answers import CheckedAnswer
 from minorant_proto.v1 import oracle_pb2 as wire
 
 
-def pack_query(number: int, query: Query) -> wire.ToOracle:
+def pack_query(number: int, query: Query, parameters: str = "") -> wire.ToOracle:
     message = wire.ToOracle()
     message.query.id, message.query.accuracy = number, query.accuracy
     message.query.x.extend(query.x.tolist())
+    message.query.parameters = parameters
     if query.target < math.inf:
         message.query.target = query.target
     return message
@@ -20,7 +22,8 @@ def pack_query(number: int, query: Query) -> wire.ToOracle:
 
 def unpack_query(message: wire.Query) -> Query:
     target = message.target if message.HasField("target") else math.inf
-    return Query(np.array(message.x, dtype=float), message.accuracy, target)
+    parameters = json.loads(message.parameters) if message.parameters else {}
+    return Query(np.array(message.x, dtype=float), message.accuracy, target, parameters)
 
 
 def pack_answer(number: int, answer: CheckedAnswer) -> wire.FromOracle:

@@ -1,19 +1,17 @@
-"""A worker that holds the shards the master sends it."""
+"""A worker that holds the shards the master sends it, and evaluates them itself."""
 
-from collections.abc import Callable, Iterator
-
-import grpc
+from collections.abc import Callable
 
 from minorant_oracles.family import OracleFamily
 from minorant_oracles.worker import chunks, pool_wire
-from minorant_oracles.worker.channel import Endpoint
+from minorant_oracles.worker.duty import POOL_PROTOCOL, Duty
 from minorant_oracles.worker.shard import Reply, Shard
-from minorant_oracles.worker.stream import Duty
 from minorant_proto.v1 import pool_pb2 as wire
-from minorant_proto.v1.pool_pb2_grpc import PoolStub
 
 
 class PoolDuty(Duty):
+    protocol = POOL_PROTOCOL
+
     def __init__(
         self,
         label: str = "",
@@ -24,17 +22,11 @@ class PoolDuty(Duty):
         self._family_of = family_of
         self._shards: dict[int, Shard | str] = {}  # or why it could not be built
 
-    def call(
-        self, channel: grpc.Channel, outgoing: Iterator[wire.FromWorker], endpoint: Endpoint
-    ) -> Iterator[wire.ToWorker]:
+    def forget(self) -> None:
         self._shards.clear()
-        return chunks.join(PoolStub(channel).Work(outgoing, metadata=endpoint.metadata))
 
     def greeting(self) -> wire.FromWorker:
         return wire.FromWorker(hello=self._hello)
-
-    def farewell(self) -> wire.FromWorker:
-        return wire.FromWorker(leaving=wire.FromWorker.Leaving())
 
     def respond(self, message: wire.ToWorker) -> list[wire.FromWorker]:
         match message.WhichOneof("kind"):
@@ -56,12 +48,16 @@ class PoolDuty(Duty):
         shard = self._shards.get(message.shard, "a worker was asked about a shard it never got")
         if isinstance(shard, str):
             return _failure(message.id, shard)
-        reply = shard.answer(pool_wire.unpack_request(message))
-        try:
-            return chunks.split(pool_wire.pack_reply(reply))
-        except Exception as error:
-            name = type(shard.family).__name__
-            return _failure(message.id, f"{name} returned findings that cannot be sent: {error}")
+        return reply_frames(
+            shard.answer(pool_wire.unpack_request(message)), type(shard.family).__name__
+        )
+
+
+def reply_frames(reply: Reply, family: str) -> list[wire.FromWorker]:
+    try:
+        return chunks.split(pool_wire.pack_reply(reply))
+    except Exception as error:
+        return _failure(reply.id, f"{family} returned findings that cannot be sent: {error}")
 
 
 def _failure(number: int, cause: str) -> list[wire.FromWorker]:

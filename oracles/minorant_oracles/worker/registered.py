@@ -3,40 +3,29 @@
 import hashlib
 import logging
 import sys
-from collections.abc import Iterator
 from numbers import Integral
 from pathlib import Path
-
-import grpc
 
 from minorant_oracles.contract import Oracle
 from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.worker import oracle_wire
 from minorant_oracles.worker.answers import check_answer
-from minorant_oracles.worker.channel import MAX_MESSAGE_BYTES, Endpoint
+from minorant_oracles.worker.duty import MAX_MESSAGE_BYTES, ORACLE_PROTOCOL, Duty
 from minorant_oracles.worker.loader import load_oracle
 from minorant_oracles.worker.registration import MAX_DIMENSION
-from minorant_oracles.worker.stream import Duty
 from minorant_proto.v1 import oracle_pb2 as wire
-from minorant_proto.v1.oracle_pb2_grpc import OraclesStub
 
 _log = logging.getLogger(__name__)
 
 
 class OracleDuty(Duty):
+    protocol = ORACLE_PROTOCOL
+
     def __init__(self, oracle: Oracle, registration: wire.Registration) -> None:
         self._oracle, self._registration = oracle, registration
 
-    def call(
-        self, channel: grpc.Channel, outgoing: Iterator[wire.FromOracle], endpoint: Endpoint
-    ) -> Iterator[wire.ToOracle]:
-        return OraclesStub(channel).Serve(outgoing, metadata=endpoint.metadata)
-
     def greeting(self) -> wire.FromOracle:
         return wire.FromOracle(registration=self._registration)
-
-    def farewell(self) -> wire.FromOracle:
-        return wire.FromOracle(leaving=wire.FromOracle.Leaving())
 
     def respond(self, message: wire.ToOracle) -> list[wire.FromOracle]:
         if not message.HasField("query"):
@@ -75,7 +64,11 @@ def load_duty(
         )
     version = version or getattr(oracle, "version", None) or _source_digest(reference)
     registration = wire.Registration(
-        name=name, version=str(version), dimension=int(dimension), label=label
+        name=name,
+        version=str(version),
+        dimension=int(dimension),
+        label=label,
+        reads_parameters=True,
     )
     return OracleDuty(oracle, registration)
 

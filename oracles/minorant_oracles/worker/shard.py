@@ -78,21 +78,8 @@ class Shard:
             slack=request.slack,
         )
 
-    @calls_user_code
     def answer(self, request: Request) -> Reply:
-        """Evaluate a request. A failure becomes a reply, so that the worker lives on."""
-        began = time.perf_counter()
-        try:
-            with current_stop().within(request.seconds):
-                findings = self.family.evaluate(self.batch(request))
-        except Stopped:
-            findings = Findings.nothing(len(request.groups), len(request.x))
-        except OracleError as error:
-            return Reply(request.id, None, error=str(error))
-        except Exception as error:
-            name = type(self.family).__name__
-            return Reply(request.id, None, error=f"{name} raised {type(error).__name__}: {error}")
-        return Reply(request.id, findings, time.perf_counter() - began)
+        return answer_batch(self.family, self.batch(request), request.seconds, request.id)
 
     def check(self, request: Request, findings: Findings) -> None:
         """Raise `OracleError` unless the findings are finite and fit the request."""
@@ -116,3 +103,20 @@ class Shard:
         if wrong.any():
             name = self.group_name(int(request.groups[wrong.argmax()]))
             raise OracleError(f"{name} returned NaN or infinity")
+
+
+@calls_user_code
+def answer_batch(family: OracleFamily, batch: Batch, seconds: float, number: int = 0) -> Reply:
+    """Evaluate for at most `seconds`. A failure becomes a reply, so that the worker lives on."""
+    began = time.perf_counter()
+    try:
+        with current_stop().within(seconds):
+            findings = family.evaluate(batch)
+    except Stopped:
+        findings = Findings.nothing(batch.group_count, len(batch.x))
+    except OracleError as error:
+        return Reply(number, None, error=str(error))
+    except Exception as error:
+        name = type(family).__name__
+        return Reply(number, None, error=f"{name} raised {type(error).__name__}: {error}")
+    return Reply(number, findings, time.perf_counter() - began)

@@ -84,7 +84,7 @@ class Job(_message.Message):
     def __init__(self, id: _Optional[str] = ..., file: _Optional[str] = ..., owner: _Optional[str] = ..., state: _Optional[str] = ..., status: _Optional[str] = ..., message: _Optional[str] = ..., waiting_for: _Optional[_Iterable[str]] = ..., submitted: _Optional[float] = ..., iteration: _Optional[int] = ..., lower_bound: _Optional[float] = ..., upper_bound: _Optional[float] = ..., gap: _Optional[float] = ..., seconds: _Optional[float] = ..., priority: _Optional[int] = ...) -> None: ...
 
 class Worker(_message.Message):
-    __slots__ = ("id", "name", "oracle", "version", "dimension", "pending", "answered", "load", "latency")
+    __slots__ = ("id", "name", "oracle", "version", "dimension", "pending", "answered", "load", "latency", "processes")
     ID_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
     ORACLE_FIELD_NUMBER: _ClassVar[int]
@@ -94,6 +94,7 @@ class Worker(_message.Message):
     ANSWERED_FIELD_NUMBER: _ClassVar[int]
     LOAD_FIELD_NUMBER: _ClassVar[int]
     LATENCY_FIELD_NUMBER: _ClassVar[int]
+    PROCESSES_FIELD_NUMBER: _ClassVar[int]
     id: int
     name: str
     oracle: str
@@ -103,7 +104,8 @@ class Worker(_message.Message):
     answered: int
     load: float
     latency: float
-    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., oracle: _Optional[str] = ..., version: _Optional[str] = ..., dimension: _Optional[int] = ..., pending: _Optional[int] = ..., answered: _Optional[int] = ..., load: _Optional[float] = ..., latency: _Optional[float] = ...) -> None: ...
+    processes: int
+    def __init__(self, id: _Optional[int] = ..., name: _Optional[str] = ..., oracle: _Optional[str] = ..., version: _Optional[str] = ..., dimension: _Optional[int] = ..., pending: _Optional[int] = ..., answered: _Optional[int] = ..., load: _Optional[float] = ..., latency: _Optional[float] = ..., processes: _Optional[int] = ...) -> None: ...
 
 class SurveyRequest(_message.Message):
     __slots__ = ()

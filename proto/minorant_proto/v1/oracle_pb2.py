@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eminorant_proto/v1/oracle.proto\x12\x0bminorant.v1\"\xad\x01\n\nFromOracle\x12\x31\n\x0cregistration\x18\x01 \x01(\x0b\x32\x19.minorant.v1.RegistrationH\x00\x12%\n\x06\x61nswer\x18\x02 \x01(\x0b\x32\x13.minorant.v1.AnswerH\x00\x12\x32\n\x07leaving\x18\x03 \x01(\x0b\x32\x1f.minorant.v1.FromOracle.LeavingH\x00\x1a\t\n\x07LeavingB\x06\n\x04kind\"t\n\x08ToOracle\x12\x30\n\x07welcome\x18\x01 \x01(\x0b\x32\x1d.minorant.v1.ToOracle.WelcomeH\x00\x12#\n\x05query\x18\x02 \x01(\x0b\x32\x12.minorant.v1.QueryH\x00\x1a\t\n\x07WelcomeB\x06\n\x04kind\"O\n\x0cRegistration\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x11\n\tdimension\x18\x03 \x01(\r\x12\r\n\x05label\x18\x04 \x01(\t\"P\n\x05Query\x12\n\n\x02id\x18\x01 \x01(\x04\x12\t\n\x01x\x18\x02 \x03(\x01\x12\x10\n\x08\x61\x63\x63uracy\x18\x03 \x01(\x01\x12\x13\n\x06target\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\t\n\x07_target\"p\n\x06\x41nswer\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x1e\n\x04\x63uts\x18\x02 \x03(\x0b\x32\x10.minorant.v1.Cut\x12\x12\n\x05upper\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05noise\x18\x04 \x01(\x01\x12\r\n\x05\x65rror\x18\x05 \x01(\tB\x08\n\x06_upper\"_\n\x03\x43ut\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x13\n\x0bsubgradient\x18\x02 \x03(\x01\x12\x0e\n\x06sparse\x18\x03 \x01(\x08\x12\x0f\n\x07indices\x18\x04 \x03(\r\x12\x13\n\x0b\x66\x65\x61sibility\x18\x05 \x01(\x08\x32\x46\n\x07Oracles\x12;\n\x05Serve\x12\x17.minorant.v1.FromOracle\x1a\x15.minorant.v1.ToOracle(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1eminorant_proto/v1/oracle.proto\x12\x0bminorant.v1\"\xf2\x01\n\nFromOracle\x12\x31\n\x0cregistration\x18\x01 \x01(\x0b\x32\x19.minorant.v1.RegistrationH\x00\x12%\n\x06\x61nswer\x18\x02 \x01(\x0b\x32\x13.minorant.v1.AnswerH\x00\x12\x32\n\x07leaving\x18\x03 \x01(\x0b\x32\x1f.minorant.v1.FromOracle.LeavingH\x00\x12\x36\n\theartbeat\x18\x04 \x01(\x0b\x32!.minorant.v1.FromOracle.HeartbeatH\x00\x1a\t\n\x07Leaving\x1a\x0b\n\tHeartbeatB\x06\n\x04kind\"\xdc\x01\n\x08ToOracle\x12\x30\n\x07welcome\x18\x01 \x01(\x0b\x32\x1d.minorant.v1.ToOracle.WelcomeH\x00\x12#\n\x05query\x18\x02 \x01(\x0b\x32\x12.minorant.v1.QueryH\x00\x12\x10\n\x06\x63\x61ncel\x18\x03 \x01(\x04H\x00\x12\x34\n\theartbeat\x18\x04 \x01(\x0b\x32\x1f.minorant.v1.ToOracle.HeartbeatH\x00\x1a\x1c\n\x07Welcome\x12\x11\n\theartbeat\x18\x01 \x01(\x01\x1a\x0b\n\tHeartbeatB\x06\n\x04kind\"|\n\x0cRegistration\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0f\n\x07version\x18\x02 \x01(\t\x12\x11\n\tdimension\x18\x03 \x01(\r\x12\r\n\x05label\x18\x04 \x01(\t\x12\x11\n\tprocesses\x18\x05 \x01(\r\x12\x18\n\x10reads_parameters\x18\x06 \x01(\x08\"d\n\x05Query\x12\n\n\x02id\x18\x01 \x01(\x04\x12\t\n\x01x\x18\x02 \x03(\x01\x12\x10\n\x08\x61\x63\x63uracy\x18\x03 \x01(\x01\x12\x13\n\x06target\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\nparameters\x18\x05 \x01(\tB\t\n\x07_target\"~\n\x06\x41nswer\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x1e\n\x04\x63uts\x18\x02 \x03(\x0b\x32\x10.minorant.v1.Cut\x12\x12\n\x05upper\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05noise\x18\x04 \x01(\x01\x12\r\n\x05\x65rror\x18\x05 \x01(\t\x12\x0c\n\x04lost\x18\x06 \x01(\tB\x08\n\x06_upper\"_\n\x03\x43ut\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x13\n\x0bsubgradient\x18\x02 \x03(\x01\x12\x0e\n\x06sparse\x18\x03 \x01(\x08\x12\x0f\n\x07indices\x18\x04 \x03(\r\x12\x13\n\x0b\x66\x65\x61sibility\x18\x05 \x01(\x08\x32\x46\n\x07Oracles\x12;\n\x05Serve\x12\x17.minorant.v1.FromOracle\x1a\x15.minorant.v1.ToOracle(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -22,21 +22,25 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'minorant_proto.v1.oracle_pb
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_FROMORACLE']._serialized_start=48
-  _globals['_FROMORACLE']._serialized_end=221
-  _globals['_FROMORACLE_LEAVING']._serialized_start=204
-  _globals['_FROMORACLE_LEAVING']._serialized_end=213
-  _globals['_TOORACLE']._serialized_start=223
-  _globals['_TOORACLE']._serialized_end=339
-  _globals['_TOORACLE_WELCOME']._serialized_start=322
-  _globals['_TOORACLE_WELCOME']._serialized_end=331
-  _globals['_REGISTRATION']._serialized_start=341
-  _globals['_REGISTRATION']._serialized_end=420
-  _globals['_QUERY']._serialized_start=422
-  _globals['_QUERY']._serialized_end=502
-  _globals['_ANSWER']._serialized_start=504
-  _globals['_ANSWER']._serialized_end=616
-  _globals['_CUT']._serialized_start=618
-  _globals['_CUT']._serialized_end=713
-  _globals['_ORACLES']._serialized_start=715
-  _globals['_ORACLES']._serialized_end=785
+  _globals['_FROMORACLE']._serialized_end=290
+  _globals['_FROMORACLE_LEAVING']._serialized_start=260
+  _globals['_FROMORACLE_LEAVING']._serialized_end=269
+  _globals['_FROMORACLE_HEARTBEAT']._serialized_start=271
+  _globals['_FROMORACLE_HEARTBEAT']._serialized_end=282
+  _globals['_TOORACLE']._serialized_start=293
+  _globals['_TOORACLE']._serialized_end=513
+  _globals['_TOORACLE_WELCOME']._serialized_start=464
+  _globals['_TOORACLE_WELCOME']._serialized_end=492
+  _globals['_TOORACLE_HEARTBEAT']._serialized_start=271
+  _globals['_TOORACLE_HEARTBEAT']._serialized_end=282
+  _globals['_REGISTRATION']._serialized_start=515
+  _globals['_REGISTRATION']._serialized_end=639
+  _globals['_QUERY']._serialized_start=641
+  _globals['_QUERY']._serialized_end=741
+  _globals['_ANSWER']._serialized_start=743
+  _globals['_ANSWER']._serialized_end=869
+  _globals['_CUT']._serialized_start=871
+  _globals['_CUT']._serialized_end=966
+  _globals['_ORACLES']._serialized_start=968
+  _globals['_ORACLES']._serialized_end=1038
 # @@protoc_insertion_point(module_scope)

@@ -6,66 +6,88 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class FromOracle(_message.Message):
-    __slots__ = ("registration", "answer", "leaving")
+    __slots__ = ("registration", "answer", "leaving", "heartbeat")
     class Leaving(_message.Message):
+        __slots__ = ()
+        def __init__(self) -> None: ...
+    class Heartbeat(_message.Message):
         __slots__ = ()
         def __init__(self) -> None: ...
     REGISTRATION_FIELD_NUMBER: _ClassVar[int]
     ANSWER_FIELD_NUMBER: _ClassVar[int]
     LEAVING_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     registration: Registration
     answer: Answer
     leaving: FromOracle.Leaving
-    def __init__(self, registration: _Optional[_Union[Registration, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., leaving: _Optional[_Union[FromOracle.Leaving, _Mapping]] = ...) -> None: ...
+    heartbeat: FromOracle.Heartbeat
+    def __init__(self, registration: _Optional[_Union[Registration, _Mapping]] = ..., answer: _Optional[_Union[Answer, _Mapping]] = ..., leaving: _Optional[_Union[FromOracle.Leaving, _Mapping]] = ..., heartbeat: _Optional[_Union[FromOracle.Heartbeat, _Mapping]] = ...) -> None: ...
 
 class ToOracle(_message.Message):
-    __slots__ = ("welcome", "query")
+    __slots__ = ("welcome", "query", "cancel", "heartbeat")
     class Welcome(_message.Message):
+        __slots__ = ("heartbeat",)
+        HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
+        heartbeat: float
+        def __init__(self, heartbeat: _Optional[float] = ...) -> None: ...
+    class Heartbeat(_message.Message):
         __slots__ = ()
         def __init__(self) -> None: ...
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     QUERY_FIELD_NUMBER: _ClassVar[int]
+    CANCEL_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     welcome: ToOracle.Welcome
     query: Query
-    def __init__(self, welcome: _Optional[_Union[ToOracle.Welcome, _Mapping]] = ..., query: _Optional[_Union[Query, _Mapping]] = ...) -> None: ...
+    cancel: int
+    heartbeat: ToOracle.Heartbeat
+    def __init__(self, welcome: _Optional[_Union[ToOracle.Welcome, _Mapping]] = ..., query: _Optional[_Union[Query, _Mapping]] = ..., cancel: _Optional[int] = ..., heartbeat: _Optional[_Union[ToOracle.Heartbeat, _Mapping]] = ...) -> None: ...
 
 class Registration(_message.Message):
-    __slots__ = ("name", "version", "dimension", "label")
+    __slots__ = ("name", "version", "dimension", "label", "processes", "reads_parameters")
     NAME_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     DIMENSION_FIELD_NUMBER: _ClassVar[int]
     LABEL_FIELD_NUMBER: _ClassVar[int]
+    PROCESSES_FIELD_NUMBER: _ClassVar[int]
+    READS_PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     name: str
     version: str
     dimension: int
     label: str
-    def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., dimension: _Optional[int] = ..., label: _Optional[str] = ...) -> None: ...
+    processes: int
+    reads_parameters: bool
+    def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., dimension: _Optional[int] = ..., label: _Optional[str] = ..., processes: _Optional[int] = ..., reads_parameters: bool = ...) -> None: ...
 
 class Query(_message.Message):
-    __slots__ = ("id", "x", "accuracy", "target")
+    __slots__ = ("id", "x", "accuracy", "target", "parameters")
     ID_FIELD_NUMBER: _ClassVar[int]
     X_FIELD_NUMBER: _ClassVar[int]
     ACCURACY_FIELD_NUMBER: _ClassVar[int]
     TARGET_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     id: int
     x: _containers.RepeatedScalarFieldContainer[float]
     accuracy: float
     target: float
-    def __init__(self, id: _Optional[int] = ..., x: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ..., target: _Optional[float] = ...) -> None: ...
+    parameters: str
+    def __init__(self, id: _Optional[int] = ..., x: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ..., target: _Optional[float] = ..., parameters: _Optional[str] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("id", "cuts", "upper", "noise", "error")
+    __slots__ = ("id", "cuts", "upper", "noise", "error", "lost")
     ID_FIELD_NUMBER: _ClassVar[int]
     CUTS_FIELD_NUMBER: _ClassVar[int]
     UPPER_FIELD_NUMBER: _ClassVar[int]
     NOISE_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
+    LOST_FIELD_NUMBER: _ClassVar[int]
     id: int
     cuts: _containers.RepeatedCompositeFieldContainer[Cut]
     upper: float
     noise: float
     error: str
-    def __init__(self, id: _Optional[int] = ..., cuts: _Optional[_Iterable[_Union[Cut, _Mapping]]] = ..., upper: _Optional[float] = ..., noise: _Optional[float] = ..., error: _Optional[str] = ...) -> None: ...
+    lost: str
+    def __init__(self, id: _Optional[int] = ..., cuts: _Optional[_Iterable[_Union[Cut, _Mapping]]] = ..., upper: _Optional[float] = ..., noise: _Optional[float] = ..., error: _Optional[str] = ..., lost: _Optional[str] = ...) -> None: ...
 
 class Cut(_message.Message):
     __slots__ = ("value", "subgradient", "sparse", "indices", "feasibility")

@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cminorant_proto/v1/pool.proto\x12\x0bminorant.v1\"\xf6\x01\n\nFromWorker\x12.\n\x05hello\x18\x01 \x01(\x0b\x32\x1d.minorant.v1.FromWorker.HelloH\x00\x12#\n\x05reply\x18\x02 \x01(\x0b\x32\x12.minorant.v1.ReplyH\x00\x12\x32\n\x07leaving\x18\x03 \x01(\x0b\x32\x1f.minorant.v1.FromWorker.LeavingH\x00\x12#\n\x05\x63hunk\x18\x04 \x01(\x0b\x32\x12.minorant.v1.ChunkH\x00\x1a\'\n\x05Hello\x12\r\n\x05label\x18\x01 \x01(\t\x12\x0f\n\x07release\x18\x02 \x01(\t\x1a\t\n\x07LeavingB\x06\n\x04kind\"\xd2\x01\n\x08ToWorker\x12\x30\n\x07welcome\x18\x01 \x01(\x0b\x32\x1d.minorant.v1.ToWorker.WelcomeH\x00\x12#\n\x05shard\x18\x02 \x01(\x0b\x32\x12.minorant.v1.ShardH\x00\x12\'\n\x07request\x18\x03 \x01(\x0b\x32\x14.minorant.v1.RequestH\x00\x12\x0e\n\x04\x64rop\x18\x04 \x01(\x04H\x00\x12#\n\x05\x63hunk\x18\x05 \x01(\x0b\x32\x12.minorant.v1.ChunkH\x00\x1a\t\n\x07WelcomeB\x06\n\x04kind\"#\n\x05\x43hunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"2\n\x05\x41rray\x12\x0c\n\x04type\x18\x01 \x01(\t\x12\r\n\x05shape\x18\x02 \x03(\x04\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"\xca\x01\n\x05Shard\x12\x0b\n\x03key\x18\x01 \x01(\x04\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12.\n\x06\x61rrays\x18\x03 \x03(\x0b\x32\x1e.minorant.v1.Shard.ArraysEntry\x12\x12\n\ncomponents\x18\x04 \x01(\x0c\x12\x0e\n\x06starts\x18\x05 \x01(\x0c\x12\x0f\n\x07weights\x18\x06 \x01(\x0c\x1a\x41\n\x0b\x41rraysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.minorant.v1.Array:\x02\x38\x01\"\x80\x01\n\x07Request\x12\n\n\x02id\x18\x01 \x01(\x04\x12\r\n\x05shard\x18\x02 \x01(\x04\x12\x0e\n\x06groups\x18\x03 \x01(\x0c\x12\t\n\x01x\x18\x04 \x01(\x0c\x12\x10\n\x08\x61\x63\x63uracy\x18\x05 \x01(\x0c\x12\r\n\x05known\x18\x06 \x01(\x0c\x12\r\n\x05slack\x18\x07 \x01(\x01\x12\x0f\n\x07seconds\x18\x08 \x01(\x01\"k\n\x05Reply\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x0f\n\x07seconds\x18\x02 \x01(\x01\x12)\n\x08\x66indings\x18\x03 \x01(\x0b\x32\x15.minorant.v1.FindingsH\x00\x12\x0f\n\x05\x65rror\x18\x04 \x01(\tH\x00\x42\t\n\x07outcome\"\xe6\x02\n\x08\x46indings\x12\x0e\n\x06owners\x18\x01 \x01(\x0c\x12\x0e\n\x06values\x18\x02 \x01(\x0c\x12\x0e\n\x06slopes\x18\x03 \x01(\x0c\x12,\n\x06sparse\x18\x04 \x01(\x0b\x32\x1c.minorant.v1.Findings.Sparse\x12\r\n\x05upper\x18\x05 \x01(\x0c\x12\x0e\n\x06solves\x18\x06 \x01(\x04\x12\x18\n\x0b\x66\x65\x61sibility\x18\x07 \x01(\x0cH\x00\x88\x01\x01\x12,\n\x06primal\x18\x08 \x01(\x0b\x32\x1c.minorant.v1.Findings.Primal\x12\x19\n\x0cprimal_sizes\x18\t \x01(\x0cH\x01\x88\x01\x01\x1a-\n\x06Sparse\x12\x12\n\nrow_starts\x18\x01 \x01(\x0c\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\x0c\x1a*\n\x06Primal\x12\x0f\n\x07lengths\x18\x01 \x01(\x0c\x12\x0f\n\x07\x65ntries\x18\x02 \x01(\x0c\x42\x0e\n\x0c_feasibilityB\x0f\n\r_primal_sizes2B\n\x04Pool\x12:\n\x04Work\x12\x17.minorant.v1.FromWorker\x1a\x15.minorant.v1.ToWorker(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1cminorant_proto/v1/pool.proto\x12\x0bminorant.v1\"\xce\x02\n\nFromWorker\x12.\n\x05hello\x18\x01 \x01(\x0b\x32\x1d.minorant.v1.FromWorker.HelloH\x00\x12#\n\x05reply\x18\x02 \x01(\x0b\x32\x12.minorant.v1.ReplyH\x00\x12\x32\n\x07leaving\x18\x03 \x01(\x0b\x32\x1f.minorant.v1.FromWorker.LeavingH\x00\x12#\n\x05\x63hunk\x18\x04 \x01(\x0b\x32\x12.minorant.v1.ChunkH\x00\x12\x36\n\theartbeat\x18\x05 \x01(\x0b\x32!.minorant.v1.FromWorker.HeartbeatH\x00\x1a:\n\x05Hello\x12\r\n\x05label\x18\x01 \x01(\t\x12\x0f\n\x07release\x18\x02 \x01(\t\x12\x11\n\tprocesses\x18\x03 \x01(\r\x1a\t\n\x07Leaving\x1a\x0b\n\tHeartbeatB\x06\n\x04kind\"\xba\x02\n\x08ToWorker\x12\x30\n\x07welcome\x18\x01 \x01(\x0b\x32\x1d.minorant.v1.ToWorker.WelcomeH\x00\x12#\n\x05shard\x18\x02 \x01(\x0b\x32\x12.minorant.v1.ShardH\x00\x12\'\n\x07request\x18\x03 \x01(\x0b\x32\x14.minorant.v1.RequestH\x00\x12\x0e\n\x04\x64rop\x18\x04 \x01(\x04H\x00\x12#\n\x05\x63hunk\x18\x05 \x01(\x0b\x32\x12.minorant.v1.ChunkH\x00\x12\x10\n\x06\x63\x61ncel\x18\x06 \x01(\x04H\x00\x12\x34\n\theartbeat\x18\x07 \x01(\x0b\x32\x1f.minorant.v1.ToWorker.HeartbeatH\x00\x1a\x1c\n\x07Welcome\x12\x11\n\theartbeat\x18\x01 \x01(\x01\x1a\x0b\n\tHeartbeatB\x06\n\x04kind\"#\n\x05\x43hunk\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0c\n\x04last\x18\x02 \x01(\x08\"2\n\x05\x41rray\x12\x0c\n\x04type\x18\x01 \x01(\t\x12\r\n\x05shape\x18\x02 \x03(\x04\x12\x0c\n\x04\x64\x61ta\x18\x03 \x01(\x0c\"\xca\x01\n\x05Shard\x12\x0b\n\x03key\x18\x01 \x01(\x04\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12.\n\x06\x61rrays\x18\x03 \x03(\x0b\x32\x1e.minorant.v1.Shard.ArraysEntry\x12\x12\n\ncomponents\x18\x04 \x01(\x0c\x12\x0e\n\x06starts\x18\x05 \x01(\x0c\x12\x0f\n\x07weights\x18\x06 \x01(\x0c\x1a\x41\n\x0b\x41rraysEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12!\n\x05value\x18\x02 \x01(\x0b\x32\x12.minorant.v1.Array:\x02\x38\x01\"\x80\x01\n\x07Request\x12\n\n\x02id\x18\x01 \x01(\x04\x12\r\n\x05shard\x18\x02 \x01(\x04\x12\x0e\n\x06groups\x18\x03 \x01(\x0c\x12\t\n\x01x\x18\x04 \x01(\x0c\x12\x10\n\x08\x61\x63\x63uracy\x18\x05 \x01(\x0c\x12\r\n\x05known\x18\x06 \x01(\x0c\x12\r\n\x05slack\x18\x07 \x01(\x01\x12\x0f\n\x07seconds\x18\x08 \x01(\x01\"{\n\x05Reply\x12\n\n\x02id\x18\x01 \x01(\x04\x12\x0f\n\x07seconds\x18\x02 \x01(\x01\x12)\n\x08\x66indings\x18\x03 \x01(\x0b\x32\x15.minorant.v1.FindingsH\x00\x12\x0f\n\x05\x65rror\x18\x04 \x01(\tH\x00\x12\x0e\n\x04lost\x18\x05 \x01(\tH\x00\x42\t\n\x07outcome\"\xe6\x02\n\x08\x46indings\x12\x0e\n\x06owners\x18\x01 \x01(\x0c\x12\x0e\n\x06values\x18\x02 \x01(\x0c\x12\x0e\n\x06slopes\x18\x03 \x01(\x0c\x12,\n\x06sparse\x18\x04 \x01(\x0b\x32\x1c.minorant.v1.Findings.Sparse\x12\r\n\x05upper\x18\x05 \x01(\x0c\x12\x0e\n\x06solves\x18\x06 \x01(\x04\x12\x18\n\x0b\x66\x65\x61sibility\x18\x07 \x01(\x0cH\x00\x88\x01\x01\x12,\n\x06primal\x18\x08 \x01(\x0b\x32\x1c.minorant.v1.Findings.Primal\x12\x19\n\x0cprimal_sizes\x18\t \x01(\x0cH\x01\x88\x01\x01\x1a-\n\x06Sparse\x12\x12\n\nrow_starts\x18\x01 \x01(\x0c\x12\x0f\n\x07\x63olumns\x18\x02 \x01(\x0c\x1a*\n\x06Primal\x12\x0f\n\x07lengths\x18\x01 \x01(\x0c\x12\x0f\n\x07\x65ntries\x18\x02 \x01(\x0c\x42\x0e\n\x0c_feasibilityB\x0f\n\r_primal_sizes2B\n\x04Pool\x12:\n\x04Work\x12\x17.minorant.v1.FromWorker\x1a\x15.minorant.v1.ToWorker(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -24,33 +24,37 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_SHARD_ARRAYSENTRY']._options = None
   _globals['_SHARD_ARRAYSENTRY']._serialized_options = b'8\001'
   _globals['_FROMWORKER']._serialized_start=46
-  _globals['_FROMWORKER']._serialized_end=292
-  _globals['_FROMWORKER_HELLO']._serialized_start=234
-  _globals['_FROMWORKER_HELLO']._serialized_end=273
-  _globals['_FROMWORKER_LEAVING']._serialized_start=275
-  _globals['_FROMWORKER_LEAVING']._serialized_end=284
-  _globals['_TOWORKER']._serialized_start=295
-  _globals['_TOWORKER']._serialized_end=505
-  _globals['_TOWORKER_WELCOME']._serialized_start=488
-  _globals['_TOWORKER_WELCOME']._serialized_end=497
-  _globals['_CHUNK']._serialized_start=507
-  _globals['_CHUNK']._serialized_end=542
-  _globals['_ARRAY']._serialized_start=544
-  _globals['_ARRAY']._serialized_end=594
-  _globals['_SHARD']._serialized_start=597
-  _globals['_SHARD']._serialized_end=799
-  _globals['_SHARD_ARRAYSENTRY']._serialized_start=734
-  _globals['_SHARD_ARRAYSENTRY']._serialized_end=799
-  _globals['_REQUEST']._serialized_start=802
-  _globals['_REQUEST']._serialized_end=930
-  _globals['_REPLY']._serialized_start=932
-  _globals['_REPLY']._serialized_end=1039
-  _globals['_FINDINGS']._serialized_start=1042
-  _globals['_FINDINGS']._serialized_end=1400
-  _globals['_FINDINGS_SPARSE']._serialized_start=1278
-  _globals['_FINDINGS_SPARSE']._serialized_end=1323
-  _globals['_FINDINGS_PRIMAL']._serialized_start=1325
-  _globals['_FINDINGS_PRIMAL']._serialized_end=1367
-  _globals['_POOL']._serialized_start=1402
-  _globals['_POOL']._serialized_end=1468
+  _globals['_FROMWORKER']._serialized_end=380
+  _globals['_FROMWORKER_HELLO']._serialized_start=290
+  _globals['_FROMWORKER_HELLO']._serialized_end=348
+  _globals['_FROMWORKER_LEAVING']._serialized_start=350
+  _globals['_FROMWORKER_LEAVING']._serialized_end=359
+  _globals['_FROMWORKER_HEARTBEAT']._serialized_start=361
+  _globals['_FROMWORKER_HEARTBEAT']._serialized_end=372
+  _globals['_TOWORKER']._serialized_start=383
+  _globals['_TOWORKER']._serialized_end=697
+  _globals['_TOWORKER_WELCOME']._serialized_start=648
+  _globals['_TOWORKER_WELCOME']._serialized_end=676
+  _globals['_TOWORKER_HEARTBEAT']._serialized_start=361
+  _globals['_TOWORKER_HEARTBEAT']._serialized_end=372
+  _globals['_CHUNK']._serialized_start=699
+  _globals['_CHUNK']._serialized_end=734
+  _globals['_ARRAY']._serialized_start=736
+  _globals['_ARRAY']._serialized_end=786
+  _globals['_SHARD']._serialized_start=789
+  _globals['_SHARD']._serialized_end=991
+  _globals['_SHARD_ARRAYSENTRY']._serialized_start=926
+  _globals['_SHARD_ARRAYSENTRY']._serialized_end=991
+  _globals['_REQUEST']._serialized_start=994
+  _globals['_REQUEST']._serialized_end=1122
+  _globals['_REPLY']._serialized_start=1124
+  _globals['_REPLY']._serialized_end=1247
+  _globals['_FINDINGS']._serialized_start=1250
+  _globals['_FINDINGS']._serialized_end=1608
+  _globals['_FINDINGS_SPARSE']._serialized_start=1486
+  _globals['_FINDINGS_SPARSE']._serialized_end=1531
+  _globals['_FINDINGS_PRIMAL']._serialized_start=1533
+  _globals['_FINDINGS_PRIMAL']._serialized_end=1575
+  _globals['_POOL']._serialized_start=1610
+  _globals['_POOL']._serialized_end=1676
 # @@protoc_insertion_point(module_scope)

@@ -6,30 +6,42 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class FromWorker(_message.Message):
-    __slots__ = ("hello", "reply", "leaving", "chunk")
+    __slots__ = ("hello", "reply", "leaving", "chunk", "heartbeat")
     class Hello(_message.Message):
-        __slots__ = ("label", "release")
+        __slots__ = ("label", "release", "processes")
         LABEL_FIELD_NUMBER: _ClassVar[int]
         RELEASE_FIELD_NUMBER: _ClassVar[int]
+        PROCESSES_FIELD_NUMBER: _ClassVar[int]
         label: str
         release: str
-        def __init__(self, label: _Optional[str] = ..., release: _Optional[str] = ...) -> None: ...
+        processes: int
+        def __init__(self, label: _Optional[str] = ..., release: _Optional[str] = ..., processes: _Optional[int] = ...) -> None: ...
     class Leaving(_message.Message):
+        __slots__ = ()
+        def __init__(self) -> None: ...
+    class Heartbeat(_message.Message):
         __slots__ = ()
         def __init__(self) -> None: ...
     HELLO_FIELD_NUMBER: _ClassVar[int]
     REPLY_FIELD_NUMBER: _ClassVar[int]
     LEAVING_FIELD_NUMBER: _ClassVar[int]
     CHUNK_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     hello: FromWorker.Hello
     reply: Reply
     leaving: FromWorker.Leaving
     chunk: Chunk
-    def __init__(self, hello: _Optional[_Union[FromWorker.Hello, _Mapping]] = ..., reply: _Optional[_Union[Reply, _Mapping]] = ..., leaving: _Optional[_Union[FromWorker.Leaving, _Mapping]] = ..., chunk: _Optional[_Union[Chunk, _Mapping]] = ...) -> None: ...
+    heartbeat: FromWorker.Heartbeat
+    def __init__(self, hello: _Optional[_Union[FromWorker.Hello, _Mapping]] = ..., reply: _Optional[_Union[Reply, _Mapping]] = ..., leaving: _Optional[_Union[FromWorker.Leaving, _Mapping]] = ..., chunk: _Optional[_Union[Chunk, _Mapping]] = ..., heartbeat: _Optional[_Union[FromWorker.Heartbeat, _Mapping]] = ...) -> None: ...
 
 class ToWorker(_message.Message):
-    __slots__ = ("welcome", "shard", "request", "drop", "chunk")
+    __slots__ = ("welcome", "shard", "request", "drop", "chunk", "cancel", "heartbeat")
     class Welcome(_message.Message):
+        __slots__ = ("heartbeat",)
+        HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
+        heartbeat: float
+        def __init__(self, heartbeat: _Optional[float] = ...) -> None: ...
+    class Heartbeat(_message.Message):
         __slots__ = ()
         def __init__(self) -> None: ...
     WELCOME_FIELD_NUMBER: _ClassVar[int]
@@ -37,12 +49,16 @@ class ToWorker(_message.Message):
     REQUEST_FIELD_NUMBER: _ClassVar[int]
     DROP_FIELD_NUMBER: _ClassVar[int]
     CHUNK_FIELD_NUMBER: _ClassVar[int]
+    CANCEL_FIELD_NUMBER: _ClassVar[int]
+    HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     welcome: ToWorker.Welcome
     shard: Shard
     request: Request
     drop: int
     chunk: Chunk
-    def __init__(self, welcome: _Optional[_Union[ToWorker.Welcome, _Mapping]] = ..., shard: _Optional[_Union[Shard, _Mapping]] = ..., request: _Optional[_Union[Request, _Mapping]] = ..., drop: _Optional[int] = ..., chunk: _Optional[_Union[Chunk, _Mapping]] = ...) -> None: ...
+    cancel: int
+    heartbeat: ToWorker.Heartbeat
+    def __init__(self, welcome: _Optional[_Union[ToWorker.Welcome, _Mapping]] = ..., shard: _Optional[_Union[Shard, _Mapping]] = ..., request: _Optional[_Union[Request, _Mapping]] = ..., drop: _Optional[int] = ..., chunk: _Optional[_Union[Chunk, _Mapping]] = ..., cancel: _Optional[int] = ..., heartbeat: _Optional[_Union[ToWorker.Heartbeat, _Mapping]] = ...) -> None: ...
 
 class Chunk(_message.Message):
     __slots__ = ("data", "last")
@@ -106,16 +122,18 @@ class Request(_message.Message):
     def __init__(self, id: _Optional[int] = ..., shard: _Optional[int] = ..., groups: _Optional[bytes] = ..., x: _Optional[bytes] = ..., accuracy: _Optional[bytes] = ..., known: _Optional[bytes] = ..., slack: _Optional[float] = ..., seconds: _Optional[float] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("id", "seconds", "findings", "error")
+    __slots__ = ("id", "seconds", "findings", "error", "lost")
     ID_FIELD_NUMBER: _ClassVar[int]
     SECONDS_FIELD_NUMBER: _ClassVar[int]
     FINDINGS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
+    LOST_FIELD_NUMBER: _ClassVar[int]
     id: int
     seconds: float
     findings: Findings
     error: str
-    def __init__(self, id: _Optional[int] = ..., seconds: _Optional[float] = ..., findings: _Optional[_Union[Findings, _Mapping]] = ..., error: _Optional[str] = ...) -> None: ...
+    lost: str
+    def __init__(self, id: _Optional[int] = ..., seconds: _Optional[float] = ..., findings: _Optional[_Union[Findings, _Mapping]] = ..., error: _Optional[str] = ..., lost: _Optional[str] = ...) -> None: ...
 
 class Findings(_message.Message):
     __slots__ = ("owners", "values", "slopes", "sparse", "upper", "solves", "feasibility", "primal", "primal_sizes")

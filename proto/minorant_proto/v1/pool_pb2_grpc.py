@@ -26,7 +26,7 @@ class PoolServicer(object):
 
     def Work(self, request_iterator, context):
         """The worker dials the master and keeps this stream open. It needs a token of role "pool".
-        The worker sends `hello`, then one `reply` for each `request`, in order.
+        The worker sends `hello`, then one `reply` for each `request`, in any order.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

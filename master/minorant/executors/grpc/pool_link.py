@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 from minorant.executors.grpc.link import Link, Ticket
 from minorant_oracles.errors import OracleError
@@ -29,11 +28,10 @@ class PoolLink(Link):
     With `check`, findings that the coordinator would reject count as malformed.
     """
 
-    def __init__(self, check: bool = False) -> None:
-        super().__init__()
+    def __init__(self, check: bool = False, processes: int = 0, heartbeat: float = 0.0) -> None:
+        super().__init__(wire.ToWorker, processes, heartbeat)
         self._check = check
         self._held: set[int] = set()
-        self._outbox.put([wire.ToWorker(welcome=wire.ToWorker.Welcome())])
 
     def ask(self, ticket: Ticket, cargo: Cargo) -> None:
         def frames(number: int) -> Iterable[wire.ToWorker]:
@@ -56,10 +54,7 @@ class PoolLink(Link):
 
     def _read(self, incoming: Iterator[wire.FromWorker]) -> None:
         for message in chunks.join(incoming):
-            if message.HasField("reply"):
-                self._settle(message.reply.id, partial(self._decode, message.reply))
-            elif message.HasField("leaving"):
-                self._drain()
+            self._handle(message, "reply")
 
     def _decode(self, message: wire.Reply, ticket: Ticket) -> Reply:
         reply = pool_wire.unpack_reply(message, ticket.request)

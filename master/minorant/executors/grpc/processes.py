@@ -3,38 +3,29 @@
 import contextlib
 import os
 import resource
-import signal
-import subprocess
-import sys
 import time
 
 from minorant.host.blas import ALL_THREAD_VARIABLES
+from minorant_oracles.worker.lifeline import TiedProcess
 
 _OPEN_FILES = 8192  # twice the calls that a server takes
 
 # There is one worker a core, so a library's own threads would only compete with the others.
 _ONE_THREAD = dict.fromkeys(ALL_THREAD_VARIABLES, "1")
+# An oracle may fork. Its children do not use gRPC, whose own handlers of a fork can hang them.
+_GRPC_SETTINGS = {"GRPC_VERBOSITY": "NONE", "GRPC_ENABLE_FORK_SUPPORT": "0"}
 
 
-class WorkerProcess:
+class WorkerProcess(TiedProcess):
     """A child running `minorant_oracles.worker.local`, and the private pipe to it."""
 
     def __init__(self) -> None:
         self.started = time.monotonic()
-        search_path = os.pathsep.join(str(entry) for entry in sys.path if entry)
         pipe, inlet = os.pipe()
         self._pipe = os.fdopen(inlet, "wb")
         try:
-            self._process = subprocess.Popen(
-                # -u: what an oracle prints is not lost when the process is killed.
-                # -P: no file in the current folder shadows a library.
-                [sys.executable, "-u", "-P", "-m", "minorant_oracles.worker.local"],
-                stdin=pipe,
-                env={"GRPC_VERBOSITY": "NONE", **os.environ}
-                | _ONE_THREAD
-                | {"PYTHONPATH": search_path},
-                start_new_session=True,  # out of reach of the terminal's Ctrl-C
-            )
+            environment = _GRPC_SETTINGS | dict(os.environ) | _ONE_THREAD
+            super().__init__("minorant_oracles.worker.local", pipe, environment)
         finally:
             os.close(pipe)
 
@@ -44,17 +35,8 @@ class WorkerProcess:
             self._pipe.write(parcel)
             self._pipe.flush()
 
-    def exit_code(self) -> int | None:
-        return self._process.poll()
-
-    def kill(self) -> None:
-        """End the process and whatever its oracles started, without waiting."""
-        if self._process.returncode is None:  # once reaped, the id may be another's
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-
     def reap(self) -> None:
-        self._process.wait()
+        super().reap()
         with contextlib.suppress(BrokenPipeError):
             self._pipe.close()
 

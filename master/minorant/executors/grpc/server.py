@@ -7,7 +7,8 @@ from typing import Any
 
 import grpc
 
-from minorant_oracles.worker.channel import MAX_MESSAGE_BYTES, heartbeat_options
+from minorant_oracles.worker.channel import heartbeat_options
+from minorant_oracles.worker.duty import MAX_MESSAGE_BYTES
 
 MAX_CALLS = 4096  # open at once, workers' streams included; each takes one or two threads
 
