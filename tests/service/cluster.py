@@ -52,8 +52,9 @@ class Cluster:
 
         self.address = wait_until(announced, "the master")[0]["address"]
 
-    def pool_worker(self, prefix=()):
-        return self.start([*prefix, *MINORANT, "worker"], self.token("pool", "pool"))
+    def pool_worker(self, *flags, prefix=()):
+        command = [*prefix, *MINORANT, "worker", "--processes", 1, *flags]
+        return self.start(command, self.token("pool", "pool"))
 
     def oracle_worker(self, reference, name, *flags, prefix=(), **environment):
         command = [*prefix, *MINORANT, "worker", "--oracle", reference, "--name", name, *flags]

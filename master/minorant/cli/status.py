@@ -51,10 +51,11 @@ def _print_jobs(jobs: "list[JobView]") -> None:
 
 
 def _print_workers(workers: "list[WorkerView]") -> None:
-    columns = ("worker", "serves", "version", "answered", "load", "latency")
+    columns = ("worker", "serves", "version", "processes", "answered", "load", "latency")
     rows = [
         (
-            *(worker.name, worker.oracle or "the pool", worker.version, worker.answered),
+            *(worker.name, worker.oracle or "the pool", worker.version),
+            *(worker.processes, worker.answered),
             *(f"{worker.load:.0%}", f"{worker.latency:.3g} s"),
         )
         for worker in workers

@@ -63,7 +63,8 @@ class JobExecutor(RoutingExecutor):
             return self._shares.allot(self._job, route.workers(), next(waits, None))
 
     def processes(self, shard: int, worker: int) -> int:
-        return self._routes[shard].processes(worker)
+        with self._lock:
+            return self._routes[shard].processes(worker) if shard < len(self._routes) else 1
 
     def send(self, worker: int, request: Request) -> None:
         ticket = Ticket(request, self._shards[request.shard], self._arrivals.put, self._job)

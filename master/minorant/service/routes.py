@@ -44,16 +44,6 @@ class Route(ABC):
         return
 
 
-class InlineRoute(Route):
-    """For a built-in model's own callables, which cannot travel: the job's thread runs them."""
-
-    def workers(self) -> Sequence[int]:
-        return (0,)
-
-    def send(self, worker: int, ticket: Ticket) -> None:
-        ticket.deliver(ticket.shard.answer(ticket.request))
-
-
 class _RemoteRoute(Route):
     """Passes over a worker that answered badly, for as long as there is another."""
 

@@ -55,18 +55,21 @@ class RelayedExecutor(RoutingExecutor):
         self._loads = 0
         self._shards: Sequence[Shard] = ()
         self._relayed: dict[int, int] = {}  # each shard's position among those that the master has
-        self._crews: Sequence[Sequence[int]] = ()
+        self._crews: Sequence[dict[int, int]] = ()  # each shard's workers, and their processes
         self._own: list[Request] = []
 
     def load(self, shards: Sequence[Shard]) -> None:
         packed = {k: each for k, shard in enumerate(shards) if (each := _for_master(shard))}
-        self._shards, self._own, self._crews = shards, [], [()] * len(packed)
+        self._shards, self._own, self._crews = shards, [], [{}] * len(packed)
         self._relayed = {k: position for position, k in enumerate(packed)}
         self._loads += 1
         self._parent.send("load", (self._loads, list(packed.values()), self._versions))
 
     def workers(self, shard: int) -> Sequence[int]:
-        return self._crews[self._relayed[shard]] if shard in self._relayed else (0,)
+        return tuple(self._crews[self._relayed[shard]]) if shard in self._relayed else (0,)
+
+    def processes(self, shard: int, worker: int) -> int:
+        return self._crews[self._relayed[shard]][worker] if shard in self._relayed else 1
 
     def send(self, worker: int, request: Request) -> None:
         if (position := self._relayed.get(request.shard)) is None:

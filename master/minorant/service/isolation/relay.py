@@ -3,7 +3,6 @@
 import signal
 import threading
 import time
-from collections.abc import Sequence
 from contextvars import copy_context
 from typing import Any, Self
 
@@ -22,7 +21,7 @@ class Relay:
         self._child, self._executor, self._versions = child, executor, versions
         self._lock, self._open = threading.Lock(), True
         self._load = self._shard_count = 0
-        self._told: tuple[int, list[Sequence[int]], dict[str, str]] | None = None
+        self._told: tuple[int, list[dict[int, int]], dict[str, str]] | None = None
         self._next_survey = 0.0
         self._writer = threading.Thread(target=copy_context().run, args=(self._write,), daemon=True)
 
@@ -72,7 +71,13 @@ class Relay:
             if not self._open:
                 return
             self._next_survey = time.monotonic() + POLL_SECONDS
-            crews = [self._executor.workers(shard) for shard in range(self._shard_count)]
+            crews = [
+                {
+                    worker: self._executor.processes(shard, worker)
+                    for worker in self._executor.workers(shard)
+                }
+                for shard in range(self._shard_count)
+            ]
             news = (self._load, crews, self._versions.copy())
         if news != self._told:
             self._told = news
