@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.master import Master, Step
 from minorant_oracles.arrays import Vector
 from minorant_oracles.stop import current_stop
+
+if TYPE_CHECKING:
+    from minorant.bundle.model_program import ModelProgram
 
 # Multipliers are refined once they cancel all but this share of the slope: a step's, and an LP's.
 _NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-9, 1e-4
@@ -62,6 +65,7 @@ class Search:
         self.margins = np.zeros(bundle.owner_count - bundle.groups)
         self.witness_only = False  # whether the multipliers' own bound is passed over
         self.doubt = ""  # why `lower` is not certified, if it is not
+        self.model_program: ModelProgram | None = None  # for those who keep the model warm
         self.minorant: Minorant | None = None  # from the latest master
         self._latest: tuple[Master, Step] | None = None  # the step that last steered
         self.solver, self._witness = solver, witness

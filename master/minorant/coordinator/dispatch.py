@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.coordinator.evaluation import Evaluation
+from minorant.coordinator.guide import Guide
 from minorant.coordinator.layout import Layout, Part
 from minorant.executors.base import Executor, Lost
 from minorant_oracles.arrays import Indices
@@ -36,7 +37,8 @@ class Flight:
 class Dispatcher:
     """A group is in at most one request at a time, and a worker has at most one a shard."""
 
-    def __init__(self, layout: Layout, executor: Executor) -> None:
+    def __init__(self, layout: Layout, executor: Executor, guide: Guide) -> None:
+        self._query = guide.query
         self._layout, self._executor, self._stop = layout, executor, current_stop()
         self._flights: dict[int, Flight] = {}
         self._busy: list[set[int]] = [set() for _ in layout.parts]
@@ -156,7 +158,7 @@ class Dispatcher:
             id=next(_request_ids),
             shard=index,
             groups=owners - part.first,
-            x=part.view(trial.x),
+            x=part.view(self._query(trial.x)),
             accuracy=np.full(len(owners), accuracy),
             known=evaluation.known[owners],
             slack=math.inf if part.is_constraint else max(evaluation.slack, 0.0),

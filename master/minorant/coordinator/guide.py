@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from minorant_oracles.arrays import Indices, Vector
+from minorant.bundle.search import Search
+from minorant_oracles.arrays import Indices, NamedArrays, Vector
+from minorant_oracles.family import Findings
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,29 @@ class Guide:
     step_length: float | None = None
     # Whether only `certify` may close the gap, since the model must hand over the point behind it.
     needs_own_bound = False
+    # Whether `accpm` centres a level set, as suits the master of an LP.
+    centres_level_set = False
+    # Whether `reconsider` may raise the objective, so that old values contradict new cuts.
+    changes_objective = False
+    search: Search  # set by the coordinator
+
+    def query(self, x: Vector) -> Vector:
+        """What the oracles are sent for a point. It may differ in entries that have no slope."""
+        return x
+
+    def answered(self, x: Vector, owners: Indices, findings: Findings) -> Findings:
+        """Sees the findings at a point, with each cut's group, and returns what is to be stored."""
+        return findings
+
+    def reconsider(self) -> bool:
+        """Called before each test for termination. True if it has raised the objective."""
+        return False
+
+    def to_arrays(self) -> NamedArrays:
+        """What a checkpoint is to hold for `load`."""
+        return {}
+
+    def load(self, arrays: NamedArrays) -> None: ...
 
     def certify(self, combination: Combination) -> float:
         """A true lower bound from the model's own knowledge, such as a repaired primal point.

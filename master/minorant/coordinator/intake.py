@@ -35,7 +35,7 @@ class _Cuts(NamedTuple):
 class Intake:
     def __init__(self, search: Search, layout: Layout, recovery: Recovery, guide: Guide) -> None:
         self._search, self._layout, self._recovery, self._guide = search, layout, recovery, guide
-        self._watch = ConvexityWatch(search, layout)
+        self._watch = None if guide.changes_objective else ConvexityWatch(search, layout)
         self.oracle_calls = 0
         self.ending: Ending | None = None
 
@@ -48,11 +48,14 @@ class Intake:
         evaluations = dict.fromkeys(flight.evaluation for flight, _ in answers)
         if len(cuts.owners):
             x = np.max([np.abs(each.trial.x) for each in evaluations], axis=0)
-            intercepts = self._watch.check_cuts(cuts.owners, cuts.intercepts, cuts.slopes, x)
+            intercepts = cuts.intercepts
+            if self._watch:
+                intercepts = self._watch.check_cuts(cuts.owners, intercepts, cuts.slopes, x)
             self._search.bundle.add(cuts.owners, intercepts, cuts.slopes, cuts.primal)
         for evaluation in evaluations:
             evaluation.refresh()
-            self._watch.check_point(evaluation)
+            if self._watch:
+                self._watch.check_point(evaluation)
             self._note_margins(evaluation)
             self.offer(evaluation)
 
@@ -63,6 +66,7 @@ class Intake:
         self._recovery.note_sizes(flight, findings)
         evaluation.record(flight.owners, findings.upper, last_word=request.slack == math.inf)
         owners = sources = flight.owners[findings.owners]
+        findings = self._guide.answered(evaluation.trial.x, sources, findings)
         if findings.feasibility is not None and findings.feasibility.any():
             owners = np.where(findings.feasibility, FEASIBILITY, sources)
             undefined = findings.upper[findings.owners] == math.inf

@@ -43,7 +43,9 @@ class Coordinator:
     ) -> None:
         self._problem, self._options, self._guide = problem, options, guide
         self._executor, self._max_iterations = executor, max_iterations
-        self._method_name, self._method_type = choose_method(options.method, problem)
+        self._method_name, self._method_type = choose_method(
+            options.method, problem, level_set=guide.centres_level_set
+        )
         self._master_seconds = self._oracle_seconds = 0.0
         self.iterations = 0
         self._assemble(group_labels(problem, options))
@@ -69,12 +71,13 @@ class Coordinator:
 
     def _iterate(self, after_iteration: Callable[[], None]) -> Ending:
         search, driver, now = self._search, self._driver, self._executor.now
-        dispatcher = Dispatcher(self._layout, self._executor)
+        dispatcher = Dispatcher(self._layout, self._executor, self._guide)
         kind = Asynchronous if self._options.asynchronous else Synchronous
         schedule = kind(search, dispatcher, self._intake)
         if len(search.bundle):
             self._verify_restored(Synchronous(search, dispatcher, self._intake))
 
+        self._reconsider()
         trial: Trial | None = None
         master_seconds = 0.0
         while (ending := self._termination(has_trial=trial is not None)) is None:
@@ -84,6 +87,7 @@ class Coordinator:
                 search.bundle.trim()
                 with ONE_BLAS_THREAD:
                     trial = driver.ask()
+                self._reconsider()
                 self._master_seconds += (master_seconds := now() - began)
                 continue
 
@@ -94,9 +98,12 @@ class Coordinator:
                 self._oracle_seconds += now() - began
 
             # A serious or a null step.
-            if verdict is not None and not self._intake.ending:
+            if verdict is None:
+                self._reconsider()
+            elif not self._intake.ending:
                 self.iterations += 1
                 driver.tell(verdict)
+                self._reconsider()
                 search.bundle.age()
                 after_iteration()
                 self._stall.check(self.iterations, driver.method.centre.value)
@@ -110,6 +117,11 @@ class Coordinator:
         if ending.status is Status.OPTIMAL:
             after_iteration()
         return ending
+
+    def _reconsider(self) -> None:
+        if self._guide.reconsider():
+            centre, self._stall = self._driver.method.centre, StallWatch(self._search)
+            centre.upper, centre.confirmations, self._driver.ending = math.inf, 0, None
 
     def _termination(self, *, has_trial: bool = False) -> Ending | None:
         """Every reason to stop, the best first."""
@@ -138,6 +150,7 @@ class Coordinator:
             "doubt": np.array(search.doubt),
             "method": np.array(self._method_name),
         }
+        state |= {f"guide.{name}": part for name, part in self._guide.to_arrays().items()}
         state |= {f"cuts.{name}": part for name, part in search.bundle.to_arrays().items()}
         return state | {f"state.{name}": part for name, part in self._driver.snapshot().items()}
 
@@ -153,6 +166,7 @@ class Coordinator:
         self._max_iterations += self.iterations
         search.proved, search.upper = state["bounds"].tolist()
         search.lower, search.doubt = search.proved, str(state["doubt"])
+        self._guide.load(_section(state, "guide."))
         if len(state["best"]):
             search.best = self._driver.method.centre.x = state["best"].copy()
             self._guide.evaluated(search.best, search.upper)
@@ -188,6 +202,7 @@ class Coordinator:
         solver, witness = MasterSolver(options.backend), self._recovery.witness
         self._search = Search(formulation, bundle, options.gap, solver, witness)
         self._search.witness_only = self._guide.needs_own_bound
+        self._guide.search = self._search
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
         self._driver = Driver(self._method_type(self._search, self._guide.step_length))
         self._stall = StallWatch(self._search)

@@ -11,6 +11,7 @@ from minorant_oracles.family import OracleFamily
 
 FAMILIES: dict[str, str] = {
     "water-limits": ".expansion.water:WaterLimits",
+    "elastic-blocks": ".program.oracle:ElasticBlocks",
     "recourse": ".stochastic.oracle:RecourseFamily",
     "integer-recourse-fixed": ".integer_recourse.oracle:FixedScenarios",
     "integer-recourse-priced": ".integer_recourse.oracle:PricedScenarios",

@@ -1,0 +1,69 @@
+"""The cutting-plane model as one LP or MIP, which stays warm while cuts come and go."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from minorant.master_problems.master import Step, normalised
+from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.program import LinearProgram
+
+if TYPE_CHECKING:
+    from minorant.bundle.search import Search
+
+
+class ModelProgram:
+    """Its columns are x and each group's value; its rows are the problem's, then the cuts."""
+
+    def __init__(self) -> None:
+        self._solver: Highs | None = None
+        self._ids: Indices = np.empty(0, dtype=np.int64)  # of the cuts, in the order of the rows
+        self.program: LinearProgram
+
+    def solve(
+        self, search: "Search", box: tuple[Vector, Vector] | None = None, gap: float = 0.0
+    ) -> Step | None:
+        """The model's minimum, with a true bound unless `box` restricts it. `gap` is a MIP's."""
+        formulation, bundle, solver = search.formulation, search.bundle, self._updated(search)
+        n, rows = formulation.dimension, len(formulation.rows)
+        solver.set_bounds(*box or (formulation.lower, formulation.upper), np.arange(n))
+        solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
+        found, self.program = solver.solve(), solver.program
+        if found.values is None or found.outcome is Outcome.UNBOUNDED:
+            return None
+        duals = np.zeros(rows + len(bundle)) if found.duals is None else found.duals
+        order = np.argsort(self._ids)
+        multipliers = duals[rows:][order[np.searchsorted(self._ids[order], bundle.ids)]]
+        multipliers = normalised(multipliers, np.where(bundle.in_objective, bundle.owners, -1))
+        bound = -math.inf if box else found.bound
+        return Step(found.values[:n], multipliers, -duals[:rows], bound=bound)
+
+    def _updated(self, search: "Search") -> Highs:
+        formulation, bundle, rows = search.formulation, search.bundle, search.formulation.rows
+        if self._solver is None:
+            more = (0, bundle.groups)
+            program = LinearProgram.of(
+                np.pad(formulation.cost, more, constant_values=1.0),
+                sparse.hstack((rows.matrix, sparse.csr_array((len(rows), bundle.groups)))),
+                rows.lower,
+                rows.upper,
+                np.pad(formulation.lower, more, constant_values=-math.inf),
+                np.pad(formulation.upper, more, constant_values=math.inf),
+                offset=formulation.offset,
+            )
+            integer = np.isin(np.arange(len(program.cost)), formulation.integer)
+            self._solver = Highs(replace(program, integer=integer), small_matrix_value=1e-12)
+        if (gone := ~np.isin(self._ids, bundle.ids)).any():
+            self._solver.delete(rows=len(rows) + np.flatnonzero(gone))
+        if len(new := np.flatnonzero(~np.isin(bundle.ids, self._ids))):
+            owned = np.flatnonzero(bundle.in_objective[new])
+            places = (owned, bundle.owners[new][owned])
+            values = sparse.csr_array((np.ones(len(owned)), places), (len(new), bundle.groups))
+            matrix = sparse.hstack((-sparse.csr_array(bundle.slopes[new]), values))
+            self._solver.add_rows(matrix, bundle.intercepts[new], math.inf)
+        self._ids = np.append(self._ids[~gone], bundle.ids[new])
+        return self._solver

@@ -1,0 +1,188 @@
+"""Steers Benders's decomposition on elastic blocks: the penalty, the repairs, and the duals."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from minorant.bundle.model_program import ModelProgram
+from minorant.coordinator.guide import Guide
+from minorant.models.program.repair import Repair
+from minorant_oracles.arrays import Indices, NamedArrays, Vector
+from minorant_oracles.families.program.oracle import ElasticBlocks, Record
+from minorant_oracles.family import Findings
+from minorant_oracles.lp.checks import Residuals
+
+# The penalty is too low if a point's cost, plus this share of its penalty, is below the bound.
+_SHARE_OF_PENALTY, _GROWTH = 0.05, 4.0
+# Slack that survives so high a multiple of the first penalty can probably not be avoided.
+_MOST_GROWTH = 4.0**14
+# Without a lower bound for this many rounds, cheap slack may be what makes the cost unbounded.
+_PATIENCE = 10
+# A run that may be cut short repairs a point at this gap, to have one to hand over.
+_FIRST_REPAIR = 1e-2
+_ROW_ERROR = 1e-7  # of a row's own terms
+_OPEN_POINTS = 30  # that an asynchronous run may still complete
+
+
+def is_within(lower: float, upper: float, gap: float) -> bool:
+    return math.isfinite(upper - lower) and upper - lower <= gap * max(1.0, min(abs(upper), abs(lower)))
+
+
+@dataclass
+class _Point:
+    x: Vector
+    records: dict[int, Record] = field(default_factory=dict)  # by block
+    cost: float = math.inf
+    slack: float = 0.0
+
+
+class Benders(Guide):
+    """The search minimises the penalised cost, so its lower bound holds for the program too.
+
+    Only `values`, which satisfy every row, give the program an upper bound.
+    """
+
+    changes_objective = centres_level_set = True
+
+    def __init__(self, family: ElasticBlocks, gap: float, *, may_be_cut_short: bool) -> None:
+        self._family, self._program, self._gap = family, family.program, gap
+        costs = np.abs(self._program.cost[(family.column_block >= 0) & (self._program.cost != 0)])
+        self.penalty = self._first_penalty = float(np.median(costs)) if len(costs) else 1.0
+        self.values: Vector | None = None
+        self.upper = math.inf
+        self._open: dict[bytes, _Point] = {}
+        self._completed: list[_Point] = []
+        self._best: _Point | None = None
+        self._repair, self._residuals = Repair(family), Residuals(self._program.matrix)
+        self._repairs = self._rounds = 0
+        self._wants_early_repair = may_be_cut_short
+
+    def query(self, x: Vector) -> Vector:
+        return np.append(x[:-1], self.penalty)
+
+    def answered(self, x: Vector, owners: Indices, findings: Findings) -> Findings:
+        """Keeps the blocks' values, so that the cut store holds only their duals."""
+        point = self._open.setdefault(x.tobytes(), _Point(x))
+        primal: list[Vector | None] = []
+        for number, packed in zip(owners.tolist(), findings.primal or (), strict=True):
+            assert packed is not None
+            record = Record.unpack(packed, self._family.block(number))
+            primal.append(np.concatenate((record.links, record.duals)))
+            if len(record.slack):
+                point.records[number] = record
+        if len(point.records) == self._family.size:
+            self._completed.append(self._open.pop(x.tobytes()))
+        elif len(self._open) > _OPEN_POINTS:
+            del self._open[next(iter(self._open))]
+        return replace(findings, primal=primal)
+
+    def reconsider(self) -> bool:
+        search, penalty = self.search, self.penalty
+        while self._completed:
+            self._take(self._completed.pop())
+        self._set_upper()
+        if self._best and self._wants_early_repair and is_within(search.lower, search.upper, _FIRST_REPAIR):
+            self._wants_early_repair = False
+            self._mend(self._best, most_blocks=0)
+        while self._best and search.is_closed and not (self._is_solved or self.has_given_up):
+            self._mend(self._best, most_blocks=4 ** (self._repairs + 1))
+            self._repairs += 1
+            if not self._is_solved:
+                self.penalty, search.gap = _GROWTH * self.penalty, search.gap / 2
+            self._set_upper()
+        return self.penalty > penalty
+
+    @property
+    def has_given_up(self) -> bool:
+        return self.penalty > _MOST_GROWTH * self._first_penalty
+
+    def satisfied(self, lower: float, upper: float) -> bool:
+        return self._is_solved or self.has_given_up
+
+    def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
+        return min(lower, self.upper), self.upper
+
+    def to_arrays(self) -> NamedArrays:
+        values = np.empty(0) if self.values is None else self.values
+        return {"penalty": np.array(self.penalty), "values": values}
+
+    def load(self, arrays: NamedArrays) -> None:
+        self.penalty = float(arrays["penalty"])
+        if len(arrays["values"]):
+            self._offer(arrays["values"].copy())
+
+    def broken_blocks(self) -> list[int]:
+        """Those that use slack at the best point, the worst first."""
+        slacks = (
+            {k: record.slack[0] for k, record in self._best.records.items()} if self._best else {}
+        )
+        return sorted((k for k in slacks if slacks[k] > 0), key=lambda k: -slacks[k])
+
+    def duals(self) -> tuple[float, Vector] | None:
+        """A bound, and the rows' duals that prove it: the cuts' own, weighted by the master's."""
+        family, bundle = self._family, self.search.bundle
+        solved = (self.search.model_program or ModelProgram()).solve(self.search)
+        if solved is None or solved.bound == -math.inf:
+            return None
+        duals = np.zeros(len(family.row_block))
+        duals[family.row_block < 0] = -solved.row_multipliers
+        for cut in np.flatnonzero(solved.multipliers):
+            block = family.block(int(bundle.owners[cut]))
+            record = Record.unpack(bundle.primal[int(bundle.ids[cut])], block)
+            duals[block.rows] += solved.multipliers[cut] * block.row_duals(*record[:2])
+        return solved.bound, duals
+
+    @property
+    def _is_solved(self) -> bool:
+        return is_within(self.search.lower, self.upper, self._gap)
+
+    def _take(self, point: _Point) -> None:
+        search, values = self.search, self._assemble(point)
+        point.cost = float(self._program.cost @ values) + self._program.offset
+        point.slack = sum(float(record.slack[0]) for record in point.records.values())
+        self._rounds += 1
+        self._offer(values)
+        adrift = search.lower == -math.inf and self._rounds % _PATIENCE == 0
+        cheap = point.cost + _SHARE_OF_PENALTY * self.penalty * point.slack < search.lower
+        if point.slack > 0 and (cheap or adrift):
+            self.penalty *= _GROWTH
+        is_better = self._best is None or self._penalised(point) < self._penalised(self._best)
+        if is_better and search.formulation.rows.hold_at(point.x):
+            self._best = point
+
+    def _penalised(self, point: _Point) -> float:
+        return point.cost + self.penalty * point.slack
+
+    def _set_upper(self) -> None:
+        """Answers that were given at a lower penalty have left the search's own too low."""
+        search, best = self.search, self._best
+        search.upper, search.best = (self._penalised(best), best.x) if best else (math.inf, None)
+        if self.values is not None and self.upper < search.upper:
+            search.upper, search.best = self.upper, np.append(self.values[self._family.links], 0.0)
+
+    def _assemble(self, point: _Point) -> Vector:
+        values = np.empty(len(self._program.cost))
+        values[self._family.links] = point.x[:-1]
+        for number, record in point.records.items():
+            values[self._family.block(number).columns] = record.values
+        return values
+
+    def _offer(self, values: Vector) -> None:
+        cost = float(self._program.cost @ values) + self._program.offset
+        if cost < self.upper and self._residuals.primal(self._program, values) <= _ROW_ERROR:
+            self.values, self.upper = values, cost
+
+    def _mend(self, point: _Point, most_blocks: int) -> None:
+        """Repair block by block. If that falls short, ever more blocks are solved together."""
+        broken = np.array(self.broken_blocks(), dtype=np.int64)
+        values, blocks = self._repair.in_turn(self._assemble(point), broken)
+        self._offer(values)
+        if not len(blocks):
+            blocks = broken[:1] if len(broken) else np.zeros(1, dtype=np.int64)
+        while len(blocks) <= most_blocks and not self._is_solved:
+            if (mended := self._repair.together(values, blocks)) is not None:
+                self._offer(values := mended)
+            if len(blocks) == self._family.size:
+                return
+            blocks = self._repair.widened(blocks)

@@ -1,0 +1,126 @@
+"""Solves a program by Benders's decomposition, for values and duals of the whole."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from minorant.models.program.benders import Benders, is_within
+from minorant.models.program.budgets import with_budgets
+from minorant.models.program.direct import solve_direct
+from minorant.models.program.infeasibility import explain_infeasible
+from minorant.models.program.singletons import Singletons
+from minorant.models.program.structure import LINKING, ProgramSolution, Structure
+from minorant.problem import LinearRows, Problem
+from minorant.result import Result, Status, finite
+from minorant.session import Session
+from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.families.program.oracle import ElasticBlocks
+from minorant_oracles.lp.checks import Scaling, equilibrate
+from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.program import LinearProgram
+
+# Small blocks are merged down to this number, since each costs a call and a cut a round.
+_MANY_BLOCKS, _SMALL_ENTRIES = 200, 30_000
+# From this many entries a round takes long enough to share among threads.
+_THREADS_FROM = 50_000
+_SUSPECTS = 3  # blocks that are tested alone for infeasibility
+_LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
+
+
+def solve_blocks(program: LinearProgram, structure: Structure, session: Session) -> ProgramSolution:
+    """Every integer column must be linking. Where splitting fails, HiGHS takes the whole."""
+    split = _Split(program, structure)
+    family, options = split.family, session.options
+    if (family.program.lower > family.program.upper).any():
+        return solve_direct(program, session)
+    limited = options.time_limit is not None or options.max_iterations is not None
+    guide = Benders(family, options.gap, may_be_cut_short=limited)
+    prefer: dict[str, object] = {"method": "accpm"}
+    if family.program.matrix.nnz >= _THREADS_FROM:
+        prefer["threads"] = min(_cores(), family.size)
+    # Half the gap is left for what a repair costs.
+    result = session.solve(
+        _master_problem(family), guide=guide, prefer=prefer, gap=options.gap / 2, groups=None
+    )
+
+    lower, duals = guide.search.lower, None
+    if not program.integer.any() and (proof := guide.duals()):
+        lower, duals = max(lower, proof[0]), split.own_duals(proof[1])
+    lower, upper = min(lower, guide.upper), guide.upper
+    if is_within(lower, upper, options.gap):
+        status = Status.OPTIMAL
+    elif (status := session.stop_reason() or result.status) not in _LIMITS:
+        return _without_split(program, structure, split, guide, session)
+    session.report(lower, upper)
+    values = None if guide.values is None else split.own_values(guide.values)
+    ended = Result(status, finite(upper), finite(lower), finite(upper), method=result.method)
+    return ProgramSolution(ended, values, duals)
+
+
+class _Split:
+    """The program in units that one penalty suits, with bounds for singletons, and budgets."""
+
+    def __init__(self, program: LinearProgram, structure: Structure) -> None:
+        matrix = program.matrix.copy()
+        matrix.eliminate_zeros()
+        self.singletons = Singletons(replace(program, matrix=matrix, column_names=()))
+        folded = self.singletons.program
+        self._scaling = equilibrate(folded)._replace(objective=1.0)
+        if not self._scaling.is_drastic:
+            self._scaling = Scaling(*map(np.ones, folded.matrix.shape), 1.0)
+        column_block = _merged(structure.column_block, folded.matrix.nnz)
+        budgeted, blocks = with_budgets(self._scaling.apply(folded), column_block)
+        self.family = ElasticBlocks(budgeted, blocks.row_block, blocks.column_block)
+
+    def own_values(self, values: Vector) -> Vector:
+        return values[: len(self._scaling.columns)] * self._scaling.columns
+
+    def own_duals(self, duals: Vector) -> Vector:
+        return self.singletons.all_duals(duals[: len(self._scaling.rows)] * self._scaling.rows)
+
+
+def _merged(column_block: Indices, entries: int) -> Indices:
+    count = int(column_block.max()) + 1
+    wanted = min(count, max(_MANY_BLOCKS, entries // _SMALL_ENTRIES))
+    return np.where(column_block == LINKING, LINKING, column_block * wanted // count)
+
+
+def _master_problem(family: ElasticBlocks) -> Problem:
+    """In the linking columns, and one more that holds the penalty's place."""
+    master = family.program.part(np.flatnonzero(family.row_block == LINKING), family.links)
+    matrix = master.matrix.copy()
+    matrix.resize(len(master.row_lower), len(family.links) + 1)
+    return Problem(
+        len(family.links) + 1,
+        [family],
+        np.append(master.lower, 0.0),
+        np.append(master.upper, 0.0),
+        cost=np.append(master.cost, 0.0),
+        offset=family.program.offset,
+        rows=LinearRows(matrix, master.row_lower, master.row_upper),
+        integer=np.flatnonzero(master.integer),
+        groups=np.arange(family.size),
+    )
+
+
+def _without_split(
+    program: LinearProgram, structure: Structure, split: _Split, guide: Benders, session: Session
+) -> ProgramSolution:
+    """Slack that no penalty removes usually means a block that no linking values can satisfy."""
+    single = np.flatnonzero(np.diff(program.matrix.indptr) == 1)
+    for number in guide.broken_blocks()[:_SUSPECTS]:
+        own = split.family.row_block[: len(split.singletons.kept)] == number
+        rows = np.union1d(split.singletons.kept[own], single)
+        alone = program.part(rows, np.arange(len(program.cost))).relaxed()
+        found = Highs(replace(alone, cost=0 * alone.cost)).solve()
+        if found.outcome is Outcome.INFEASIBLE and found.ray is not None:
+            ray = np.zeros(len(program.row_lower))
+            ray[rows] = found.ray
+            message = explain_infeasible(program, ray, structure)
+            return ProgramSolution(Result(Status.INFEASIBLE, message=message))
+    return solve_direct(program, session)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
