@@ -11,6 +11,7 @@ from minorant.master_problems.master import Step, normalised
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.lp.highs import Highs, Outcome
 from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.proved import solve_proved
 
 if TYPE_CHECKING:
     from minorant.bundle.search import Search
@@ -31,16 +32,19 @@ class ModelProgram:
         formulation, bundle, solver = search.formulation, search.bundle, self._updated(search)
         n, rows = formulation.dimension, len(formulation.rows)
         solver.set_bounds(*box or (formulation.lower, formulation.upper), np.arange(n))
-        solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
-        found, self.program = solver.solve(), solver.program
+        if solver.is_mip:
+            solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
+            bound = (found := solver.solve()).bound
+        else:
+            found, bound = solve_proved(solver)
+        self.program = solver.program
         if found.values is None or found.outcome is Outcome.UNBOUNDED:
             return None
         duals = np.zeros(rows + len(bundle)) if found.duals is None else found.duals
         order = np.argsort(self._ids)
         multipliers = duals[rows:][order[np.searchsorted(self._ids[order], bundle.ids)]]
         multipliers = normalised(multipliers, np.where(bundle.in_objective, bundle.owners, -1))
-        bound = -math.inf if box else found.bound
-        return Step(found.values[:n], multipliers, -duals[:rows], bound=bound)
+        return Step(found.values[:n], multipliers, -duals[:rows], bound=-math.inf if box else bound)
 
     def _updated(self, search: "Search") -> Highs:
         formulation, bundle, rows = search.formulation, search.bundle, search.formulation.rows
@@ -56,7 +60,8 @@ class ModelProgram:
                 offset=formulation.offset,
             )
             integer = np.isin(np.arange(len(program.cost)), formulation.integer)
-            self._solver = Highs(replace(program, integer=integer), small_matrix_value=1e-12)
+            program = replace(program, integer=integer)
+            self._solver = Highs(program, check=bool(integer.any()), small_matrix_value=1e-12)
         if (gone := ~np.isin(self._ids, bundle.ids)).any():
             self._solver.delete(rows=len(rows) + np.flatnonzero(gone))
         if len(new := np.flatnonzero(~np.isin(bundle.ids, self._ids))):

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.lp.program import LinearProgram
@@ -13,6 +13,7 @@ _MOST_STEPS = 60
 # A point is central enough when each slack times its multiplier is within this of its weight.
 _CENTRAL = 0.5
 _TO_THE_BOUNDARY = 0.95
+_RIDGE = 1e-14
 _DENSE_UP_TO = 1200  # unknowns
 
 
@@ -54,15 +55,11 @@ def _centre(
     slack = limits - matrix @ x
     terms = abs(matrix) @ np.abs(x) + np.abs(limits)
     slack = np.where(slack > 1e-12 * terms, slack, np.abs(slack) + 1e-6 * terms + 1e-9)
-    slack = np.where(slack > 0, slack, 1.0)
-    dual, inside = weights / slack, False
+    dual, inside, scaled = weights / slack, False, matrix.copy()
     for _ in range(_MOST_STEPS):
         current_stop().check()
         residual, ratio = limits - matrix @ x - slack, dual / slack
-        scaled = sparse.csr_array(
-            (matrix.data * np.repeat(ratio, np.diff(matrix.indptr)), matrix.indices, matrix.indptr),
-            shape=matrix.shape,
-        )
+        scaled.data = matrix.data * np.repeat(ratio, np.diff(matrix.indptr))
         pull = transposed @ (ratio * residual - weights / slack)
         if (step := _newton_step(transposed @ scaled, pull, tied, sides - tied @ x)) is None:
             break
@@ -85,25 +82,22 @@ def _longest(values: Vector, step: Vector) -> float:
 
 
 def _newton_step(hessian: Matrix, pull: Vector, tied: Matrix, missing: Vector) -> Vector | None:
-    unit = sparse.diags_array(1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-300)))
-    tied = tied @ unit
-    norms = np.sqrt((tied * tied).sum(axis=1))
-    tied = sparse.diags_array(1 / norms) @ tied
-    right = np.append(unit @ pull, missing / norms)
-    # The slight ridge copes with equations that repeat one another.
-    ridge = sparse.diags_array(np.repeat([1e-14, -1e-14], [len(pull), len(missing)]))
-    system = unit @ hessian @ unit
+    """Solves the system with a unit diagonal. A slight ridge copes with repeated equations."""
+    unit = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
+    system = hessian
     if len(missing):
-        system = sparse.block_array([[system, tied.T], [tied, None]])
-    system = system + ridge
+        unit = np.append(unit, 1 / np.sqrt((tied * tied) @ unit**2))
+        system = sparse.block_array([[hessian, tied.T], [tied, None]], format="csr")
+    ridge = np.repeat([_RIDGE, -_RIDGE], [len(pull), len(missing)])
+    right = unit * np.append(pull, missing)
     try:
         if len(right) <= _DENSE_UP_TO:
-            factors = linalg.lu_factor(system.toarray(), overwrite_a=True, check_finite=False)
-            step = linalg.lu_solve(factors, right, check_finite=False)
+            step = np.linalg.solve(system.toarray() * unit * unit[:, None] + np.diag(ridge), right)
         else:
             from scipy.sparse.linalg import splu  # slow to import
 
-            step = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=1e-6).solve(right)
-    except RuntimeError:  # exactly singular
+            system = (system * unit * unit[:, None] + sparse.diags_array(ridge)).tocsc()
+            step = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-6).solve(right)
+    except (RuntimeError, np.linalg.LinAlgError):  # exactly singular
         return None
-    return unit @ step[: len(pull)] if math.isfinite(step.sum()) else None
+    return (unit * step)[: len(pull)] if math.isfinite(step.sum()) else None

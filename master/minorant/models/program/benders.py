@@ -26,7 +26,9 @@ _OPEN_POINTS = 30  # that an asynchronous run may still complete
 
 
 def is_within(lower: float, upper: float, gap: float) -> bool:
-    return math.isfinite(upper - lower) and upper - lower <= gap * max(1.0, min(abs(upper), abs(lower)))
+    return math.isfinite(upper - lower) and upper - lower <= gap * max(
+        1.0, min(abs(upper), abs(lower))
+    )
 
 
 @dataclass
@@ -82,7 +84,11 @@ class Benders(Guide):
         while self._completed:
             self._take(self._completed.pop())
         self._set_upper()
-        if self._best and self._wants_early_repair and is_within(search.lower, search.upper, _FIRST_REPAIR):
+        if (
+            self._best
+            and self._wants_early_repair
+            and is_within(search.lower, search.upper, _FIRST_REPAIR)
+        ):
             self._wants_early_repair = False
             self._mend(self._best, most_blocks=0)
         while self._best and search.is_closed and not (self._is_solved or self.has_given_up):

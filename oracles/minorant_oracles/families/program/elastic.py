@@ -10,11 +10,14 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
-from minorant_oracles.lp.weak_duality import dual_bound, refine_duals
+from minorant_oracles.lp.proved import solve_proved
+from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped
 
 # A block that is unbounded because slack is too cheap multiplies its penalty, up to a limit.
 _SURCHARGE, _MOST_SURCHARGE = 16.0, 1e12
+
+_Box = tuple[Vector, Vector]
 
 
 class BlockCut(NamedTuple):
@@ -41,93 +44,82 @@ class ElasticBlock:
     def __init__(self, program: LinearProgram, rows: Indices, columns: Indices, links: Indices):
         """`links` are the linking columns that the rows touch."""
         self.rows, self.columns, self.links = rows, columns, links
-        whole = program.matrix[rows]
-        own, coupling = whole[:, columns], whole[:, links]
-        lower, upper = program.row_lower[rows], program.row_upper[rows]
-        self._lower, self._upper = program.lower[columns], program.upper[columns]
-        self._bounds = _moving_bounds(
-            LinearProgram.of(0, own, lower, upper, self._lower, self._upper),
-            coupling,
-            (program.lower[links], program.upper[links]),
-        )
-        self.elastic = kept = np.setdiff1d(np.arange(len(rows)), self._bounds.rows)
-        self._coupling = coupling[kept]
-        self._plain = LinearProgram.of(
-            program.cost[columns], own[kept], lower[kept], upper[kept], self._lower, self._upper
-        )
+        part = program.part(rows, columns)
+        coupling = program.matrix[rows][:, links]
+        self._bounds = _moving_bounds(part, coupling, (program.lower[links], program.upper[links]))
+        self.elastic = np.setdiff1d(np.arange(len(rows)), self._bounds.rows)
+        self._plain = part.part(self.elastic, np.arange(len(columns)))
+        self._coupling = coupling[self.elastic]
+        self._by_column = self._plain.matrix.T
+        self._by_link = sparse.vstack((self._bounds.slopes, -self._coupling), format="csr").T
         self._coupled = np.flatnonzero(np.diff(self._coupling.indptr))
         self._moving = np.unique(self._bounds.columns)
         self._solver: Highs | None = None
         self._penalty, self._surcharge = 0.0, 1.0
 
     def solve(self, links: Vector, penalty: float) -> BlockSolution:
-        found = self._run(links, penalty)
+        box = self._column_bounds(links)
+        found, value = self._run(links, box, penalty)
         if found.outcome is Outcome.STOPPED:
             raise Stopped
-        if found.values is None or found.duals is None:
-            raise OracleError(f"HiGHS ended {found.outcome.value}")
-        duals = refine_duals(found.program, found.duals, found.values)
-        value = dual_bound(found.program, duals, found.values)
-        if value == -math.inf:
-            raise OracleError("its duals prove no bound")
-        values, slack = np.split(found.values, [len(self.columns)])
-        cut = BlockCut(value, self._slope(links, duals), duals)
-        return BlockSolution(cut, values, self._surcharge * float(slack.sum()))
+        if found.values is None or found.duals is None or value == -math.inf:
+            raise OracleError(f"HiGHS ended {found.outcome.value}, and proved no bound")
+        values, slack = found.values[: len(self.columns)], found.values[len(self.columns) :]
+        cut = BlockCut(value, self._slope(links, box, found.duals), found.duals)
+        return BlockSolution(cut, np.clip(values, *box), self._surcharge * max(slack.sum(), 0.0))
 
     def floor(self, links: Vector) -> BlockCut | None:
         """The cut of zero duals, which the columns' bounds alone give."""
-        duals, (lower, upper) = np.zeros(len(self.elastic)), self._column_bounds(links)
-        cost = self._plain.cost
-        value = dual_bound(LinearProgram.of(cost, (0, len(cost)), 0, 0, lower, upper), duals[:0])
-        return BlockCut(value, self._slope(links, duals), duals) if value > -math.inf else None
+        duals, box, cost = np.zeros(len(self.elastic)), self._column_bounds(links), self._plain.cost
+        terms = cost[cost != 0] * np.where(cost > 0, *box)[cost != 0]
+        value = float(terms.sum() - sum_error(len(terms), np.abs(terms).sum()))
+        return BlockCut(value, self._slope(links, box, duals), duals) if value > -math.inf else None
 
     def row_duals(self, links: Vector, duals: Vector) -> Vector:
         """A cut's duals for all rows. A moving bound takes its column's reduced cost."""
-        every = np.zeros(len(self.rows))
+        pressure = self._pressure(links, self._column_bounds(links), duals)
+        every = np.bincount(self._bounds.rows, pressure / self._bounds.entries, len(self.rows))
+        every = every.astype(float)
         every[self.elastic] = duals
-        bounds, (pressed, reduced) = self._bounds, self._pressed(links, duals)
-        np.add.at(every, bounds.rows[pressed], reduced / bounds.entries[pressed])
         return every
 
-    def _slope(self, links: Vector, duals: Vector) -> Vector:
-        pressed, reduced = self._pressed(links, duals)
-        weights = np.bincount(pressed, reduced, len(self._bounds.rows))
-        return weights @ self._bounds.slopes - duals @ self._coupling
+    def _slope(self, links: Vector, box: _Box, duals: Vector) -> Vector:
+        return self._by_link @ np.append(self._pressure(links, box, duals), duals)
 
-    def _pressed(self, links: Vector, duals: Vector) -> tuple[Indices, Vector]:
-        """The moving bounds that reduced costs press on, one a column, and those costs."""
-        bounds, (lower, upper) = self._bounds, self._column_bounds(links)
-        reduced = self._plain.cost - duals @ self._plain.matrix
-        corner = np.where(reduced < 0, upper, lower)[bounds.columns]
-        binding = (bounds.at(links) == corner) & (bounds.is_upper == (reduced < 0)[bounds.columns])
-        chosen = np.full(len(reduced), -1)
-        chosen[bounds.columns[binding]] = np.flatnonzero(binding)
-        return chosen[chosen >= 0], reduced[chosen >= 0]
+    def _pressure(self, links: Vector, box: _Box, duals: Vector) -> Vector:
+        """For each moving bound, the reduced cost that presses on it; at most one a column."""
+        bounds = self._bounds
+        reduced = (self._plain.cost - self._by_column @ duals)[bounds.columns]
+        corner = np.where(bounds.is_upper, box[1][bounds.columns], box[0][bounds.columns])
+        binding = np.flatnonzero((bounds.at(links) == corner) & (bounds.is_upper == (reduced < 0)))
+        chosen = np.full(len(self.columns), -1)
+        chosen[bounds.columns[binding]] = binding
+        return np.where(chosen[bounds.columns] == np.arange(len(reduced)), reduced, 0.0)
 
-    def _column_bounds(self, links: Vector) -> tuple[Vector, Vector]:
-        bounds, lower, upper = self._bounds, self._lower.copy(), self._upper.copy()
+    def _column_bounds(self, links: Vector) -> _Box:
+        bounds, lower, upper = self._bounds, self._plain.lower.copy(), self._plain.upper.copy()
         places, above = bounds.at(links), bounds.is_upper
         np.minimum.at(upper, bounds.columns[above], places[above])
         np.maximum.at(lower, bounds.columns[~above], places[~above])
         return np.minimum(lower, upper), upper  # they cross only by rounding
 
-    def _run(self, links: Vector, penalty: float) -> Solution:
+    def _run(self, links: Vector, box: _Box, penalty: float) -> tuple[Solution, float]:
         plain, coupled, moving = self._plain, self._coupled, self._moving
-        solver = self._solver = self._solver or Highs(_with_slacks(plain), presolve="off")
-        shift, (lower, upper) = (self._coupling @ links)[coupled], self._column_bounds(links)
+        if self._solver is None:
+            self._solver = Highs(_with_slacks(plain), check=False, presolve="off")
+        solver, shift = self._solver, (self._coupling @ links)[coupled]
         solver.set_row_bounds(
             plain.row_lower[coupled] - shift, plain.row_upper[coupled] - shift, coupled
         )
-        solver.set_bounds(lower[moving], upper[moving], moving)
+        solver.set_bounds(box[0][moving], box[1][moving], moving)
         while True:
             if self._penalty != penalty * self._surcharge:
                 self._penalty = penalty * self._surcharge
-                solver.set_costs(
-                    self._penalty, np.arange(len(plain.cost), len(solver.program.cost))
-                )
-            found = solver.solve()
+                slacks = np.arange(len(plain.cost), len(solver.program.cost))
+                solver.set_costs(self._penalty, slacks)
+            found, bound = solve_proved(solver)
             if found.outcome is not Outcome.UNBOUNDED or self._surcharge > _MOST_SURCHARGE:
-                return found
+                return found, bound
             self._surcharge *= _SURCHARGE
 
 
@@ -145,9 +137,7 @@ class _MovingBounds(NamedTuple):
         return self.intercepts + self.slopes @ links
 
 
-def _moving_bounds(
-    own: LinearProgram, coupling: Matrix, box: tuple[Vector, Vector]
-) -> _MovingBounds:
+def _moving_bounds(own: LinearProgram, coupling: Matrix, box: _Box) -> _MovingBounds:
     """The rows that leave their column the value nearest 0, wherever the links are in `box`."""
     rows = np.flatnonzero(np.diff(own.matrix.indptr) == 1)
     first = own.matrix.indptr[rows]
