@@ -13,6 +13,7 @@ FAMILIES: dict[str, str] = {
     "water-limits": ".expansion.water:WaterLimits",
     "elastic-blocks": ".program.oracle:ElasticBlocks",
     "recourse": ".stochastic.oracle:RecourseFamily",
+    "integer-recourse-candidate": ".integer_recourse.oracle:CandidateScenarios",
     "integer-recourse-fixed": ".integer_recourse.oracle:FixedScenarios",
     "integer-recourse-priced": ".integer_recourse.oracle:PricedScenarios",
     "integer-recourse-relaxed": ".integer_recourse.oracle:RelaxedScenarios",

@@ -65,3 +65,51 @@ def solve(program, progress=None, **options):
     report = progress and (lambda entry: progress(session, entry))
     with Session(Options(**placement | options), progress=report) as session:
         return session.finish(IntegerRecourse(program, details=True).solve(session))
+
+
+def capacity_program(seed, resources=2, tasks=3, periods=2, scenarios=5, must_serve=False):
+    """Buy capacity at a fixed charge, then give each task to a resource or pay for dropping it."""
+    rng, count = np.random.default_rng(seed), resources * periods
+    charges = np.append(rng.uniform(5, 10, count), rng.uniform(10, 50, count))
+    opening = np.hstack((np.eye(count), -(1 + must_serve) * np.eye(count)))
+    first = stage(
+        charges, opening, -math.inf, 0, [math.inf] * count + [1] * count, [0] * count + [1] * count
+    )
+    options = resources + (not must_serve)
+    width = periods * tasks * options
+    costs = np.tile([0.0] * resources + [200.0] * (not must_serve), periods * tasks)
+    matrix = np.vstack(
+        (np.zeros((count, width)), np.kron(np.eye(periods * tasks), np.ones(options)))
+    )
+    served = np.arange(len(matrix)) >= count
+    second = stage(
+        costs + rng.uniform(5, 10, width),
+        matrix,
+        np.where(served, 1, -math.inf),
+        served,
+        1,
+        True,
+        3.0,
+    )
+    technology = np.zeros((len(matrix), 2 * count))
+    technology[:count, :count] = -np.kron(np.tri(periods), np.eye(resources))
+    places = [
+        (Kind.RECOURSE, period * resources + resource, (period * tasks + task) * options + resource)
+        for period, task, resource in np.ndindex(periods, tasks, resources)
+    ]
+    loads = rng.uniform(0.5, 1.5, (scenarios, periods * tasks)).repeat(resources, axis=1)
+    chances = rng.dirichlet(np.full(scenarios, 3.0))
+    first = replace(first, integer=first.integer.astype(bool))
+    return StochasticProgram(
+        first, second, sparse.csr_array(technology), np.array(places), loads, chances
+    )
+
+
+def knapsack_program(seed, first_stage):
+    """`random_program` with whole packings and a fixed technology."""
+    program = random_program(seed, first_stage)
+    kept = program.places[:, 0] != Kind.TECHNOLOGY
+    second = replace(program.second, integer=np.ones(5, bool))
+    return replace(
+        program, second=second, places=program.places[kept], values=program.values[:, kept]
+    )

@@ -8,6 +8,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from minorant.models.integer_recourse import branching
+from minorant.models.integer_recourse.incumbent import Incumbent
+from minorant.options import Options
+from minorant.session import Session
 from minorant_oracles.families.integer_recourse import scenarios
 from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from tests.models.integer_recourse.programs import optimum, random_program, solve, stage
@@ -31,9 +35,8 @@ def assert_true_bounds(program, result):
 def test_bounds_hold_the_optimum_of_the_extensive_form(seed, first_stage):
     program = random_program(seed, first_stage)
     result = solve(program)
-    assert result.status in (["optimal"] if first_stage == "binary" else ["optimal", "duality_gap"])
+    assert result.status == "optimal"
     assert_true_bounds(program, result)
-    assert result.upper_bound - result.lower_bound < 2.5
 
 
 @pytest.mark.parametrize(
@@ -53,7 +56,7 @@ def test_bounds_hold_the_optimum_of_the_extensive_form(seed, first_stage):
 def test_other_methods_and_placements(first_stage, options):
     program = random_program(1, first_stage)
     result = solve(program, **options)
-    assert result.status in ("optimal", "duality_gap")
+    assert result.status == "optimal"
     assert_true_bounds(program, result)
 
 
@@ -80,6 +83,26 @@ def test_a_stopped_run_keeps_true_bounds(first_stage, after):
         assert result.status == status or (result.status == "optimal" and after > 1)
         assert result.iterations <= after
         assert_true_bounds(program, result)
+
+
+def test_branching_alone_closes_a_duality_gap(monkeypatch):
+    monkeypatch.setattr(branching, "_LARGEST_DIRECT", 0)
+    program = random_program(2, "continuous", scenarios=3)
+    result = solve(program, gap=1e-3)
+    assert (result.status, result.history[-1].stage) == ("optimal", "branching")
+    assert result.lower_bound <= optimum(program) + 1e-6 <= result.upper_bound + 2e-6
+
+
+def test_workers_price_a_candidate_and_spare_the_master():
+    program, best, poor = random_program(0, "integer"), np.array([3.0, 2, 2, 2]), np.full(4, 1.0)
+    best, poor = sorted((best, poor), key=lambda x: optimum(program, x))
+    with Session(Options(workers=1)) as session:
+        incumbent = Incumbent(program, session)
+        incumbent.accept(best, optimum(program, best))
+        incumbent.use_workers(session.executor())
+        incumbent.offer(poor)
+    assert (incumbent.solves, incumbent._solvers) == (program.scenario_count, {})
+    assert incumbent.x is best
 
 
 def test_no_time_at_all():

@@ -1,8 +1,10 @@
 """Scenario decomposition (Caroe and Schultz, 1999): price each scenario's copy of x."""
 
 import math
+from collections import deque
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,22 +22,20 @@ from minorant_oracles.families.stochastic.program import StochasticProgram
 _MOST_GROUPS = 1000
 # Candidate MIPs a scenario: for each iteration, and when the dual is solved. With the first stage
 # fixed a MIP costs about a fifth of a priced one, so candidates get about a fifth of the time.
-_EFFORT_AN_ITERATION, _FINAL_EFFORT = 1, 20
+_EFFORT_AN_ITERATION, _FINAL_EFFORT = 1, 5
+# A dual ends once this many iterations have closed less than this share of the gap.
+_ROOT_PATIENCE, _NODE_PATIENCE, _SLOW = 15, 8, 0.1
 
 
 def solve_dual(
     program: StochasticProgram, session: Session, incumbent: Incumbent, prices: Matrix | None
-) -> Result:
+) -> tuple[Result, "DualGuide"]:
     """`prices` are the relaxation's. They are the start if they bound better than none."""
-    guide, family = _Dual(program, incumbent), PricedScenarios(program)
-    prefer = {
-        "accuracy": "on-demand",
-        "threads": usable_cores(),
-        "groups": min(program.scenario_count, _MOST_GROUPS),
-    }
+    guide, family = DualGuide(program, incumbent), PricedScenarios(program)
+    prefer = dual_options(program)
 
     def run(start: Vector | float, **limits: int) -> Result:
-        problem = _problem(program, family, start, incumbent.x)
+        problem = dual_problem(program, family, start, incumbent.x)
         return session.solve(problem, guide=guide, stage="dual", prefer=prefer, **limits)
 
     for start in () if prices is None else (prices.ravel(), 0.0):
@@ -46,11 +46,16 @@ def solve_dual(
     if result.status in (Status.OPTIMAL, Status.CONVERGED, Status.STALLED) and guide.combination:
         guide.try_candidates(guide.combination, _FINAL_EFFORT * program.scenario_count, final=True)
     if result.status is Status.UNBOUNDED:  # the bound grows without limit
-        return replace(result, status=Status.INFEASIBLE)
-    return replace(result, status=session.stop_reason() or result.status)
+        return replace(result, status=Status.INFEASIBLE), guide
+    return replace(result, status=session.stop_reason() or result.status), guide
 
 
-def _problem(
+def dual_options(program: StochasticProgram) -> dict[str, Any]:
+    groups = min(program.scenario_count, _MOST_GROUPS)
+    return {"accuracy": "on-demand", "threads": usable_cores(), "groups": groups}
+
+
+def dual_problem(
     program: StochasticProgram, family: PricedScenarios, start: Vector | float, x: Vector | None
 ) -> Problem:
     first, weights = program.first, program.probabilities
@@ -67,21 +72,30 @@ def _problem(
     )
 
 
-class _Dual(Guide):
-    """The problem is minus the dual, so its upper bound is the program's lower bound."""
+class DualGuide(Guide):
+    """The problem is minus the dual, so its upper bound is the program's lower bound.
 
-    def __init__(self, program: StochasticProgram, incumbent: Incumbent) -> None:
-        self._program, self._incumbent = program, incumbent
+    At the root that bound is the incumbent's too, and candidates are tried along the way.
+    """
+
+    def __init__(
+        self, program: StochasticProgram, incumbent: Incumbent, is_root: bool = True
+    ) -> None:
+        self._program, self._incumbent, self._is_root = program, incumbent, is_root
         self._shape = (program.scenario_count, len(program.first.cost))
-        self.best_prices, self._bound = np.zeros(math.prod(self._shape)), -math.inf
+        self.best_prices, self.bound = np.zeros(math.prod(self._shape)), -math.inf
+        self._recent: deque[float] = deque(maxlen=_ROOT_PATIENCE if is_root else _NODE_PATIENCE)
         self._credit = 0
 
     def evaluated(self, x: Vector, upper: float) -> None:
-        if (bound := -upper) > self._bound:  # true, since the oracles balance the prices themselves
-            self.best_prices, self._bound = x, bound
-            self._incumbent.lower = max(self._incumbent.lower, bound)
+        if (bound := -upper) > self.bound:  # true, since the oracles balance the prices themselves
+            self.best_prices, self.bound = x, bound
+            if self._is_root:
+                self._incumbent.lower = max(self._incumbent.lower, bound)
 
     def certify(self, combination: Combination) -> float:
+        if not self._is_root:
+            return -math.inf
         before = self._incumbent.solves
         self.try_candidates(combination, self._credit)
         self._credit -= self._incumbent.solves - before
@@ -89,10 +103,33 @@ class _Dual(Guide):
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
         self._credit = min(self._credit, 0) + _EFFORT_AN_ITERATION * self._shape[0]
+        self._recent.append(self.bound)
         return self._incumbent.user_bounds()
 
     def satisfied(self, lower: float, upper: float) -> bool:
-        return self._incumbent.is_settled
+        """Once the bound rules the box out, or rises so slowly that branching is quicker."""
+        gap, recent = self._incumbent.cutoff - self.bound, self._recent
+        is_slow = len(recent) == recent.maxlen and recent[-1] - recent[0] < _SLOW * gap < math.inf
+        return self._incumbent.is_settled or gap <= 0 or is_slow
+
+    def solutions(self, combination: Combination) -> tuple[Matrix, Vector]:
+        """Rows of a scenario, its copy and its cost; and each one's share of the whole."""
+        width = self._shape[1] + 1
+        tables = [
+            np.reshape(() if own is None else own, (-1, width)) for own in combination.cut_primal
+        ]
+        sizes = np.zeros(combination.groups.max() + 1, dtype=int)
+        np.maximum.at(sizes, combination.groups, [len(table) for table in tables])
+        firsts = (np.cumsum(sizes) - sizes)[
+            combination.groups
+        ]  # a group's scenarios are neighbours
+        scenarios = np.concatenate(
+            [first + np.arange(len(t)) for first, t in zip(firsts, tables, strict=True)]
+        )
+        shares = np.repeat(combination.weights, [len(table) for table in tables])
+        return np.column_stack(
+            (scenarios, np.vstack(tables))
+        ), shares * self._program.probabilities[scenarios]
 
     def try_candidates(self, combination: Combination, solves: int, *, final: bool = False) -> None:
         """The scenarios' own first stages and their average; then steps from the best."""
@@ -104,9 +141,8 @@ class _Dual(Guide):
         prices, average = combination.x.reshape(self._shape), weights @ copies
         # A scenario costs at least its priced optimum, less what the prices charge for x.
         optima = costs + (prices * copies).sum(axis=1)
-        optima += min(0.0, self._bound - weights @ optima) if self._bound > -math.inf else 0.0
-        found = np.concatenate([own for own in combination.cut_primal if own is not None])
-        candidates = np.unique(found.reshape(-1, len(average) + 1)[:, :-1], axis=0)
+        optima += min(0.0, self.bound - weights @ optima) if self.bound > -math.inf else 0.0
+        candidates = np.unique(self.solutions(combination)[0][:, 1:-1], axis=0)
         spread = np.maximum(np.ptp(candidates, axis=0), 1e-9)
         order = np.argsort(np.abs((candidates - average) / spread).sum(axis=1), kind="stable")
         limit = incumbent.solves + solves

@@ -3,24 +3,27 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from minorant.executors import usable_cores
+from minorant.executors.base import Executor
+from minorant.executors.in_process import InProcessExecutor, ThreadExecutor
 from minorant.master_problems.formulation import Rows
 from minorant.models.integer_recourse.recovery import Polisher, nearest_first_stage
+from minorant.options import Options
+from minorant.problem import Problem, Term
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.families.integer_recourse.blocks import FixedRecourse
+from minorant_oracles.families.integer_recourse.oracle import CandidateScenarios
 from minorant_oracles.families.integer_recourse.scenarios import (
-    MIP_OPTIONS,
     linked_columns,
-    recourse_program,
     warm_scenarios,
 )
 from minorant_oracles.families.stochastic.program import StochasticProgram
-from minorant_oracles.lp.highs import Highs, Outcome, Solution
+from minorant_oracles.lp.highs import Outcome, Solution
 
 _MOST_REPAIRS = 20  # scenarios in the repair MIP; with more it is the extensive form again
 _MOST_POLISHES = 10
@@ -37,7 +40,9 @@ class Incumbent:
         self._program, self._session, self._linked = program, session, linked_columns(program)
         self._finished: set[bytes] = set()
         self._begun: dict[bytes, tuple[Vector, dict[int, Solution]]] = {}
-        self._solvers: dict[int, Highs] = {}
+        self._solvers: dict[int, FixedRecourse] = {}
+        self._workers: Executor | None = None
+        self._candidates = CandidateScenarios(program)
         self._room = warm_scenarios(program)
         self._fussy: list[int] = []  # scenarios that have had no solution for some candidate
         # How much each scenario has lately added to candidates' costs; the worst go first.
@@ -52,9 +57,21 @@ class Incumbent:
         size = max(1.0, min(abs(self.lower), abs(self.upper)))
         return self.upper - self.lower <= self._session.options.gap * size < math.inf
 
+    @property
+    def cutoff(self) -> float:
+        """A bound this high closes the gap."""
+        gap = self._session.options.gap
+        allowed = 0.99 * gap * max(1.0, abs(self.upper) / (1 + gap))
+        return self.upper - allowed if math.isfinite(self.upper) else self.upper
+
     def user_bounds(self) -> tuple[float, float]:
         lower, upper = min(self.lower, self.upper), self.upper
         return (-upper, -lower) if self._program.first.maximize else (lower, upper)
+
+    def use_workers(self, executor: Executor) -> None:
+        """From now on candidates come only between solves, so the workers can price them."""
+        if not isinstance(executor, InProcessExecutor | ThreadExecutor):
+            self._workers = executor
 
     def accept(self, x: Vector, value: float) -> None:
         if value < self.upper:
@@ -111,6 +128,9 @@ class Incumbent:
         costs[list(found)] = [own + solved.objective for solved in found.values()]
         if weights @ costs >= self.upper:
             return True
+        if self._workers and self.upper < self._bound_by_workers(x) < math.inf:
+            self._finished.add(key)
+            return True
         order = np.argsort(-self._blame, kind="stable")
         for wave in self._solve_waves(x, order[~np.isin(order, list(found))]):
             for scenario, solved in wave.items():
@@ -133,6 +153,17 @@ class Incumbent:
                 if polishes and value > -math.inf and not self._session.stop_reason():
                     self._polish(x, found, polishes)
         return True
+
+    def _bound_by_workers(self, x: Vector) -> float:
+        """A candidate's cost from below. Only a winner's solutions are needed here, to polish."""
+        program, first = self._program, self._program.first
+        recourse = Term(self._candidates, weight=program.probabilities, variables=self._linked)
+        problem = Problem(len(x), [recourse], x, x, cost=first.cost, offset=first.offset)
+        options = Options(accuracy="exact", max_iterations=1)
+        with Session(options, executor=self._workers, stop=self._session.stop) as inner:
+            result = inner.solve(problem)
+        self._count(result.oracle_calls)
+        return -math.inf if result.lower_bound is None else result.lower_bound
 
     def _refuse(self, key: bytes, scenario: int) -> None:
         self._finished.add(key)
@@ -165,18 +196,12 @@ class Incumbent:
                 done, wave = done + wave, min(2 * wave, 32)
 
     def _solve(self, scenario: int, x: Vector) -> Solution:
-        if (solver := self._solvers.get(scenario)) is None:
-            program = recourse_program(self._program, scenario, self._linked)
-            integer = program.integer & (np.arange(len(program.cost)) >= len(self._linked))
-            program = replace(program, integer=integer)
-            solver = self._solvers[scenario] = Highs(
-                program, mip_rel_gap=0.0, mip_abs_gap=0.0, **MIP_OPTIONS
-            )
-        solver.set_bounds(x[self._linked], x[self._linked], np.arange(len(self._linked)))
+        if scenario not in self._solvers:
+            self._solvers[scenario] = FixedRecourse(self._program, scenario, self._linked)
         with self._session.stop:  # this may be a thread of the pool
-            solved = solver.solve()
+            solved = self._solvers[scenario].solve(x[self._linked])
         if scenario >= self._room:
-            solver.release()
+            self._solvers[scenario].release()
         return solved
 
     def _count(self, solves: int) -> None:

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
+from minorant.models.integer_recourse.branching import branch
 from minorant.models.integer_recourse.decomposition import search_binaries, solve_relaxation
 from minorant.models.integer_recourse.dual import solve_dual
 from minorant.models.integer_recourse.incumbent import Incumbent
+from minorant.models.integer_recourse.tenders import search_tenders
 from minorant.models.stochastic.report import with_first_stage
 from minorant.result import Result, Status, finite
 from minorant.session import Session
@@ -33,13 +35,18 @@ class IntegerRecourse:
         return self._result(incumbent, last)
 
     def _run_stages(self, session: Session, incumbent: Incumbent) -> Result:
+        if tabulated := search_tenders(self.program, session, incumbent):
+            return tabulated
         searched = search_binaries(self.program, session, incumbent)
         if searched and (incumbent.is_settled or searched.status not in _EXHAUSTED):
             return searched
         relaxed, prices = solve_relaxation(self.program, session, incumbent)
         if incumbent.is_settled or relaxed.status not in _EXHAUSTED:
             return relaxed
-        return solve_dual(self.program, session, incumbent, prices)
+        dual, root = solve_dual(self.program, session, incumbent, prices)
+        if incumbent.is_settled or dual.status not in _EXHAUSTED:
+            return dual
+        return replace(branch(self.program, session, incumbent, root), method=dual.method)
 
     def _result(self, incumbent: Incumbent, last: Result) -> Result:
         first, method = self.program.first, last.method

@@ -5,16 +5,16 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from minorant_oracles.arrays import NamedArrays, Vector
+from minorant_oracles.arrays import Matrix, NamedArrays, Vector
 from minorant_oracles.blocks.fixed import FixedBlock
-from minorant_oracles.blocks.priced import PricedBlock
 from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
+from minorant_oracles.families.integer_recourse.blocks import FixedRecourse, PricedCopy
 from minorant_oracles.families.integer_recourse.scenarios import (
     MIP_OPTIONS,
     linked_columns,
@@ -25,6 +25,8 @@ from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.stop import current_stop
 
+_Block: TypeAlias = FixedBlock | FixedRecourse | PricedCopy
+
 
 class _Scenarios(OracleFamily):
     """Every scenario gives its cheap cut first; MIPs follow only while the target may be met."""
@@ -34,7 +36,7 @@ class _Scenarios(OracleFamily):
 
     def __init__(self, program: StochasticProgram) -> None:
         self._program, self._linked = program, linked_columns(program)
-        self._blocks: dict[int, FixedBlock | PricedBlock] = {}
+        self._blocks: dict[int, _Block] = {}
         self._room = warm_scenarios(program)
 
     @property
@@ -52,7 +54,7 @@ class _Scenarios(OracleFamily):
         return cls(StochasticProgram.from_arrays(arrays))
 
     @abstractmethod
-    def _build(self, scenario: int) -> FixedBlock | PricedBlock: ...
+    def _build(self, scenario: int) -> _Block: ...
 
     def _defers(self, batch: Batch) -> bool:
         """Whether to answer with the cheap cuts alone, and solve MIPs only if asked again."""
@@ -91,7 +93,7 @@ class _Scenarios(OracleFamily):
         return self._findings(batch, answers, points, solves)
 
     @contextmanager
-    def _block(self, scenario: int) -> Iterator[FixedBlock | PricedBlock]:
+    def _block(self, scenario: int) -> Iterator[_Block]:
         if scenario not in self._blocks:
             self._blocks[scenario] = self._build(scenario)
         try:
@@ -188,20 +190,39 @@ class FixedScenarios(_Scenarios):
         return batch.slack < math.inf and len(batch.components) < self.size
 
 
+class CandidateScenarios(_Scenarios):
+    """Each scenario's true recourse cost, for a problem whose bounds fix x."""
+
+    kind = "integer-recourse-candidate"
+
+    def _build(self, scenario: int) -> FixedRecourse:
+        return FixedRecourse(self._program, scenario, self._linked)
+
+
 class PricedScenarios(_Scenarios):
     """Minus each scenario's least cost, with its own copy of the first stage at its own prices.
 
     x holds the scenarios' prices end to end. A cut's primal is the copy, then its unpriced cost.
+    A row of `known` is a scenario and such a primal, from an earlier solve.
     """
 
     kind = "integer-recourse-priced"
     _sign = -1.0
     _screening_solves = False
 
-    def _build(self, scenario: int) -> PricedBlock:
-        joint = self._program.deterministic(self._program.values[scenario])
-        copy = sparse.eye_array(len(self._program.first.cost), len(joint.cost), format="csr")
-        return PricedBlock(joint, copy, **MIP_OPTIONS)
+    def __init__(self, program: StochasticProgram, known: Matrix | None = None) -> None:
+        super().__init__(program)
+        self._known = np.empty((0, len(program.first.cost) + 2)) if known is None else known
+
+    def to_arrays(self) -> NamedArrays:
+        return super().to_arrays() | ({"known": self._known} if len(self._known) else {})
+
+    @classmethod
+    def from_arrays(cls, arrays: NamedArrays) -> Self:
+        return cls(StochasticProgram.from_arrays(arrays), arrays.get("known"))
+
+    def _build(self, scenario: int) -> PricedCopy:
+        return PricedCopy(self._program, scenario, self._known[self._known[:, 0] == scenario, 1:])
 
     def _points(self, batch: Batch) -> list[Vector]:
         """The dual bound needs prices that average to 0, which a master only comes close to."""
