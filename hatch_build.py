@@ -23,6 +23,7 @@ _RUNS = (
     "{examples}/capacity/capacity.cor --sample 5000 --max-iterations 1",
     "{examples}/commitment/island.json --prices-only",
     "{examples}/depots/villages.csv --medians 4",
+    "{examples}/kilns/kilns.cor",
     "{network} --cost linear",
     "{examples}/brazilian/study.toml --prices-only --max-iterations 1",
 )

@@ -87,10 +87,13 @@ def test_a_stopped_run_keeps_true_bounds(first_stage, after):
 
 def test_branching_alone_closes_a_duality_gap(monkeypatch):
     monkeypatch.setattr(branching, "_LARGEST_DIRECT", 0)
-    program = random_program(2, "continuous", scenarios=3)
-    result = solve(program, gap=1e-3)
+    # One scenario pays 1 at odd x and the other at even x, which mixtures of x avoid.
+    second = stage([0, 1], [[2, 1]], 0, 0, [math.inf, 1], True)
+    program = replace(parity([2, 3], 4), second=second)
+    result = solve(replace(program, first=replace(program.first, cost=np.zeros(1))))
     assert (result.status, result.history[-1].stage) == ("optimal", "branching")
-    assert result.lower_bound <= optimum(program) + 1e-6 <= result.upper_bound + 2e-6
+    assert result.objective == pytest.approx(0.5)
+    assert max(entry.lower_bound or 0 for entry in result.history if entry.stage == "dual") < 0.01
 
 
 def test_workers_price_a_candidate_and_spare_the_master():

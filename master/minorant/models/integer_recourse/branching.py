@@ -6,6 +6,7 @@ of all the scenarios' solutions so far that lie in the box.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from minorant_oracles.lp.program import LinearProgram
 _CANDIDATES_A_NODE = 2  # in rounds of MIPs, one for each scenario
 _AGREEMENT = 1e-9  # copies that differ by this share of their size are the same
 _LARGEST_DIRECT, _DIRECT_NODES = 100_000, 500  # entries; and nodes of HiGHS's search
+_DIRECT_DEPTH = 2
 _MOST_KEPT = 200  # solutions of a scenario, the latest
 
 
@@ -32,7 +34,7 @@ class _Node:
     first: LinearProgram
     prices: Vector
     solved: DualGuide | None = None
-    is_narrowed: bool = False  # by a branch on a continuous column
+    depth: int = 0
 
 
 def branch(
@@ -52,7 +54,7 @@ class _Search:
         self._solutions = np.empty((0, len(program.first.cost) + 2))
 
     def explore(self, node: _Node, inherited: float) -> tuple[float, list[_Node]]:
-        if node.is_narrowed and (direct := self._solve_directly(node.first)) is not None:
+        if node.depth >= _DIRECT_DEPTH and (direct := self._solve_directly(node.first)) is not None:
             return direct, []
         dual = node.solved or self._solve(node)
         if dual.bound >= self._incumbent.cutoff or dual.combination is None:
@@ -65,11 +67,7 @@ class _Search:
         boxes = _split(node.first, solutions[:, 1:-1], weights)
         if not boxes and dual.bound > inherited:  # the copies agree, but the dual was cut short
             boxes = [node.first]
-        continuous = ~node.first.integer
-        is_narrowed = node.is_narrowed or any(
-            (box.upper < node.first.upper)[continuous].any() for box in boxes
-        )
-        return dual.bound, [_Node(box, dual.best_prices, None, is_narrowed) for box in boxes]
+        return dual.bound, [_Node(box, dual.best_prices, None, node.depth + 1) for box in boxes]
 
     def _solve_directly(self, first: LinearProgram) -> float | None:
         """The box's bound, if a short search of its extensive form settles it.
@@ -82,7 +80,7 @@ class _Search:
         self._wait -= 1
         if self._wait > 0 or entries > _LARGEST_DIRECT:
             return None
-        gaps = {"mip_rel_gap": self._session.options.gap / 2, "mip_abs_gap": 0.0}
+        gaps: Any = {"mip_rel_gap": self._session.options.gap / 2, "mip_abs_gap": 0.0}
         solver = Highs(program.extensive_form(), mip_max_nodes=_DIRECT_NODES, **gaps)
         solved = solver.solve(cutoff=incumbent.upper)
         self._session.count(oracle_calls=1)

@@ -1,7 +1,7 @@
 """Boxes that cover what is left of a part's tenders, and their LP with the first stage."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +40,7 @@ class Cells:
         return len(self.least)
 
     def __getitem__(self, chosen: Mask | Indices) -> Self:
-        arrays = (self.low, self.high, self.amounts, self.least, self.working)
+        arrays: Any = (self.low, self.high, self.amounts, self.least, self.working)
         return type(self)(self.function, *(each[chosen] for each in arrays))
 
     def halved(self, chosen: Mask) -> Self:
@@ -57,7 +57,8 @@ class Cells:
 
     def within(self, low: Indices, high: Indices) -> Self:
         """What the cells have in common with a box of ranks."""
-        cells = self[((self.low <= high) & (self.high >= low) & (low <= high)).all(axis=1)]
+        meets = (self.low <= high) & (self.high >= low) & (low <= high)
+        cells = self[np.flatnonzero(meets.all(axis=1))]
         lowered, raised = (cells.high > high).any(axis=1), (cells.low < low).any(axis=1)
         np.minimum(cells.high, high, out=cells.high)
         np.maximum(cells.low, low, out=cells.low)

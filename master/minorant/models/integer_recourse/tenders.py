@@ -98,7 +98,7 @@ class _Search:
             self._offer(relaxed.x)
             if (gap := incumbent.cutoff - bound) <= 0:
                 break
-            blurs = [shares @ (c.function.at(c.low) - c.least) for c, shares in relaxed.mixtures]
+            blurs = [_blur(*mixture) for mixture in relaxed.mixtures]
             covers, excesses = _pruned(covers, relaxed, incumbent.cutoff)
             if sum(blurs) <= _COARSE * min(gap, abs(bound)):
                 if self._nodes.bit_count() == 1:
@@ -109,7 +109,7 @@ class _Search:
                     return bound, []
             for part, blur in enumerate(blurs):
                 if blur >= max(blurs) / 4:
-                    limit = np.sort(excesses[part])[:_MOST_HALVED][-1]
+                    limit = float(np.sort(excesses[part])[:_MOST_HALVED][-1])
                     near = excesses[part] <= min(blur / 2, gap / 2, limit) + TOLERANCE * abs(bound)
                     covers[part] = covers[part].halved(near)
             if sum(map(len, covers)) > _MOST_CELLS:
@@ -131,6 +131,11 @@ class _Search:
             solver.add_rows(function.tenders, amounts, math.inf)
         if (values := solver.solve().values) is not None:
             self._offer(values)
+
+
+def _blur(cells: Cells, shares: Vector) -> float:
+    """How much of a mixture's gain comes from its cells' own size."""
+    return float(shares @ (cells.function.at(cells.low) - cells.least))
 
 
 def _relax(first: LinearProgram, covers: list[Cells], cutoff: float) -> _Relaxed | None:
