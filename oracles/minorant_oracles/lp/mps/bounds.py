@@ -8,7 +8,8 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Names, Records
+from minorant_oracles.lp.mps.bulk import Lines, look_up, numbers, require
+from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT, Names, Records
 from minorant_oracles.lp.program import LinearProgram
 
 _WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC")
@@ -59,6 +60,22 @@ class ColumnBounds:
         if kind == "SC":
             self.semicontinuous.add(column)
 
+    def apply_all(self, lines: Lines, columns: Names) -> None:
+        kinds = np.array(["LO", "UP", "FX", "FR", "MI", "PL", "BV"])
+        kind = look_up({str(name): at for at, name in enumerate(kinds)}, lines.field(0))
+        require((lines.counts == 3 + (valued := kind < 3)).all())
+        column, value = look_up(columns.positions, lines.field(2)), np.zeros(len(kind))
+        value[valued] = numbers(lines.field(3, valued), math.inf)
+        value = np.where(np.abs(value) < INFINITE, value, np.copysign(math.inf, value))
+        none, inf = math.nan, math.inf
+        lower = np.choose(kind, [value, none, value, -inf, -inf, none, 0.0])
+        upper = np.choose(kind, [none, value, value, inf, none, inf, 1.0])
+        require(not ((lower == inf) | (upper == -inf)).any())
+        for bounds, values in ((self._lower, lower), (self._upper, upper)):
+            given = ~np.isnan(values)
+            bounds.update(zip(column[given].tolist(), values[given].tolist(), strict=True))
+        self._integer.update(column[kinds[kind] == "BV"].tolist())
+
     def arrays(self, names: list[str]) -> tuple[Vector, Vector, Mask]:
         """Each column's lower bound, upper bound and integrality."""
         lower, upper = np.zeros(len(names)), np.full(len(names), math.inf)
@@ -70,10 +87,6 @@ class ColumnBounds:
         if binary := sorted(self.marked - set(self._lower) - set(self._upper)):
             upper[binary] = 1.0
             self._warn(names, binary, "an integer column without bounds is taken to be 0 or 1")
-        for column in self.semicontinuous:
-            if lower[column] and max(-lower[column], upper[column]) >= LARGEST_COEFFICIENT:
-                cause = f"the semicontinuous column {names[column]} needs finite bounds"
-                raise InputError(cause, self._records.name)
         integer = np.zeros(len(names), dtype=bool)
         integer[list(self.marked | self._integer)] = True
         return lower, upper, integer
@@ -84,7 +97,7 @@ class ColumnBounds:
 
 
 def switch_semicontinuous(
-    program: LinearProgram, candidates: list[int]
+    program: LinearProgram, candidates: list[int], file: str | None = None
 ) -> tuple[LinearProgram, Indices]:
     """Write "0 or within its bounds" as `lower * on <= x <= upper * on`, with a new binary `on`.
 
@@ -94,6 +107,9 @@ def switch_semicontinuous(
     columns = np.array([j for j in candidates if not lower[j] <= 0 <= upper[j]], dtype=np.int64)
     if not (count := len(columns)):
         return program, columns
+    if (is_open := np.maximum(-lower, upper)[columns] >= LARGEST_COEFFICIENT).any():
+        name = program.column_names[columns[is_open.argmax()]]
+        raise InputError(f"the semicontinuous column {name} needs finite bounds", file)
     picks = sparse.eye_array(len(lower), format="csr")[columns]
     blocks = [[picks, sparse.diags_array(-bound[columns])] for bound in (lower, upper)]
     lower[columns], upper[columns] = np.minimum(lower[columns], 0), np.maximum(upper[columns], 0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,8 @@ from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.bounds import ColumnBounds, switch_semicontinuous
-from minorant_oracles.lp.mps.records import Names, Records, parse_either_layout
+from minorant_oracles.lp.mps.bulk import Lines, look_up, numbers, require
+from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Names, Records, parse_either_layout
 from minorant_oracles.lp.program import LinearProgram
 
 _UNSUPPORTED = {
@@ -51,7 +53,11 @@ def read_mps(files: Files, name: str) -> LinearProgram:
 
 def read_mps_file(files: Files, name: str) -> MpsFile:
     headings = (*_HEADINGS, *_UNSUPPORTED)
-    return parse_either_layout(files.text(name), name, headings, lambda r: _Parser(r).parse())
+    parse = partial(parse_either_layout, files.text(name), name, headings)
+    try:
+        return parse(lambda records: _Parser(records, bulk=True).parse())
+    except _RepeatedEntryError:  # only the line reader can say where
+        return parse(lambda records: _Parser(records, bulk=False).parse())
 
 
 def row_bounds(senses: np.ndarray, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
@@ -65,14 +71,20 @@ def row_bounds(senses: np.ndarray, rhs: Vector, ranges: Vector) -> tuple[Vector,
     return np.where(down, below, rhs), np.where(down, rhs, above)
 
 
+class _RepeatedEntryError(Exception):
+    pass
+
+
 class _Parser:
-    def __init__(self, records: Records) -> None:
-        self.records = records
+    def __init__(self, records: Records, bulk: bool) -> None:
+        self.records, self.bulk = records, bulk
         self.rows, self.columns = Names(), Names()
         self.senses: list[str] = []
         self.objective_name: str | None = None
         self.maximize = False
         self.entries: dict[tuple[int, int], float] = {}
+        self.bulk_entries: list[tuple[Indices, Indices, Vector]] = []
+        self.in_integers = False
         self.row_values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.sets: dict[str, str] = {}
         self.bounds = ColumnBounds(records)
@@ -82,6 +94,8 @@ class _Parser:
         for section, *rest in records.sections():
             if section in _UNSUPPORTED:
                 raise records.error(f"{_UNSUPPORTED[section]} ({section}) are not supported")
+            if self.bulk and section in _HEADINGS[2:7]:
+                records.in_bulk(partial(self._read_in_bulk, section))
             if section in (*_SENSES, "OBJNAME"):
                 self._read_objective(section, rest + [w for line in records.data() for w in line])
             elif section == "ROWS":
@@ -95,6 +109,46 @@ class _Parser:
         if not self.columns:
             raise InputError("the file has no COLUMNS section with entries", records.name)
         return self._assemble()
+
+    def _read_in_bulk(self, section: str, lines: Lines) -> None:
+        """Changes nothing until the lines are known to be ordinary."""
+        if section == "ROWS":
+            require((lines.counts == 2).all() and set(senses := lines.field(0)) <= set("NLGE"))
+            names = lines.field(1).tolist()
+            require(len(set(names)) == len(names) and self.rows.positions.keys().isdisjoint(names))
+            self.rows.add_all(names)
+            self.senses += senses.tolist()
+        elif section == "COLUMNS":
+            self._read_columns_in_bulk(lines)
+        else:
+            sets = set(lines.field(1 if section == "BOUNDS" else 0))
+            require(sets == {first := self.sets.get(section, min(sets))})
+            if section == "BOUNDS":
+                self.bounds.apply_all(lines, self.columns)
+            else:
+                _, names, words = lines.pairs()
+                rows, values = look_up(self.rows.positions, names), numbers(words, 1e19)
+                given = dict(zip(rows.tolist(), values.tolist(), strict=True))
+                require(
+                    len(given) == len(rows) and self.row_values[section].keys().isdisjoint(given)
+                )
+                self.row_values[section] |= given
+            self.sets[section] = first
+
+    def _read_columns_in_bulk(self, lines: Lines) -> None:
+        require(lines.counts.min() >= 3)
+        marker = lines.field(1) == "'MARKER'"
+        states = look_up({"'INTORG'": True, "'INTEND'": False}, lines.field(2, marker), bool)
+        integer = np.append(self.in_integers, states)[np.cumsum(marker)]
+        line, names, words = lines.pairs(~marker)
+        rows, values = look_up(self.rows.positions, names), numbers(words, LARGEST_COEFFICIENT - 1)
+        owners = lines.field(0, ~marker)
+        changes = np.append(True, owners[1:] != owners[:-1])[: len(owners)]
+        self.columns.add_all(owners[changes])
+        columns = look_up(self.columns.positions, owners[changes])[np.cumsum(changes) - 1]
+        self.bounds.marked.update(columns[integer[~marker]].tolist())
+        self.bulk_entries.append((rows, columns[line], values))
+        self.in_integers = bool(integer[-1])
 
     def _read_objective(self, section: str, words: list[str]) -> None:
         if section == "OBJNAME":
@@ -113,7 +167,7 @@ class _Parser:
             self.senses.append(words[0].upper())
 
     def _read_columns(self) -> None:
-        records, integer = self.records, False
+        records, integer = self.records, self.in_integers
         for words in records.data():
             if len(words) > 1 and words[-2].upper().strip("'\"") == "MARKER":
                 marker = words[-1].upper().strip("'\"")
@@ -185,9 +239,13 @@ class _Parser:
         kept = np.flatnonzero(senses != "N")
         row_of = np.full(len(senses), -1)
         row_of[kept] = np.arange(len(kept))
-        places = np.array(list(self.entries)).T
+        places = np.array(list(self.entries), dtype=np.int64).reshape(-1, 2).T
+        parts = zip(*self.bulk_entries, (*places, list(self.entries.values())), strict=True)
+        rows, columns, values = map(np.concatenate, parts)
         shape = (len(self.rows), len(self.columns))
-        listed = sparse.csr_array((list(self.entries.values()), tuple(places)), shape=shape)
+        listed = sparse.csr_array((values, (rows, columns)), shape=shape)
+        if listed.nnz < len(values):
+            raise _RepeatedEntryError
         listed.eliminate_zeros()
         rhs, ranges = np.zeros(len(senses)), np.full(len(senses), math.nan)
         for target, section in ((rhs, "RHS"), (ranges, "RANGES")):
@@ -203,9 +261,10 @@ class _Parser:
             integer,
             offset=0.0 - sign * float(rhs[objective]),
             column_names=column_names,
-            row_names=[row_names[row] for row in kept],
+            row_names=[row_names[row] for row in kept.tolist()],
         )
-        program, switched = switch_semicontinuous(program, sorted(self.bounds.semicontinuous))
+        candidates = sorted(self.bounds.semicontinuous)
+        program, switched = switch_semicontinuous(program, candidates, self.records.name)
         return MpsFile(
             program=replace(program, maximize=self.maximize),
             listed_rows=self.rows,

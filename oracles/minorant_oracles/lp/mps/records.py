@@ -2,11 +2,13 @@
 
 import logging
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import parse_number
+from minorant_oracles.lp.mps.bulk import Lines
 from minorant_oracles.stop import current_stop
 
 Parsed = TypeVar("Parsed")
@@ -15,6 +17,9 @@ INFINITE = 1e20  # HiGHS takes a bound this large for none
 LARGEST_COEFFICIENT = 1e15  # and refuses a matrix entry this large
 
 _LINES_A_LOOK = 4096  # at the stop
+# In characters. Fewer are quicker line by line, and more would hold too many words at once.
+_LEAST_BULK, _MOST_BULK = 1 << 12, 1 << 21
+_UNINDENTED = re.compile(r"\n[^ \t\n]")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48, 61)
 _SET_SECTIONS = ("RHS", "RANGES", "BOUNDS")  # sets of values are often named after these
@@ -27,7 +32,7 @@ class Records:
         self.name = name
         self.line = 0
         self.warnings: list[str] = []
-        self._lines = enumerate(text.split("\n"), 1)
+        self._text, self._position, self._number = text, 0, 0
         self._headings = {*headings, "ENDATA"}
         self._fixed = fixed
         self._heading: list[str] | None = None
@@ -49,7 +54,10 @@ class Records:
     def data(self) -> Iterator[list[str]]:
         """The lines up to the next heading."""
         self._heading, fixed = None, self._fixed
-        for number, text in self._lines:
+        while (begin := self._position) < len(self._text):
+            self._position = self._text.find("\n", begin) + 1 or len(self._text)
+            self._number = number = self._number + 1
+            text = self._text[begin : self._position].removesuffix("\n")
             if not number % _LINES_A_LOOK:
                 current_stop().check()
             words = text.split()
@@ -62,6 +70,22 @@ class Records:
             if "$" in text and "$" in words[1:]:
                 words = words[: words.index("$", 1)]  # the rest is a comment
             yield _fixed_fields(text) or words if fixed else words
+
+    def in_bulk(self, read: Callable[[Lines], None]) -> None:
+        """Pass the section's next lines to `read` for as long as it takes them; `data` goes on."""
+        text = self._text
+        while not self._fixed and text[(begin := self._position) : begin + 1] in (" ", "\t"):
+            current_stop().check()
+            found = _UNINDENTED.search(text, begin, begin + _MOST_BULK)
+            end = 1 + (found.start() if found else text.rfind("\n", begin, begin + _MOST_BULK))
+            if end - begin < _LEAST_BULK:
+                return
+            try:
+                read(Lines(text[begin:end]))
+            except (LookupError, ValueError):
+                return
+            self._position = end
+            self._number = self.line = self._number + text.count("\n", begin, end)
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.name, self.line)
@@ -102,6 +126,10 @@ class Names:
 
     def add(self, name: str) -> int:
         return self.positions.setdefault(name, len(self.positions))
+
+    def add_all(self, names: Iterable[str]) -> None:
+        new = [name for name in dict.fromkeys(names) if name not in self.positions]
+        self.positions.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
 
     def find(self, name: str) -> int | None:
         if name in self.positions:
