@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from minorant.models.program.api import solve_model
     from minorant.problem import LinearRows, Problem, Term
     from minorant.result import Progress, Result, Status
     from minorant.service.client import Client
@@ -28,6 +29,7 @@ __all__ = [
     "Status",
     "Term",
     "solve",
+    "solve_model",
 ]
 
 # Loaded on use, so that `minorant --help` does not wait for NumPy.
@@ -46,6 +48,7 @@ _HOMES = {
     "Status": "minorant.result",
     "Term": "minorant.problem",
     "solve": "minorant.session",
+    "solve_model": "minorant.models.program.api",
 }
 
 

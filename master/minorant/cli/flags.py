@@ -84,6 +84,8 @@ placement_flags = _together(
 
 model_flags = _together(
     _value("--model", "KIND", str, "The kind of FILE (default: told from its content)."),
+    _value("--blocks", "N|FILE", str, "MPS, LP: split into N blocks, or as a .dec file says."),
+    click.option("--maximize", is_flag=True, help="MPS, SMPS: maximise the objective."),
     _value("--time", "FILE", str, "SMPS: the time file (default: beside the core)."),
     _value("--stoch", "FILE", str, "SMPS: the stoch file (default: beside the core)."),
     _count("--sample", 1, "SMPS: draw N scenarios."),

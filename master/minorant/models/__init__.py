@@ -32,6 +32,7 @@ class Model:
 
 
 _HEAD = 1 << 16
+LP_SIGNATURE = r"\A(\s*+\\.*+)*+\s*+(min|max)(imi[sz]e|imum)?\s(?![ \t]*=)"
 
 
 def _heading(names: str) -> str:
@@ -41,6 +42,9 @@ def _heading(names: str) -> str:
 
 # Of the models whose signature is found, the first that takes the options given reads the file.
 MODELS: dict[str, Model] = {
+    "program": Model(
+        "minorant.models.program", rf"^[ \t]*ROWS[ \t]*$|{LP_SIGNATURE}", ("blocks", "maximize")
+    ),
     "smps": Model(
         "minorant.models.stochastic",
         # The rows of a core; or a time or stoch file, whose reader says what to name instead.

@@ -9,6 +9,8 @@ class ModelSettings:
 
     model: str | None = None
     details: bool = False  # whether tables and figures are wanted
+    blocks: str | None = None
+    maximize: bool = False
     time: str | None = None
     stoch: str | None = None
     sample: int | None = None

@@ -19,6 +19,7 @@ from minorant_oracles.lp.program import LinearProgram
 # the count of blocks; a week of a small energy system is about this size.
 _BLOCK_COLUMNS = 7500
 _FEWEST_BLOCKS, _SMALLEST_BLOCK = 24, 700
+_SHORT_INDEX = 100
 # Dense lines have at least this many times the entries of any other.
 _DENSITY_GAP = 3.0
 # So few integer columns are investments: the master takes them, and the blocks are LPs.
@@ -92,6 +93,15 @@ def from_columns(program: LinearProgram, labels: Indices, keep: Mask | None = No
     return complete(program, labels)
 
 
+def along_index(program: LinearProgram, positions: Indices, count: int | None) -> Structure:
+    """Runs of consecutive positions form the blocks; a short index gives a block for each."""
+    inside, labels = positions != LINKING, positions.copy()
+    distinct, ranks = np.unique(positions[inside], return_inverse=True)
+    suited = len(distinct) if len(distinct) <= _SHORT_INDEX else _suited_count(len(ranks))
+    labels[inside] = ranks * min(count or suited, len(distinct)) // len(distinct)
+    return from_columns(program, labels)
+
+
 def complete(program: LinearProgram, labels: Indices) -> Structure:
     """The structure in which columns with one label form a block."""
     entries, labels = program.matrix.tocoo(), labels.copy()
@@ -145,14 +155,17 @@ def _above_the_gap(counts: Indices) -> Mask:
     return counts >= (top[gaps[-1]] if len(gaps) else math.inf)
 
 
+def _suited_count(columns: int) -> int:
+    return max(columns // _BLOCK_COLUMNS, min(_FEWEST_BLOCKS, columns // _SMALLEST_BLOCK), 2)
+
+
 def _partition(core: Matrix, count: int | None) -> Indices:
     """A label for each column, such that few rows hold two labels."""
     height, width = core.shape
     graph = sparse.block_array([[None, core], [sparse.csr_array((width, height)), None]])
     component = connected_components(graph, directed=False)[1][height:]
     sizes = np.bincount(component)
-    suited = max(width // _BLOCK_COLUMNS, min(_FEWEST_BLOCKS, width // _SMALLEST_BLOCK), 2)
-    wanted = min(count or suited, width)
+    wanted = min(count or _suited_count(width), width)
     # Columns that the others' rows do not hold, as in a first stage, are left to the master.
     typical = np.median(sizes[component])
     crumbs = (sizes[component] * 10 < typical) & (sizes[component] < 100)

@@ -1,0 +1,138 @@
+"""A program's solution in its user's names and sense, with tables, a picture and a HiGHS file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from minorant.models.program.structure import LINKING, ProgramSolution, Structure
+from minorant.result import Figure, Result, Status, Table
+from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.lp.program import LinearProgram
+
+_PIXELS = 200  # a side of the matrix's picture
+
+
+def in_users_sense(result: Result) -> Result:
+    """The result of a maximisation, from that of its negative."""
+
+    def negated(value: float | None) -> float | None:
+        return None if value is None else 0.0 - value
+
+    return replace(
+        result,
+        objective=negated(result.objective),
+        lower_bound=negated(result.upper_bound),
+        upper_bound=negated(result.lower_bound),
+        heuristic_bound=negated(result.heuristic_bound),
+    )
+
+
+def describe(program: LinearProgram, structure: Structure) -> str:
+    linking = structure.column_block == LINKING
+    columns = np.count_nonzero(linking & (program.lower != program.upper))
+    rows = np.count_nonzero(abs(program.matrix[structure.row_block == LINKING]) @ ~linking)
+    largest = np.bincount(structure.column_block[~linking]).max()
+    return (
+        f"{_counted(structure.count, 'block')} of up to {_counted(largest, 'column')}, "
+        f"with {_counted(columns, 'linking column')} and {_counted(rows, 'linking row')}"
+    )
+
+
+def user_result(
+    program: LinearProgram, structure: Structure | None, solution: ProgramSolution, details: bool
+) -> Result:
+    result, values, duals = solution.result, solution.values, solution.duals
+    if program.maximize:
+        result, duals = in_users_sense(result), None if duals is None else 0.0 - duals
+    if program.integer.any():
+        duals = None
+    parts: dict[str, Any] = {}
+    for part, names, numbers in (
+        ("values", program.column_names, values),
+        ("duals", program.row_names, duals),
+    ):
+        if numbers is not None:
+            parts[part] = dict(zip(names, (numbers + 0.0).tolist(), strict=True))
+    parts["blocks"] = structure.count if structure else 1
+    if structure:
+        parts["structure"] = describe(program, structure)
+    result = replace(result, x=values, primal=None, solution=parts)
+    if not details:
+        return result
+    height, width = program.matrix.shape
+    structure = structure or Structure(np.zeros(height, np.int64), np.zeros(width, np.int64))
+    result = replace(result, figures=[_matrix_figure(program, structure)])
+    if values is None:
+        return result
+    reduced = None
+    if duals is not None:
+        reduced = program.cost * (-1 if program.maximize else 1) - program.matrix.T @ duals
+    columns = (program.column_names, values, reduced)
+    rows = (program.row_names, program.matrix @ values, duals)
+    tables = {
+        "columns": _table(("column", "value", "reduced_cost"), *columns, structure.column_block),
+        "rows": _table(("row", "activity", "dual"), *rows, structure.row_block),
+    }
+    return replace(
+        result, tables=tables, documents={"solution.sol": _highs_file(result, columns, rows)}
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _table(
+    headings: Sequence[str],
+    names: Sequence[str],
+    values: Vector,
+    duals: Vector | None,
+    blocks: Indices,
+) -> Table:
+    prices = [None] * len(names) if duals is None else duals.tolist()
+    numbers = ["linking" if block == LINKING else block + 1 for block in blocks.tolist()]
+    return Table(
+        (*headings, "block"), list(zip(names, values.tolist(), prices, numbers, strict=True))
+    )
+
+
+def _highs_file(result: Result, *sides: tuple[Sequence[str], Vector, Vector | None]) -> str:
+    """HiGHS's raw solution format, which its `readSolution` takes."""
+    status = "Optimal" if result.status is Status.OPTIMAL else "Unknown"
+    lines = ["Model status", status]
+    for title, part in (("Primal", 1), ("Dual", 2)):
+        lines += [
+            "",
+            f"# {title} solution values",
+            "None" if sides[0][part] is None else "Feasible",
+        ]
+        lines += [f"Objective {result.objective!r}"] * (title == "Primal")
+        for kind, side in zip(("Columns", "Rows"), sides, strict=True):
+            if (numbers := side[part]) is not None:
+                lines.append(f"# {kind} {len(numbers)}")
+                names = (name.replace(" ", "_") for name in side[0])
+                lines += map("{} {!r}".format, names, np.asarray(numbers).tolist())
+    return "\n".join([*lines, "", "# Basis", "HiGHS_basis_file v2", "None", ""])
+
+
+def _matrix_figure(program: LinearProgram, structure: Structure) -> Figure:
+    """The nonzeros, with blocks down the diagonal and what links them last."""
+    entries, places = program.matrix.tocoo(), []
+    for labels, at in ((structure.column_block, entries.col), (structure.row_block, entries.row)):
+        order = np.argsort(np.where(labels == LINKING, structure.count, labels), kind="stable")
+        places.append(np.argsort(order)[at] * _PIXELS // max(len(labels), 1))
+    pixels = places[0] * _PIXELS + places[1]
+    in_row, in_column = structure.row_block[entries.row], structure.column_block[entries.col]
+    kinds = {
+        "blocks": (in_row != LINKING) & (in_column != LINKING),
+        "linking columns": in_column == LINKING,
+        "linking rows": (in_row == LINKING) & (in_column != LINKING),
+    }
+    series = {}
+    for label, chosen in kinds.items():
+        if chosen.any():
+            across, down = np.divmod(np.flatnonzero(np.bincount(pixels[chosen])), _PIXELS)
+            series[label] = (across * 100 / _PIXELS).tolist(), (100 - down * 100 / _PIXELS).tolist()
+    return Figure("map", "The matrix, reordered by block", "columns, %", "rows, %", series)

@@ -1,0 +1,114 @@
+import gzip
+import math
+
+import pytest
+
+from minorant.formats.cplex_lp import read_lp
+from minorant.formats.dec import read_dec
+from minorant_oracles.errors import InputError
+from minorant_oracles.files import UploadedFiles
+from minorant_oracles.lp.highs.run import load
+from tests.reference.block_angular import block_angular
+
+INF = math.inf
+TEXT = r"""\ a comment
+MAXIMIZE
+ gain: 3x[1,a] - 2.5e1 y + -1 end_ \ another
+   + 7 + x[1,a]
+s.t.
+ c1: x[1,a] + y
+     =< 4  c;2: -y + 1 > - 2
+ -3 <= y - z <= 5e0
+ bounds: 0 z = 0
+Bounds
+ -inf <= y <= 1e30
+ z free
+ 2 >= end_
+ b = 0
+Generals
+ y
+Binaries
+ b w
+SOS
+End
+"""
+
+
+def read(text):
+    return read_lp(
+        UploadedFiles({"m.lp": text.encode() if isinstance(text, str) else text}), "m.lp"
+    )
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [TEXT, TEXT.replace("\n", "\r\n"), TEXT.encode("utf-16"), gzip.compress(TEXT.encode())],
+    ids=["plain", "crlf", "utf-16", "gzip"],
+)
+def test_the_dialects(saved):
+    program = read(saved)
+    assert program.column_names == ["x[1,a]", "y", "end_", "z", "b", "w"]
+    assert program.row_names == ["c1", "c;2", "R3", "bounds"]
+    assert (program.cost.tolist(), program.offset) == ([-4, 25, 1, 0, 0, 0], -7)
+    assert program.matrix.toarray()[:3, :4].tolist() == [[1, 1, 0, 0], [0, -1, 0, 0], [0, 1, 0, -1]]
+    assert (program.row_lower.tolist(), program.row_upper.tolist()) == (
+        [-INF, -3, -3, 0],
+        [4, INF, 5, 0],
+    )
+    assert program.lower.tolist() == [0, -INF, 0, -INF, 0, 0]
+    assert program.upper.tolist() == [INF, INF, 2, INF, 0, 1]
+    assert program.integer.tolist() == [False, True, False, False, True, True]
+
+
+def test_agrees_with_what_highs_writes(tmp_path):
+    program = block_angular(0, integer="linking", spread=0)[0]
+    load(program, {}).writeModel(str(tmp_path / "m.lp"))
+    optima = [load(each, {}) for each in (program, read((tmp_path / "m.lp").read_text()))]
+    for highs in optima:
+        highs.run()
+    assert optima[0].getObjectiveValue() == pytest.approx(optima[1].getObjectiveValue())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("+ 7", "+ [ y^2 ] / 2", "line 4: quadratic terms"),
+        ("x[1,a] + y", "x[1,a] * y", "line 6: quadratic terms"),
+        ("x[1,a] + y", "x[1,a] y", "line 6: expected . or -"),
+        ("0 z = 0", "b = 1 -> z <= 0", "line 9: indicator"),
+        ("0 z = 0", "z = 2 y", "line 9: expected terms"),
+        ("bounds:", "c1:", "line 9: row c1 is listed twice"),
+        ("<= 5e0", ">= 5", "line 8: >= 5 is no possible"),
+        ("z free", "z", "line 12: expected a bound"),
+        ("2.5e1", "2e15", "line 3: 2e15 is past"),
+        ("SOS", "SOS\n s: S1:: y:1", r"\(SOS\) is not supported"),
+        ("End", "", "without End"),
+    ],
+)
+def test_faults_are_named(old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(TEXT.replace(old, new))
+
+
+def dec(text):
+    return read_dec(UploadedFiles({"m.dec": text.encode()}), "m.dec", ["a", "b", "c"])
+
+
+def test_a_dec_file_warns_of_rows_that_it_leaves_out(caplog):
+    assert dec("\\\\ x\nnblocks\n2\nBLOCK 0\nc\nblock 5\na\nLINKINGVARS\nx").tolist() == [5, -1, 0]
+    assert "1 rows are not listed" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("BLOCK 1\na\nd", "line 3: the model has no row d"),
+        ("BLOCK 1\na\nBLOCK 2\na", "line 4: row a is listed under two"),
+        ("PRESOLVED\n1", "presolved"),
+        ("BLOCK\na", "whole number"),
+        ("", "no row is listed"),
+    ],
+)
+def test_faults_of_a_dec_file(text, message):
+    with pytest.raises(InputError, match=message):
+        dec(text)
