@@ -1,6 +1,7 @@
 """Checks a result against an MPS or LP file as HiGHS reads it. It shares no code with minorant."""
 
 import math
+from itertools import pairwise
 
 import highspy
 
@@ -25,10 +26,7 @@ def check(path, result, tolerance=1e-6):
     lp, solution = read(path).getLp(), result["solution"]
     sense = -1 if lp.sense_ == highspy.ObjSense.kMaximize else 1
     starts, rows, entries = lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_
-    columns = [
-        list(zip(rows[a:b], entries[a:b], strict=True))
-        for a, b in zip(starts, starts[1:], strict=False)
-    ]
+    columns = [list(zip(rows[a:b], entries[a:b], strict=True)) for a, b in pairwise(starts)]
     x, costs = [solution["values"][name] for name in lp.col_names_], list(lp.col_cost_)
     bounds = list(zip(lp.col_lower_, lp.col_upper_, strict=True))
     sides = list(zip(lp.row_names_, lp.row_lower_, lp.row_upper_, strict=True))

@@ -171,6 +171,7 @@ def test_agrees_with_what_highs_writes(tmp_path):
 
 def test_lines_read_in_bulk_give_what_was_written_and_faults_keep_their_line():
     program = block_angular(0, 60, integer="linking")[0]
+    program.matrix.sort_indices()
     lines = mps_text(program).split("\n")
     assert numbers(read("\n".join(lines))) == numbers(program)
     at = lines.index("RHS") - 900

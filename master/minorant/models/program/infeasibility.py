@@ -31,6 +31,7 @@ def explain_infeasible(
 
 
 def explain_unbounded(program: LinearProgram, ray: Vector | None) -> str:
+    assert ray is not None
     columns = np.flatnonzero(program.cost * ray < 0)
     return f"nothing limits the gain from {_listing(columns, program.column_names)}"
 

@@ -44,8 +44,10 @@ def solve_priced(program: LinearProgram, structure: Structure, session: Session)
         return solve_direct(program, session)
     structure = _without_linking_columns(program, structure)
     problem, members = _dual(program, structure, relaxed.duals)
-    share = {"time_limit": _DUAL_SHARE * session.stop.seconds_left}
-    dual = session.solve(problem, guide=_DualBounds(relaxed.bound), stage="prices", **share)
+    share = _DUAL_SHARE * session.stop.seconds_left
+    dual = session.solve(
+        problem, guide=_DualBounds(relaxed.bound), stage="prices", time_limit=share
+    )
     proved = dual.lower_bound if dual.status is not Status.FAILED else None
     lower, mixture = max(relaxed.bound, -math.inf if proved is None else proved), relaxed.values
     if dual.primal and all(part is not None for part in dual.primal):

@@ -31,8 +31,8 @@ def in_users_sense(result: Result) -> Result:
 
 def describe(program: LinearProgram, structure: Structure) -> str:
     linking = structure.column_block == LINKING
-    columns = np.count_nonzero(linking & (program.lower != program.upper))
-    rows = np.count_nonzero(abs(program.matrix[structure.row_block == LINKING]) @ ~linking)
+    columns = int(np.count_nonzero(linking & (program.lower != program.upper)))
+    rows = int(np.count_nonzero(abs(program.matrix[structure.row_block == LINKING]) @ ~linking))
     largest = np.bincount(structure.column_block[~linking]).max()
     return (
         f"{_counted(structure.count, 'block')} of up to {_counted(largest, 'column')}, "
@@ -81,7 +81,7 @@ def user_result(
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _table(
