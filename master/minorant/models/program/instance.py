@@ -1,21 +1,20 @@
 """Chooses how a program is solved: in one piece, by Benders decomposition, or by prices."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from minorant.models.program.detection import find_structure, worthwhile_structure
-from minorant.models.program.direct import solve_direct
+from minorant.models.program.direct import DIRECT, solve_direct
 from minorant.models.program.report import describe, user_result
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
-from minorant.result import Result, Status
+from minorant.result import Result
 from minorant.session import Session
 from minorant_oracles.lp.program import LinearProgram
 
 Blocks: TypeAlias = Structure | int | None
 
 _log = logging.getLogger("minorant.program")
-_GAVE_UP = (Status.STALLED, Status.CONVERGED, Status.FAILED)
 
 
 @dataclass(frozen=True)
@@ -31,20 +30,12 @@ class UserProgram:
         if structure is not None and structure.count:
             _log.info("%s", describe(program, structure))
             solution = _solve_split(program, structure, session)
-            if asked or solution.result.status not in _GAVE_UP:
-                return user_result(program, structure, solution, self.details)
-            _log.info("the split did not close the gap, so HiGHS gets the program in one piece")
-            if (direct := solve_direct(program, session)).values is None and session.stop.due:
-                stopped = replace(solution.result, status=direct.result.status)
-                return user_result(
-                    program, structure, replace(solution, result=stopped), self.details
-                )
-            return user_result(program, None, direct, self.details)
-        if asked:
-            _log.warning(
-                "every column would link the blocks, so the program is solved in one piece"
-            )
-        return user_result(program, None, solve_direct(program, session), self.details)
+        else:
+            if asked:
+                _log.warning("every column would link the blocks, so nothing is split")
+            solution = solve_direct(program, session)
+        structure = None if solution.result.method == DIRECT else structure
+        return user_result(program, structure, solution, self.details)
 
     def _structure(self, asked: bool) -> Structure | None:
         if isinstance(self.blocks, Structure):
