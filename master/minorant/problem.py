@@ -11,7 +11,7 @@ from scipy import sparse
 
 from minorant.smooth import Smooth, checked_smooth
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.contract import Oracle
+from minorant_oracles.contract import Oracle, Registered
 from minorant_oracles.errors import InputError
 from minorant_oracles.family import OracleFamily
 from minorant_oracles.positions import integer_positions, positions
@@ -55,10 +55,10 @@ class Problem:
     def __init__(
         self,
         dimension: int,
-        oracles: Sequence[Oracle | OracleFamily | Term],
+        oracles: Sequence[Oracle | OracleFamily | Term | str],
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
-        constraints: Sequence[Oracle | OracleFamily | Term] = (),
+        constraints: Sequence[Oracle | OracleFamily | Term | str] = (),
         *,
         cost: ArrayLike = 0.0,
         offset: float = 0.0,
@@ -110,11 +110,13 @@ def _vector(given: Any, size: int, name: str, infinity: float | None = None) -> 
 
 
 def _terms(given: Any, dimension: int, role: str) -> list[Term]:
-    if callable(given) or isinstance(given, Term):
+    if callable(given) or isinstance(given, Term | str):
         raise InputError(f"{role} must be a list; put the one oracle in brackets")
     terms = []
     for position, entry in enumerate(given or ()):
         term = entry if isinstance(entry, Term) else Term(entry)
+        if isinstance(term.oracle, str):
+            term = replace(term, oracle=Registered(term.oracle), name=term.name or term.oracle)
         own_name = getattr(term.oracle, "__name__", type(term.oracle).__name__)
         name = term.name or f"{role}[{position}] ({own_name})"
         if not (callable(term.oracle) or isinstance(term.oracle, OracleFamily)):

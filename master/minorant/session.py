@@ -10,6 +10,7 @@ from typing import Any, Protocol, Self
 from minorant.checkpoints.folder import CheckpointFolder
 from minorant.coordinator.guide import Guide
 from minorant.coordinator.loop import Coordinator
+from minorant.coordinator.warm_start import WarmStart
 from minorant.executors import EXECUTORS, start_executor
 from minorant.executors.base import Executor
 from minorant.host.blas import ONE_BLAS_THREAD
@@ -61,6 +62,8 @@ class Session:
     ) -> None:
         self.options = options
         self.maximize = False  # set by a model that minimises the negative of the user's objective
+        # Asked for each solve, by its number, that has no checkpoint of its own.
+        self.warm_start: Callable[[int, Problem], WarmStart | None] | None = None
         self._progress = progress
         self._executor = executor
         self._placement: tuple[object, ...] | None = None  # of an executor started here
@@ -130,6 +133,8 @@ class Session:
         coordinator = Coordinator(problem, options, guide, executor, iterations)
         if state:
             coordinator.restore(state)
+        elif self.warm_start and (start := self.warm_start(number, problem)):
+            coordinator.warm_start(start)
 
         def after_iteration() -> None:
             lower, upper = guide.user_bounds(*coordinator.bounds())

@@ -61,4 +61,14 @@ class Unbounded(Answer):
     """From a block that has checked a feasible point and a ray: the value at the query is -inf."""
 
 
+@dataclass(frozen=True)
+class Registered:
+    """What a name in place of an oracle stands for: a function that a team serves to a master."""
+
+    name: str
+
+    def __call__(self, query: Query) -> Answer:
+        raise LookupError(f"{self.name} is reached through a master; use `Client.submit`")
+
+
 Oracle: TypeAlias = Callable[[Query], Answer | tuple[float, ArrayLike]]

@@ -51,7 +51,7 @@ def fingerprint(problem: Problem) -> tuple[str, bool]:
     complete = True
     for role, terms in (("oracles", problem.oracles), ("constraints", problem.constraints)):
         for position, term in enumerate(terms):
-            data = _data(term)
+            data = term_data(term)
             complete &= data is not None
             variables = () if term.variables is None else term.variables
             parts[f"{role}.{position}"] = digest(
@@ -60,7 +60,7 @@ def fingerprint(problem: Problem) -> tuple[str, bool]:
     return digest(parts), complete
 
 
-def _data(term: Term) -> NamedArrays | None:
+def term_data(term: Term) -> NamedArrays | None:
     if not isinstance(term.oracle, OracleFamily):
         return None
     try:

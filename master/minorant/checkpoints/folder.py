@@ -72,6 +72,12 @@ class CheckpointFolder:
             _log.warning("no whole checkpoint is left in %s; starting anew", self._path)
         return None
 
+    def newest(self, number: int) -> NamedArrays | None:
+        """The state last saved, whichever problem it is of."""
+        files = self._files(number)
+        stored = (_read(files[count]) for count in sorted(files, reverse=True))
+        return next((found[1] for found in stored if found), None)
+
     def due(self) -> bool:
         return time.monotonic() >= self._next_save
 

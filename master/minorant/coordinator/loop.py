@@ -17,6 +17,7 @@ from minorant.coordinator.outcome import outcome, stated_bounds
 from minorant.coordinator.recovery import Recovery
 from minorant.coordinator.schedule import Asynchronous, Synchronous
 from minorant.coordinator.stall import StallWatch
+from minorant.coordinator.warm_start import NEARNESS, WarmStart, load_cuts
 from minorant.executors.base import Executor
 from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems.chain import MasterSolver
@@ -172,6 +173,21 @@ class Coordinator:
             self._guide.evaluated(search.best, search.upper)
         if str(state["method"]) == self._method_name:
             self._driver.restore(_section(state, "state."))
+
+    def warm_start(self, start: WarmStart) -> None:
+        """Begin at a similar problem's best point. No bound or value is taken over."""
+        state = start.state
+        if start.same_terms.any() and not str(state["doubt"]):
+            self._assemble(state["labels"])
+            owners = start.same_owners(self._problem, self._layout)
+            load_cuts(self._search.bundle, _section(state, "cuts."), owners)
+            self._recovery.sizes = state["primal_sizes"].copy()
+        search = self._search
+        if "scale" in state and not search.formulation.scale_is_given:
+            search.rescale(state["scale"].copy())
+        point = state["best"] if len(state["best"]) else state["state.centre"]
+        self._driver.method.centre.x = search.formulation.snap(point.copy())
+        self._driver.method.scaling.nearness = NEARNESS
 
     def _verify_restored(self, schedule: Synchronous) -> None:
         """Nothing else shows that a user's oracle has changed since the cuts were saved."""

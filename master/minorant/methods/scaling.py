@@ -33,6 +33,7 @@ class Scaling(Stored):
     def __init__(self, search: Search, centre: Centre, expected: float | None) -> None:
         self._search, self._centre, self._expected = search, centre, expected
         self.step_length = self.first_length = 1.0  # in the preconditioned norm
+        self.nearness = 1.0  # the share of the usual first step that a start near the end takes
         self.decrease = 1.0  # that the model predicts
         self.move = np.zeros(len(centre.x))  # from the centre to the latest trial
         self.anchor, self.anchor_value = centre.x, math.inf  # the centre at an earlier check
@@ -85,7 +86,7 @@ class Scaling(Stored):
         unaided = max(min(box, _WIDEST_BOX) if box < math.inf else 1 / _FIRST_SHARE, shortest)
         length = min((each for each in lengths if each > shortest), default=unaided)
         self.first_length = _FIRST_SHARE * min(length, box)
-        self.step_length = self._expected or self.first_length
+        self.step_length = self.nearness * (self._expected or self.first_length)
         self.move = -slope * formulation.scale * self.step_length * per_unit
         self.decrease = max(steepness * self.step_length, centre.resolution)
 

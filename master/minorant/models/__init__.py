@@ -54,6 +54,7 @@ MODELS: dict[str, Model] = {
     "oracles": Model(
         "minorant.models.registered", r"^[ \t]*(oracles[ \t]*=|\[\[[ \t]*oracles[ \t]*\]\])"
     ),
+    "problem": Model("minorant.models.stated", r"(?!)"),  # binary: `Client.submit` names the kind
     "expansion": Model("minorant.models.expansion", r"^\s*study\s*=\s*[\"']expansion"),
     "hydrothermal": Model(
         "minorant.models.hydrothermal", r"^\s*study\s*=\s*[\"']hydrothermal", ("prices_only",)

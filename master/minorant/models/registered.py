@@ -72,7 +72,7 @@ class RegisteredJob:
     needs_pool: bool = False
 
     def solve(self, session: Session) -> Result:
-        if not isinstance(session.executor(), RoutingExecutor):
+        if self.oracles and not isinstance(session.executor(), RoutingExecutor):
             cause = "registered oracles are reached through a master; use `minorant submit`"
             raise InputError(cause, self.file)
         return session.solve(self.problem)

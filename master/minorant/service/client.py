@@ -10,6 +10,7 @@ from typing import Any, Self, TypeVar
 
 import grpc
 
+from minorant.problem import Problem
 from minorant.result import Result
 from minorant.service.addresses import find_token, reach
 from minorant.service.results import decode_result
@@ -75,7 +76,12 @@ class Client:
         """
         if not (isinstance(priority, Integral) and abs(int(priority)) <= MAX_PRIORITY):
             raise InputError(f"priority must be an integer within {MAX_PRIORITY} of 0")
-        submission = gather(file, options)
+        content = None
+        if isinstance(file, Problem):
+            from minorant.models.stated import pack_problem
+
+            file, content, options["model"] = "Problem", pack_problem(file), "problem"
+        submission = gather(file, options, content)
         header = wire.Upload.Header(
             id=secrets.token_hex(8),
             file=submission.file,

@@ -51,13 +51,18 @@ class _FilesToUpload(LocalFiles):
         return super().content(name)
 
 
-def gather(file: str | os.PathLike[str], options: dict[str, Any]) -> Submission:
-    """On the client: check a file, and collect it with those that it refers to."""
+def gather(
+    file: str | os.PathLike[str], options: dict[str, Any], content: bytes | None
+) -> Submission:
+    """On the client: check a file, or content in its place, and collect those that it refers to."""
     options = {
         name: os.fspath(value) if isinstance(value, os.PathLike) else plain(value)
         for name, value in options.items()
     }
     files, name = _FilesToUpload(), os.fspath(file)
+    if content is not None:
+        check_upload_size(len(content))
+        files.opened[name] = content
     try:
         read_instance(files, name, split_options(options)[1])
     except MemoryError:

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.checks import TOLERANCE, Residuals, value_above
@@ -73,6 +73,15 @@ class FixedBlock:
         integer[columns] = False
         self._relaxation = Highs(program.relaxed())
         self._mip = Highs(replace(program, integer=integer), mip_rel_gap=0.0, **options)
+
+    def to_arrays(self, prefix: str) -> NamedArrays:
+        own = {"columns": self._columns, "own": self._own, "seconds": self._seconds}
+        return self._program.to_arrays(prefix) | {prefix + k: np.array(v) for k, v in own.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: NamedArrays, prefix: str) -> Self:
+        columns, own, seconds = (arrays[prefix + name] for name in ("columns", "own", "seconds"))
+        return cls(LinearProgram.from_arrays(arrays, prefix), columns, int(own), float(seconds))
 
     def __call__(self, query: Query) -> Answer:
         x = np.asarray(query.x, dtype=float)

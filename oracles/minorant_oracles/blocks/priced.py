@@ -1,16 +1,16 @@
 """A block whose linking quantities carry prices: a term of a Lagrangian dual."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.arrays import Matrix, NamedArrays, Vector
 from minorant_oracles.contract import Answer, Query
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.checks import TOLERANCE, value_above
 from minorant_oracles.lp.highs import Highs, Outcome
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, pack_matrix, unpack_matrix
 from minorant_oracles.lp.weak_duality import RESIDUAL, sum_error
 from minorant_oracles.stop import current_stop
 
@@ -33,6 +33,15 @@ class PricedBlock:
         self._highs = Highs(program, mip_rel_gap=0.0, **options)
         self._sizes = abs(linking).T
         self._stored = np.empty((0, len(program.cost)))
+
+    def to_arrays(self, prefix: str) -> NamedArrays:
+        arrays = self._program.to_arrays(prefix) | pack_matrix(self._linking, f"{prefix}linking")
+        return arrays | {f"{prefix}seconds": np.array(self._seconds)}
+
+    @classmethod
+    def from_arrays(cls, arrays: NamedArrays, prefix: str) -> Self:
+        program, seconds = LinearProgram.from_arrays(arrays, prefix), arrays[f"{prefix}seconds"]
+        return cls(program, unpack_matrix(arrays, f"{prefix}linking"), float(seconds))
 
     def __call__(self, query: Query) -> Answer:
         if len(query.x) != self.dimension:

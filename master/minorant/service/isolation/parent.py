@@ -13,6 +13,7 @@ from minorant.executors.base import Lost
 from minorant.models.registered import RegisteredOracle, RoutingExecutor
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import PackedFamily
+from minorant_oracles.worker.block_family import BlockFamily
 from minorant_oracles.worker.pool_wire import travels_as_arrays
 from minorant_oracles.worker.shard import Reply, Request, Shard
 
@@ -100,7 +101,7 @@ class RelayedExecutor(RoutingExecutor):
 
 def _for_master(shard: Shard) -> Shard | None:
     """The shard as the master passes it on, without building its oracles; None if it cannot."""
-    family = shard.family
+    family = BlockFamily.instead_of(shard.family)
     if isinstance(family, RegisteredOracle):
         return shard
     if not travels_as_arrays(family):

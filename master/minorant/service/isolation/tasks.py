@@ -147,6 +147,7 @@ class _Run:
         session = Session(
             order.options, progress=note, executor=executor, checkpoints=checkpoints, stop=stop
         )
+        session.warm_start = checkpoints.warm_start
         result = run_instance(session, lambda: early or submission.read())
         seconds = replace(result.seconds, total=order.view.seconds + result.seconds.total)
         return replace(result, seconds=seconds, history=checkpoints.history)
