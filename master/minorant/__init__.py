@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from minorant.service.views import ServiceError
     from minorant.session import solve
     from minorant.smooth import Smooth
-    from minorant_oracles.contract import Answer, Cut, Query
+    from minorant_oracles.contract import Answer, Cut, Query, Registered
     from minorant_oracles.errors import InputError
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Query",
+    "Registered",
     "Result",
     "ServiceError",
     "Smooth",
@@ -42,6 +43,7 @@ _HOMES = {
     "Problem": "minorant.problem",
     "Progress": "minorant.result",
     "Query": "minorant_oracles.contract",
+    "Registered": "minorant_oracles.contract",
     "Result": "minorant.result",
     "ServiceError": "minorant.service.views",
     "Smooth": "minorant.smooth",

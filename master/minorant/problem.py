@@ -116,7 +116,9 @@ def _terms(given: Any, dimension: int, role: str) -> list[Term]:
     for position, entry in enumerate(given or ()):
         term = entry if isinstance(entry, Term) else Term(entry)
         if isinstance(term.oracle, str):
-            term = replace(term, oracle=Registered(term.oracle), name=term.name or term.oracle)
+            term = replace(term, oracle=Registered(term.oracle))
+        if isinstance(term.oracle, Registered):
+            term = replace(term, name=term.name or term.oracle.name)
         own_name = getattr(term.oracle, "__name__", type(term.oracle).__name__)
         name = term.name or f"{role}[{position}] ({own_name})"
         if not (callable(term.oracle) or isinstance(term.oracle, OracleFamily)):

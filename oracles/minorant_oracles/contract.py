@@ -66,6 +66,7 @@ class Registered:
     """What a name in place of an oracle stands for: a function that a team serves to a master."""
 
     name: str
+    parameters: Mapping[str, Any] | None = None  # which it reads as `query.parameters`
 
     def __call__(self, query: Query) -> Answer:
         raise LookupError(f"{self.name} is reached through a master; use `Client.submit`")

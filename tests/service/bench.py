@@ -5,6 +5,8 @@ import threading
 from concurrent.futures import Future
 from importlib.metadata import version
 
+import psutil
+
 from minorant.service.client import Client
 from minorant.service.core import Settings
 from minorant.service.server import Master, Ports
@@ -13,6 +15,7 @@ from minorant_oracles.worker.pool import PoolDuty
 from minorant_oracles.worker.registered import OracleDuty
 from minorant_oracles.worker.stream import Stream
 from minorant_proto.v1.oracle_pb2 import Registration
+from tests.service.cases import bowl
 
 
 class Tampered:
@@ -26,6 +29,29 @@ class Tampered:
 
     def respond(self, message):
         return [sent for frame in self._duty.respond(message) for sent in self._tamper(frame)]
+
+
+def held_after(calls):
+    """`bowl`, which after so many calls waits for the event; and that event."""
+    release, seen = threading.Event(), []
+
+    def oracle(query):
+        seen.append(query)
+        if len(seen) > calls:
+            release.wait(120)
+        return bowl(query)
+
+    return oracle, release
+
+
+def job_processes(master=None):
+    """The children of a master's nursery; by default the master is this process."""
+    found = set()
+    for child in psutil.Process(master).children():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if any(word.endswith(".nursery") for word in child.cmdline()):
+                found.update(child.children())
+    return found
 
 
 class Bench(contextlib.ExitStack):

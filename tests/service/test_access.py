@@ -1,4 +1,8 @@
+import shutil
+import ssl
 import subprocess
+from contextlib import closing, suppress
+from http.client import HTTPSConnection
 
 import grpc
 import pytest
@@ -11,10 +15,12 @@ from minorant.service.client import Client
 from minorant.service.core import Settings
 from minorant.service.server import Master, Ports
 from minorant.service.views import ServiceError
+from minorant.service.web.routes import create_app
 from minorant_oracles.errors import InputError
 from minorant_oracles.worker.dialer import Dialer, Refused
 from minorant_oracles.worker.pool import PoolDuty
 from tests.isolation import require_programs
+from tests.processes import wait_until
 from tests.service.cases import bowl, write_job
 
 CALLERS = ("nobody", "stranger", "revoked", "pool", "team", "client")
@@ -152,6 +158,67 @@ def test_tls_admits_only_the_right_certificates(pem, tmp_path, mutual, monkeypat
                 Client(master.address, token, **settings).jobs()
             with pytest.raises(Refused, match="TLS"):
                 Dialer(reach(master.address, token, **settings), PoolDuty()).run()
+
+
+def test_a_renewed_certificate_is_taken_up_and_open_connections_stay(pem, tmp_path, caplog):
+    live = {kind: str(shutil.copy(file, tmp_path)) for kind, file in pem("master").items()}
+    with Master(
+        tmp_path / "state", Ports("127.0.0.1:0", "127.0.0.1:0", **live), Settings()
+    ) as master:
+        token = master.service.tokens.create("planning", "client")
+
+        def page(name):
+            trust = ssl.create_default_context(cafile=pem(name)["tls_cert"])
+            connection = HTTPSConnection(master.http, context=trust)
+            with closing(connection), suppress(ssl.SSLError):
+                connection.request("GET", "/")
+                return connection.getresponse().status
+            return None
+
+        before = Client(master.address, token, tls_ca=pem("master")["tls_cert"])
+        assert before.jobs() == []
+        shutil.copy(pem("friend")["tls_cert"], live["tls_cert"])
+        wait_until(lambda: "stays in use" in caplog.text, "a complaint about the key")
+        assert (page("master"), page("friend")) == (200, None)
+        shutil.copy(pem("friend")["tls_key"], live["tls_key"])
+        wait_until(lambda: page("friend") == 200)
+        assert Client(master.address, token, tls_ca=pem("friend")["tls_cert"]).jobs() == []
+        assert before.jobs() == []
+
+
+def test_a_rotated_token_works_until_its_grace_ends(bench):
+    tokens, old = bench.service.tokens, bench.token("bob", "client")
+    new = tokens.rotate("bob", grace=3600)
+    assert bench.service.admits(old) and bench.service.admits(new)
+    newest = tokens.rotate("bob", grace=0)
+    assert not bench.service.admits(new) and bench.service.admits(newest)
+    tokens.revoke("bob")
+    assert not (bench.service.admits(old) or bench.service.admits(newest))
+    with pytest.raises(InputError, match="no live token"):
+        tokens.rotate("bob", grace=0)
+
+
+def test_a_token_can_be_limited_to_its_own_jobs(bench, tmp_path):
+    tokens, file = bench.service.tokens, write_job(tmp_path, "a/absent")
+    tokens.create("guest", "client", own_jobs=True)
+    secret = tokens.rotate("guest", grace=0)
+    guest, finished = Client(bench.master.address, secret), bench.client.submit(file)
+    bench.client.cancel(finished)
+    other, own = bench.client.submit(file), guest.submit(file)
+    assert [view.id for view in guest.jobs()] == [own]
+    assert len(bench.client.jobs()) == 3
+    for call in (guest.job, guest.cancel, guest.resume, guest.delete, guest.result):
+        for job in (other, finished):
+            with pytest.raises(InputError, match="there is no job"):
+                call(job)
+    with pytest.raises(InputError, match="there is no job"):
+        guest.submit(file, start_from=finished)
+    page, headers = create_app(bench.service).test_client(), {"Authorization": f"Bearer {secret}"}
+    shown = page.get(f"/view?job={other}", headers=headers).text
+    assert own in shown and other not in shown
+    assert page.post(f"/jobs/{other}/cancel", headers=headers).status_code == 404
+    assert page.get(f"/jobs/{finished}/result.json", headers=headers).status_code == 404
+    assert guest.cancel(own).status == "interrupted"
 
 
 def test_a_key_that_is_not_the_certificates_is_named(pem, tmp_path):

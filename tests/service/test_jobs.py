@@ -1,7 +1,6 @@
 import gc
 import json
 import sqlite3
-import threading
 
 import grpc
 import pytest
@@ -18,21 +17,8 @@ from minorant_oracles.errors import InputError
 from minorant_proto.v1 import jobs_pb2 as wire
 from minorant_proto.v1.jobs_pb2_grpc import JobsStub
 from tests.processes import wait_until
-from tests.service.bench import Bench
+from tests.service.bench import Bench, held_after
 from tests.service.cases import BAKERY_OPTIMUM, FLOOR, assert_optimum, bowl, write_bakery, write_job
-
-
-def held_after(calls):
-    """`bowl`, which after so many calls waits for the event; and that event."""
-    release, seen = threading.Event(), []
-
-    def oracle(query):
-        seen.append(query)
-        if len(seen) > calls:
-            release.wait(120)
-        return bowl(query)
-
-    return oracle, release
 
 
 def upload(bench, file, contents, options="", job="0123456789ab", size=None):
@@ -237,6 +223,8 @@ def test_workers_timeline_and_metrics_tell_what_happened(bench, tmp_path):
     }
     assert samples["minorant_requests_total", "answered"] == calls
     assert samples["minorant_jobs_finished_total", "optimal"] == 1
+    assert samples["minorant_jobs_finished_total", "failed"] == 0
+    assert samples["minorant_requests_total", "lost"] == 0
     assert samples["minorant_workers", "a/bowl"] == 1
 
 

@@ -1,6 +1,9 @@
 import shutil
 
+import pytest
+
 from minorant.service.tokens import Tokens
+from minorant_oracles.errors import InputError
 from tests.isolation import ROOT
 from tests.service import cases
 from tests.service.bench import Bench
@@ -11,12 +14,17 @@ FINISHED, STOPPED, QUEUED = "4f46e1a976a5f32c", "af6329b09d2abe6b", "b0fa2021f5f
 
 def test_a_state_folder_of_format_1_opens_whole(tmp_path):
     state = shutil.copytree(STORED / "job-store-1", tmp_path / "state")
-    roles = {token.name: token.role for token in Tokens(state).listing()}
+    tokens = Tokens(state).listing()
+    assert not any(token.own_jobs for token in tokens)
+    roles = {token.name: token.role for token in tokens}
     assert roles == {"planning": "client", "pool": "pool", "a": "team"}
     with Bench(state) as bench:
         finished = bench.client.result(FINISHED)
         cases.assert_optimum(finished, cases.BAKERY_OPTIMUM)
         assert len(finished.tables["scenarios"].rows) == 100
+
+        with pytest.raises(InputError, match="no checkpoint to start from"):
+            bench.client.submit(cases.write_bakery(tmp_path), start_from=FINISHED)
 
         bench.pool_worker()
         bench.oracle("a/bowl", cases.bowl, version="1")

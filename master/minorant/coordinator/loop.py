@@ -17,7 +17,7 @@ from minorant.coordinator.outcome import outcome, stated_bounds
 from minorant.coordinator.recovery import Recovery
 from minorant.coordinator.schedule import Asynchronous, Synchronous
 from minorant.coordinator.stall import StallWatch
-from minorant.coordinator.warm_start import NEARNESS, WarmStart, load_cuts
+from minorant.coordinator.warm_start import NEARNESS, WarmStart, load_cuts, verify
 from minorant.executors.base import Executor
 from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems.chain import MasterSolver
@@ -28,7 +28,7 @@ from minorant.methods.trial import Ending, Trial
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Result, Seconds, Status
-from minorant_oracles.arrays import Indices, NamedArrays
+from minorant_oracles.arrays import Indices, Mask, NamedArrays
 from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.stop import Stopped, current_stop
 
@@ -49,6 +49,7 @@ class Coordinator:
         )
         self._master_seconds = self._oracle_seconds = 0.0
         self.iterations = 0
+        self._to_verify: tuple[WarmStart, Mask] | None = None
         self._assemble(group_labels(problem, options))
 
     @property
@@ -75,7 +76,9 @@ class Coordinator:
         dispatcher = Dispatcher(self._layout, self._executor, self._guide)
         kind = Asynchronous if self._options.asynchronous else Synchronous
         schedule = kind(search, dispatcher, self._intake)
-        if len(search.bundle):
+        if self._to_verify:
+            verify(*self._to_verify, search, Synchronous(search, dispatcher, self._intake))
+        elif len(search.bundle):
             self._verify_restored(Synchronous(search, dispatcher, self._intake))
 
         self._reconsider()
@@ -182,6 +185,8 @@ class Coordinator:
             owners = start.same_owners(self._problem, self._layout)
             load_cuts(self._search.bundle, _section(state, "cuts."), owners)
             self._recovery.sizes = state["primal_sizes"].copy()
+            if any(not part.shard.family.kind for part in self._layout.parts):
+                self._to_verify = start, owners
         search = self._search
         if "scale" in state and not search.formulation.scale_is_given:
             search.rescale(state["scale"].copy())

@@ -1,12 +1,13 @@
 """A `Problem` of blocks and registered names, as a file of plain arrays that a job can hold."""
 
 import io
+import json
 import re
 from typing import Any
 
 import numpy as np
 
-from minorant.models.registered import RegisteredJob, RegisteredOracle
+from minorant.models.registered import RegisteredJob, RegisteredOracle, parameter_text
 from minorant.models.settings import ModelSettings
 from minorant.problem import LinearRows, Problem, Term
 from minorant_oracles.arrays import NamedArrays
@@ -45,7 +46,11 @@ def _pack_term(term: Term, prefix: str) -> dict[str, Any]:
     arrays: dict[str, Any] = {f"{prefix}weight": term.weight, f"{prefix}variables": term.variables}
     oracle: Any = term.oracle
     if isinstance(oracle, Registered):
-        return arrays | {f"{prefix}name": oracle.name}
+        try:
+            parameters = parameter_text(dict(oracle.parameters or {}))
+        except (ValueError, TypeError, AttributeError) as error:
+            raise InputError(f"the parameters of {term.name} are not plain data: {error}") from None
+        return arrays | {f"{prefix}name": oracle.name, f"{prefix}parameters": parameters}
     if type(oracle) not in BLOCKS:
         cause = "is code, which a job cannot hold; use a Block, or a registered oracle's name"
         raise InputError(f"{term.name} {cause}")
@@ -89,7 +94,8 @@ def _unpack_term(arrays: NamedArrays, prefix: str, label: str) -> Term:
     if f"{prefix}name" in arrays:
         if not re.fullmatch(ORACLE_NAME, name := str(arrays[f"{prefix}name"])):
             raise InputError(f'expected a name such as "team/oracle", found {name[:40]!r}')
-        oracle = RegisteredOracle(name, dimension)
+        parameters = json.loads(str(arrays[f"{prefix}parameters"]) or "{}")
+        oracle = RegisteredOracle(name, dimension, parameter_text(dict(parameters)))
     elif (oracle := block_from_arrays(arrays, prefix)).dimension != dimension:
         raise InputError(f"{label} links {oracle.dimension} variables, but is given {dimension}")
     return Term(oracle, weight=arrays[f"{prefix}weight"], variables=variables, name=label)

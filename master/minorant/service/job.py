@@ -187,7 +187,7 @@ class Job:
             changes["ray"], environment = shared.ray.access()
         elif POOL in stored.needs and (pool := shared.registry.available(POOL)):
             # So that there is a group for each.
-            changes["workers"] = sum(getattr(worker, "processes", 1) for worker in pool)
+            changes["workers"] = sum(worker.processes for worker in pool)
         replicas = (one for name in stored.needs for one in shared.registry.available(name))
         return Order(
             view=self._view,

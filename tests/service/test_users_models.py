@@ -1,0 +1,80 @@
+"""Problems of blocks and names, and other libraries' models, as jobs."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import minorant
+from minorant import InputError, LinearRows, Problem, Registered, Term
+from minorant.models import read_instance
+from minorant.models.settings import ModelSettings
+from minorant.models.stated import pack_problem
+from minorant_oracles.blocks import Block
+from minorant_oracles.files import UploadedFiles
+from tests.service.cases import assert_optimum
+
+
+def shortfall(demand, price):
+    """The cost of buying what a capacity lacks."""
+    return Block([0, price], [[1, 1]], demand).fixed([0])
+
+
+def test_blocks_run_on_the_pool_beside_a_registered_oracle(bench):
+    bench.pool_worker()
+
+    def rent(query):
+        rate = query.parameters.get("rate", 1)
+        return rate * query.x[0], [rate]
+
+    bench.oracle("a/rent", rent, reads_parameters=True)
+    terms = [
+        Term(shortfall(4, 5), variables=[0], weight=0.5),
+        Term(shortfall(7, 3), variables=[1]),
+        Term(Registered("a/rent", {"rate": 0.25}), variables=[0]),
+        Term("a/rent", variables=[1]),
+    ]
+    problem = Problem(2, terms, 0, 10, cost=0.5, offset=2, rows=LinearRows([1, 1], upper=9))
+    whole = linprog(
+        [0.75, 1.5, 2.5, 3], [[-1, 0, -1, 0], [0, -1, 0, -1], [1, 1, 0, 0]], [-4, -7, 9]
+    )
+    result = bench.solve(problem)
+    assert_optimum(result, whole.fun + 2)
+    assert result.primal[1] == pytest.approx(whole.x[[1, 3]], abs=1e-4)
+    assert all(worker.answered for worker in bench.client.workers())
+    assert "Client.submit" in minorant.solve(problem).message
+
+
+def test_priced_blocks_are_maximised(bench):
+    bench.pool_worker()
+    plants = [Block([cost], [[1]], upper=5).priced([[-1]]) for cost in (2, 3, 7)]
+    assert_optimum(bench.solve(Problem(1, plants, 0, 100, cost=8, maximize=True)), 5 * 2 + 3 * 3)
+
+
+@pytest.mark.parametrize(
+    ("problem", "cause"),
+    [
+        (Problem(1, [lambda query: (0, [0])]), "is code"),
+        (Problem(1, ["os:system"]), "team/oracle"),
+        (Problem(1, ["a/b"], maximize=True), "cannot be maximised"),
+        (Problem(1, [Registered("a/b", {"f": print})]), "not plain data"),
+        (Problem(2, [shortfall(1, 1)]), "links 1 variables, but is given 2"),
+    ],
+)
+def test_what_cannot_be_a_job_is_refused_by_the_client(problem, cause):
+    with minorant.Client("127.0.0.1:1", "unused") as client, pytest.raises(InputError, match=cause):
+        client.submit(problem)
+
+
+def test_a_packed_problem_keeps_every_field_and_damage_is_refused():
+    def read(content):
+        return read_instance(UploadedFiles({"p": content}), "p", ModelSettings(model="problem"))
+
+    given = {"integer": [1], "start": [1, 2], "scale": [3, 4], "groups": ["north", "south"]}
+    problem = Problem(2, ["a/b", "a/c"], [0, -np.inf], 9, ["a/d"], **given)
+    content = pack_problem(problem)
+    back = read(content).problem
+    for name in ("lower", "upper", "integer", "start", "scale"):
+        assert getattr(back, name).tolist() == getattr(problem, name).tolist()
+    assert (back.groups.tolist(), back.constraints[0].name) == ([0, 1], "a/d")
+    with pytest.raises(InputError, match="not a Problem"):
+        read(content[:-100])
