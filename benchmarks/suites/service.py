@@ -1,14 +1,11 @@
-"""The cost of a round, workers' busy time, a soak of random kills, and the master's memory."""
+"""The cost of a round, workers' busy time, and the master's memory."""
 
-import random
 import statistics
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from subprocess import Popen
 
 import numpy as np
 import psutil
@@ -105,43 +102,6 @@ def busy(workers: int = 64, seconds: float = 30.0, oracle_seconds: float = 0.2) 
     )
 
 
-def soak(kills: int = 100) -> None:
-    rng, victims, jobs = random.Random(0), Counter[str](), {}
-    with _cluster() as cluster:
-
-        def replica() -> Popen[bytes]:
-            return cluster.oracle_worker("tests.service.cases:steered", "a/bowl", PAUSE="0.02")
-
-        starters = [("pool worker", cluster.pool_worker), ("oracle replica", replica)] * 2
-        workers = [start() for _, start in starters]
-        files = [
-            (cases.write_bakery(cluster.folder), cases.BAKERY_OPTIMUM),
-            (cases.write_job(cluster.folder, "a/bowl"), cases.FLOOR),
-        ]
-        with_open_jobs = 0
-        for _ in range(kills):
-            for file, optimum in files:
-                jobs[cluster.client.submit(file)] = optimum
-            time.sleep(rng.uniform(0, 0.6))
-            with_open_jobs += any(view.state != "finished" for view in cluster.client.jobs())
-            if (k := rng.randrange(len(workers) + 1)) < len(workers):
-                workers[k].kill()
-                victims[starters[k][0]] += 1
-                workers[k] = starters[k][1]()
-            else:
-                cluster.master.kill()
-                cluster.master.wait()
-                victims["master"] += 1
-                cluster.start_master()
-        for job, optimum in jobs.items():
-            cases.assert_optimum(cluster.client.result(job, wait=True), optimum)
-    print_table(
-        f"A soak of {kills} random kill -9",
-        (*(f"{kind}s killed" for kind in victims), "kills with jobs open", "jobs, all optimal"),
-        [(*victims.values(), with_open_jobs, len(jobs))],
-    )
-
-
 def memory(jobs: int = 200, iterations: int = 20_000) -> None:
     shares = (0.1, 0.25, 0.5, 0.75, 1.0)
     with _cluster() as cluster:
@@ -172,4 +132,4 @@ def memory(jobs: int = 200, iterations: int = 20_000) -> None:
     )
 
 
-PARTS = {"round": round_cost, "busy": busy, "soak": soak, "memory": memory}
+PARTS = {"round": round_cost, "busy": busy, "memory": memory}

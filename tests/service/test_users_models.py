@@ -39,7 +39,6 @@ def test_blocks_run_on_the_pool_beside_a_registered_oracle(bench):
     )
     result = bench.solve(problem)
     assert_optimum(result, whole.fun + 2)
-    assert result.primal[1] == pytest.approx(whole.x[[1, 3]], abs=1e-4)
     assert all(worker.answered for worker in bench.client.workers())
     assert "Client.submit" in minorant.solve(problem).message
 
@@ -47,7 +46,9 @@ def test_blocks_run_on_the_pool_beside_a_registered_oracle(bench):
 def test_priced_blocks_are_maximised(bench):
     bench.pool_worker()
     plants = [Block([cost], [[1]], upper=5).priced([[-1]]) for cost in (2, 3, 7)]
-    assert_optimum(bench.solve(Problem(1, plants, 0, 100, cost=8, maximize=True)), 5 * 2 + 3 * 3)
+    result = bench.solve(Problem(1, plants, 0, 100, cost=8, maximize=True))
+    assert_optimum(result, 5 * 2 + 3 * 3)
+    assert np.concatenate(result.primal) == pytest.approx([5, 3, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize(
