@@ -61,6 +61,9 @@ class Session:
         stop: Stop | None = None,
     ) -> None:
         self.options = options
+        self.has_own_workers = executor is not None
+        # Given this solver's bounds, the best of its and those of another that runs beside it.
+        self.shared: Callable[[float, float], tuple[float, float]] | None = None
         self.maximize = False  # set by a model that minimises the negative of the user's objective
         # Asked for each solve, by its number, that has no checkpoint of its own.
         self.warm_start: Callable[[int, Problem], WarmStart | None] | None = None
@@ -168,6 +171,8 @@ class Session:
         """Show true bounds on the user's problem; the counts are those not yet in the totals."""
         if self.maximize:
             lower, upper = -upper, -lower
+        if self.shared:
+            lower, upper = self.shared(lower, upper)
         entry = Progress(
             iteration=self._totals.iterations + iterations,
             lower_bound=finite(lower),

@@ -8,6 +8,14 @@ import pytest
 from minorant.formats.smps.reader import read_smps
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import UploadedFiles
+from tests.formats.mutations import (
+    STRANGER,
+    assert_stranger_is_named,
+    fuzz,
+    instance_of,
+    unnoticed_changes,
+)
+from tests.reference import trees
 from tests.reference.sketches import random_sketch, smps_files
 
 CORE = """\
@@ -158,12 +166,14 @@ MANY = "INDEP\n" + "\n".join(
         ({"stoch": "CHANCE\n G CC WANT 0.9"}, "line 2: chance constraints"),
         ({"stoch": "SCENARIOS\n SC A Z 1 T"}, "the parent Z is not ROOT"),
         ({"stoch": "SCENARIOS\n B WANT 3"}, "begins with SC"),
-        ({"stoch": ""}, "no INDEP, BLOCKS or SCENARIOS"),
         ({"stoch": MANY}, "100,000,000 scenarios are too many .* --sample"),
         ({"sample": 0}, "--sample must be from 1"),
-        ({"time": TIME.replace("ENDATA", " SELL WANT LAST\nENDATA")}, "line 5: .* two-stage"),
-        ({"time": TIME.replace("SELL STOCK", "SELL WANT")}, "row STOCK is in the first period"),
-        ({"time": TIME.replace("    SELL STOCK LATER\n", "")}, "exactly two periods"),
+        (
+            {"time": TIME.replace("ENDATA", " SELL WANT LAST\nENDATA")},
+            "each period must begin after",
+        ),
+        ({"time": TIME.replace("SELL STOCK", "SELL WANT")}, "row STOCK is in period NOW but uses"),
+        ({"time": TIME.replace("    SELL STOCK LATER\n", "")}, "at least two periods"),
         ({"time": EXPLICIT.replace(" WANT LATER\n", "")}, "row WANT of the core is given no"),
         ({"core": TIME}, "this is a time or stoch file"),
     ],
@@ -188,6 +198,83 @@ def test_companions_are_found_beside_the_core(names, message):
     folder = {f"d/{name}": files["p.tim" if "tim" in name.lower() else "p.sto"] for name in names}
     with pytest.raises(InputError, match=message) if message else contextlib.nullcontext():
         assert read_smps(UploadedFiles(folder | {"d/p.cor": files["p.cor"]}), "d/p.cor").values.size
+
+
+def test_period_names_may_hold_spaces():
+    time = TIME.replace("NOW", "Stage 0").replace("LATER", "Stage 1")
+    for stoch in (INDEP, "BLOCKS\n BL K LATER .25\n B WANT 20\n BL K LATER .75\n B WANT 40"):
+        program = read(stoch.replace("LATER", "Stage 1"), time)
+        assert demands_and_prices(program) == [(20, 5), (40, 5)]
+
+
+@pytest.mark.parametrize(("period", "said"), [("P3", "not a period"), ("NOW", "the first period")])
+def test_a_period_that_does_not_fit_the_time_file_is_named(period, said, caplog):
+    read(INDEP.replace("LATER", period))
+    assert caplog.text.count(f"line 3: {period} is {said}") == 1
+
+
+def test_add_sections_on_one_entry_are_summed():
+    blocks = "".join(
+        f"\n BL {k} LATER .5\n B WANT {v}" for k, v in zip("KKLL", (0, 2, 0, 5), strict=True)
+    )
+    assert [d for d, _ in demands_and_prices(read("BLOCKS ADD" + blocks))] == [10, 15, 12, 17]
+    drawn = read(f"BLOCKS ADD{blocks}\nINDEP UNIFORM ADD\n B WANT 1 3", sample=4000).values
+    assert drawn.mean() == pytest.approx(15.5, rel=0.02)
+    with pytest.raises(InputError, match="not both ADD"):
+        read("BLOCKS MULTIPLY" + blocks)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "expected"),
+    [(" UP U SELL 9", (0, 4)), (" LO U SELL 1", (4, math.inf)), (" FX U SELL 9", (4, 4))],
+)
+def test_a_bound_may_be_named_by_its_set(bounds, expected):
+    stoch, core = "INDEP\n SELL U 4 .5\n SELL U 5 .5", CORE.replace("ENDATA", "BOUNDS\n{}\nENDATA")
+    second, _ = read(stoch, core=core.format(bounds)).scenario(0)
+    assert (second.lower[0], second.upper[0]) == expected
+    with pytest.raises(InputError, match="cannot tell which bound of column SELL"):
+        read(stoch, core=core.format(" UP U SELL 9\n LO U SELL 1"))
+
+
+@pytest.mark.parametrize("stoch", ["", "SCENARIOS DISCRETE"])
+def test_an_empty_stoch_file_leaves_the_core(stoch, caplog):
+    assert demands_and_prices(read(stoch)) == [(10, 5)]
+    assert "nothing is random" in caplog.text
+
+
+def test_a_misspelt_column_is_not_taken_for_an_unnamed_right_hand_side():
+    core = CORE.replace("    B         ROOM", "    ROOM")
+    assert demands_and_prices(read(INDEP.replace(" B ", " RHS1 "), core=core))[0] == (20, 5)
+    with pytest.raises(InputError, match="line 3: BYU is neither a column"):
+        read(INDEP.replace(" B ", " BYU "), core=core)
+
+
+SAMPLE = {"d/a.cor": CORE, "d/b.tim": TIME, "d/c.sto": f"STOCH\n{INDEP}\nENDATA\n"}
+
+
+def test_a_list_names_the_three_files():
+    def listed(text):
+        files = {name: text.encode() for name, text in (SAMPLE | {"d/p.smps": text}).items()}
+        return instance_of("d/p.smps")(UploadedFiles(files)).program
+
+    assert demands_and_prices(listed("* a note\na.cor\nb.tim\n\nC.STO\n")) == [(20, 5), (40, 5)]
+    with pytest.raises(InputError, match="line 3: expected one core"):
+        listed("a.cor\nb.tim\nb.tim")
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_every_number_counts_and_damage_is_refused_or_read(seed):
+    tree = trees.random_tree(seed)
+    sample = {name: content.decode() for name, content in trees.smps_files(tree).items()}
+    assert unnoticed_changes(instance_of("p.cor"), sample, "p.sto", trials=25) == []
+    # A number of the core that every scenario replaces is harmless.
+    replaced = {place for _, changes in tree.paths.values() for own in changes for place in own}
+    assert len(unnoticed_changes(instance_of("p.cor"), sample, "p.cor", trials=25)) <= len(replaced)
+    for name in ("p.tim", "p.sto"):
+        stranger = sample[name].replace("ENDATA", f"{STRANGER}\nENDATA")
+        assert_stranger_is_named(instance_of("p.cor"), sample, name, [stranger])
+    for settings in ({}, {"sample": 2}):
+        assert 0 < fuzz(instance_of("p.cor", **settings), sample, trials=100, seed=seed) < 100
 
 
 def test_a_file_cut_short_is_never_read():

@@ -48,8 +48,9 @@ MODELS: dict[str, Model] = {
     "smps": Model(
         "minorant.models.stochastic",
         # The rows of a core; or a time or stoch file, whose reader says what to name instead.
-        r"^[ \t]*ROWS[ \t]*$|^(PERIODS|INDEP|BLOCKS|SCENARIOS)([ \t]+[a-z]+)*[ \t]*$",
-        ("time", "stoch", "sample", "seed"),
+        r"^[ \t]*ROWS[ \t]*$|^(PERIODS|INDEP|BLOCKS|SCENARIOS)([ \t]+[a-z]+)*[ \t]*$"
+        r'|\A(\s*+[*#].*+)*+\s*+.+\.(core?|mps|time?|sto|stoch)(\.gz)?[ \t"]*$',  # or a list
+        ("time", "stoch", "sample", "seed", "replications", "vss", "evpi", "maximize"),
     ),
     "oracles": Model(
         "minorant.models.registered", r"^[ \t]*(oracles[ \t]*=|\[\[[ \t]*oracles[ \t]*\]\])"

@@ -15,6 +15,9 @@ class ModelSettings:
     stoch: str | None = None
     sample: int | None = None
     seed: int | None = None
+    replications: int | None = None
+    vss: bool = False
+    evpi: bool = False
     prices_only: bool = False
     cost: str | None = None
     trips: str | None = None

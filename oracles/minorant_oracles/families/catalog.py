@@ -14,6 +14,7 @@ FAMILIES: dict[str, str] = {
     "elastic-blocks": ".program.oracle:ElasticBlocks",
     "recourse": ".stochastic.oracle:RecourseFamily",
     "integer-recourse-candidate": ".integer_recourse.oracle:CandidateScenarios",
+    "subtrees": ".stochastic.multistage:SubtreeFamily",
     "integer-recourse-fixed": ".integer_recourse.oracle:FixedScenarios",
     "integer-recourse-priced": ".integer_recourse.oracle:PricedScenarios",
     "integer-recourse-relaxed": ".integer_recourse.oracle:RelaxedScenarios",

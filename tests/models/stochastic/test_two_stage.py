@@ -6,8 +6,8 @@ import pytest
 from minorant.choices import METHODS
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
-from minorant.models.stochastic import instance as two_stage
-from minorant.models.stochastic.instance import TwoStage
+from minorant.models.stochastic import route
+from minorant.models.stochastic.instance import Stochastic
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.errors import InputError
@@ -32,7 +32,8 @@ EXAMPLE = str(ROOT / "examples/capacity/capacity.cor")
 
 
 def solve(instance, **options):
-    with Session(Options(**options)) as session:
+    """By decomposition, unless `accuracy="auto"` leaves the choice open."""
+    with Session(Options(**{"accuracy": "on-demand"} | options)) as session:
         return session.finish(instance.solve(session))
 
 
@@ -65,7 +66,7 @@ def assert_agrees(sketch, **options):
 
 @pytest.fixture(params=["highs", "pivoting"])
 def either_solver(request, monkeypatch):
-    monkeypatch.setattr(two_stage, "pivoting_pays", lambda *_: request.param == "pivoting")
+    monkeypatch.setattr(route, "pivoting_pays", lambda *_: request.param == "pivoting")
 
 
 @pytest.mark.usefixtures("either_solver")
@@ -116,7 +117,7 @@ def test_units_do_not_matter(money, amount):
     factors = [{Kind.COST: money, Kind.ROW_LOWER: amount}.get(k, 1) for k in program.places[:, 0]]
     first, second = scaled(program.first), scaled(program.second)
     other = replace(program, first=first, second=second, values=program.values * factors)
-    plain, result = solve(TwoStage(program)), solve(TwoStage(other))
+    plain, result = solve(Stochastic(program)), solve(Stochastic(other))
     assert result.status == plain.status == "optimal"
     assert_true_bounds(
         result, *(money * amount * b for b in (plain.lower_bound, plain.upper_bound))
@@ -188,10 +189,11 @@ def test_a_seed_needs_a_sample():
 
 def check_public(data, arguments, low, high, **options):
     precompile()
-    core, *flags = arguments.split()
+    core, *flags = arguments.replace(" --maximize", "").split()
     named = {flag[2:]: str(data / name) for flag, name in zip(flags[::2], flags[1::2], strict=True)}
-    result = solve(read_instance(LocalFiles(), str(data / core), ModelSettings(**named)), **options)
-    assert result.status == "optimal" and result.gap <= 1e-6
+    settings = ModelSettings(maximize="--maximize" in arguments, **named)
+    result = solve(read_instance(LocalFiles(), str(data / core), settings), **options)
+    assert result.status == "optimal" and result.gap <= options.get("gap", 1e-6)
     assert_true_bounds(result, low, high)
 
 
@@ -221,6 +223,6 @@ def test_large_public_instances(data, arguments, low, high, options):
     ],
 )
 def test_corners_with_known_optima(stoch, optimum):
-    result = solve(TwoStage(read(stoch)))
+    result = solve(Stochastic(read(stoch)))
     assert result.status == ("infeasible" if optimum is None else "optimal")
     assert result.objective == pytest.approx(optimum)

@@ -10,9 +10,9 @@ from minorant.formats.smps.distributions import Discrete
 from minorant.formats.smps.entries import Entry
 from minorant.formats.smps.periods import Stages
 from minorant.formats.smps.stoch import Randomness
-from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.stochastic.program import Kind, StochasticProgram, place_values
+from minorant_oracles.families.stochastic.program import Kind, StochasticProgram, Tree, place_values
 from minorant_oracles.lp.mps.reader import MpsFile, row_bounds
 from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT
 from minorant_oracles.stop import current_stop
@@ -38,10 +38,14 @@ def assemble(
     randomness: Randomness,
     values: Matrix,
     probabilities: Vector,
+    nodes: Indices,
     name: str,
 ) -> StochasticProgram:
     """`values` has a row for each scenario and a column for each of the random entries."""
-    _check_first_stage(randomness, stages, name)
+    _check_stages(randomness, stages, name)
+    if len(stages.periods) > 2:
+        _check_known_in_time(randomness.entries, stages, values, probabilities, nodes, name)
+    late_rows, late_columns = stages.rows > 0, stages.columns > 0
     settled: dict[_Place, float] = {}
     varying: dict[_Place, Vector] = {}
     for entry, place, series in _series(core, randomness.entries, values):
@@ -53,31 +57,36 @@ def assemble(
             raise InputError(cause, name, entry.line)
         if (series == series[0]).all():
             settled[place] = series[0]
-        elif entry.what == "COST" and not stages.late_columns[entry.column]:
+        elif entry.what == "COST" and not late_columns[entry.column]:
             settled[place] = float(probabilities @ series)  # x is chosen before it is known
         else:
             varying[place] = series
     joint = place_values(core.program, _table(settled), np.array(list(settled.values())))
-    early_rows, late_rows = (np.flatnonzero(stages.late_rows == late) for late in (False, True))
-    early, late = (np.flatnonzero(stages.late_columns == late) for late in (False, True))
+    early_rows, later_rows = (np.flatnonzero(late_rows == late) for late in (False, True))
+    early, late = (np.flatnonzero(late_columns == late) for late in (False, True))
 
     kinds, rows, columns = _table(varying).T
-    is_late = stages.late_columns[columns]
+    is_late = late_columns[columns]
     places = np.column_stack(
         (
             np.where((kinds == Kind.RECOURSE) & ~is_late, Kind.TECHNOLOGY, kinds),
-            late_rows.searchsorted(rows),
+            later_rows.searchsorted(rows),
             np.where(is_late, late.searchsorted(columns), early.searchsorted(columns)),
         )
     )
     offset = 0.0 if Kind.OFFSET in kinds else joint.offset
+    tree = Tree(
+        stages.rows[later_rows], stages.columns[late], nodes, list(stages.periods.positions)
+    )
     return StochasticProgram(
         first=replace(joint.part(early_rows, early), offset=offset),
-        second=joint.part(late_rows, late),
-        technology=joint.matrix[late_rows][:, early],
+        second=joint.part(later_rows, late),
+        technology=joint.matrix[later_rows][:, early],
         places=places,
         values=np.column_stack([values[:, :0], *varying.values()]),
         probabilities=probabilities,
+        # Where all is revealed at once, the later stages are one.
+        tree=tree if nodes[:, 1].max() + 1 < len(nodes) else None,
     )
 
 
@@ -111,7 +120,7 @@ def _series(
             yield entry_of_row[row], (kind, row, 0), series
 
 
-def _check_first_stage(randomness: Randomness, stages: Stages, name: str) -> None:
+def _check_stages(randomness: Randomness, stages: Stages, name: str) -> None:
     """A stoch file may restate a number of the first stage, but not make it vary."""
     for source in randomness.sources:
         varies = np.ones(len(source.entries), dtype=bool)
@@ -121,9 +130,32 @@ def _check_first_stage(randomness: Randomness, stages: Stages, name: str) -> Non
             entry = randomness.entries[number]
             if entry.what in ("COST", "OFFSET"):
                 continue
-            in_row = entry.what in ("RHS", "RANGES", "MATRIX")
-            late = stages.late_rows[entry.row] if in_row else stages.late_columns[entry.column]
-            looks_ahead = entry.what == "MATRIX" and stages.late_columns[entry.column]
-            if not late and (random or looks_ahead):
+            stage = entry.stage(stages)
+            if not stage and random:
                 cause = f"{entry.label} belongs to the first period, which cannot be random"
                 raise InputError(cause, name, entry.line)
+            if entry.what == "MATRIX" and stages.columns[entry.column] > stage:
+                cause = f"{entry.label} ties a row to a column of a later period"
+                raise InputError(cause, name, entry.line)
+
+
+def _check_known_in_time(
+    entries: list[Entry],
+    stages: Stages,
+    values: Matrix,
+    probabilities: Vector,
+    nodes: Indices,
+    name: str,
+) -> None:
+    """A node has one value for each number of its stage. A cost known later becomes its mean."""
+    leaders = [np.unique(labels, return_index=True)[1][labels] for labels in nodes.T]
+    for entry, series in zip(entries, values.T, strict=True):
+        current_stop().check()
+        if (stage := entry.stage(stages)) == 0 or (series == series[leaders[stage]]).all():
+            continue
+        if entry.what != "COST":
+            cause = f"{entry.label} is used in period {stages.name(stage)}, but known only later"
+            raise InputError(cause, name, entry.line)
+        labels = nodes[:, stage]
+        means = np.bincount(labels, probabilities * series) / np.bincount(labels, probabilities)
+        series[:] = means[labels]

@@ -1,8 +1,10 @@
 """The numbers of the core that a stoch file makes random, and how its lines name them."""
 
 import math
+import re
 from dataclasses import dataclass
 
+from minorant.formats.smps.periods import Stages, unexpected
 from minorant_oracles.lp.mps.reader import MpsFile
 from minorant_oracles.lp.mps.records import Names, Records
 
@@ -21,6 +23,13 @@ class Entry:
     label: str
     line: int  # where the stoch file first names it
 
+    def stage(self, stages: Stages) -> int:
+        """That of the decisions which must know it."""
+        if self.what == "OFFSET":
+            return len(stages.periods) - 1
+        in_row = self.what in ("RHS", "RANGES", "MATRIX")
+        return int(stages.rows[self.row] if in_row else stages.columns[self.column])
+
 
 class RandomEntries:
     """Numbers the entries in the order in which they are first named."""
@@ -36,13 +45,14 @@ class RandomEntries:
     def split(self, words: list[str]) -> tuple[int | None, list[str]]:
         """The entry that a line begins with, None in a dropped N row, and the words after it."""
         if len(words) < 3:
-            raise self._records.error("expected a column or set, a row and a value")
+            raise unexpected(self._records, words, "a column or set, a row and a value")
         key = (words[0], words[1])
         if key not in self._by_words:
             if words[0].upper() in _BOUNDS + _OTHER_BOUNDS and not self.names_entry(words):
                 named = len(words) > 3 and self._columns.find(words[2]) is not None
                 return self._bound(words[0].upper(), words[1 + named]), words[2 + named :]
-            self._by_words[key] = self._in_row(*key)
+            in_set = words[1].upper() == self._sets.get("BOUNDS") and not self.names_entry(words)
+            self._by_words[key] = self._stated_bound(words[0]) if in_set else self._in_row(*key)
         return self._by_words[key], words[2:]
 
     def names_entry(self, words: list[str]) -> bool:
@@ -50,6 +60,20 @@ class RandomEntries:
         if len(words) < 2 or self._columns.find(words[0]) is None:
             return False
         return self._core.listed_rows.find(words[1]) is not None
+
+    def _stated_bound(self, name: str) -> int:
+        """A column and the set of bounds, as mpi-sppy writes: the bound that the core gives it."""
+        if (column := self._columns.find(name)) is None:
+            raise self._records.error(f"the core has no column {name[:40]}")
+        lower, upper = self._core.program.lower[column], self._core.program.upper[column]
+        if lower == upper or math.isinf(upper):
+            kind = "FX" if lower == upper else "LO" if math.isfinite(lower) else None
+        else:
+            kind = "UP" if lower in (0, -math.inf) else None
+        if kind is None:
+            cause = f"cannot tell which bound of column {name} is meant; begin with LO, UP or FX"
+            raise self._records.error(cause)
+        return self._bound(kind, name)
 
     def _bound(self, kind: str, name: str) -> int:
         if kind not in _BOUNDS:
@@ -94,13 +118,12 @@ class RandomEntries:
                 return section
         if word in ("RANGES", "RANGE", "RNG"):
             return "RANGES"
-        # Where the core's right-hand side has no name, the stoch file may give it one.
-        if word in ("RHS", "RIGHT") or self._sets.setdefault("RHS", word) == word:
+        # Where the core's right-hand side has no name, any word could be a misspelt column.
+        known = self._sets.get("RHS")
+        if word in ("RHS", "RIGHT") or (not known and re.fullmatch(r"(RHS|RIGHT).*|B", word)):
             return "RHS"
-        known = self._sets["RHS"]
-        raise self._records.error(
-            f"{name[:40]} is neither a column of the core nor its right-hand side ({known})"
-        )
+        cause = f"{name[:40]} is neither a column of the core nor its right-hand side"
+        raise self._records.error(f"{cause} ({known or 'RHS'})")
 
     def _number(self, what: str, row: int, column: int, value: float, label: str) -> int:
         number = self._by_place.setdefault((what, row, column), len(self.found))

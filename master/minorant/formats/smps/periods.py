@@ -1,22 +1,30 @@
-"""The time file of SMPS: which rows and columns of the core belong to the second stage."""
+"""The time file of SMPS: the stage that each row and column of the core belongs to."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from minorant_oracles.arrays import Indices, Mask
+from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.reader import MpsFile
 from minorant_oracles.lp.mps.records import Names, Records, parse_either_layout
+
+MAX_STAGES = 200  # a subtree is solved by recursion, one level a stage
 
 _HEADINGS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
 
 @dataclass(frozen=True)
 class Stages:
-    late_rows: Mask
-    late_columns: Mask
+    """Stages are numbered from 0, in the order of `periods`."""
+
+    periods: Names
+    rows: Indices
+    columns: Indices
+
+    def name(self, stage: int) -> str:
+        return list(self.periods.positions)[stage]
 
 
 def read_stages(files: Files, name: str, core: MpsFile) -> Stages:
@@ -32,23 +40,26 @@ def _parse(records: Records, core: MpsFile) -> Stages:
     for section, *_ in records.sections():
         if section == "PERIODS":
             for words in records.data():
-                if len(words) not in (1, 3):
-                    raise records.error("expected a period's first column, first row and name")
-                if periods.add(words[-1]) > 1:
-                    raise records.error("a third period: only two-stage programs are supported")
-                if len(words) == 3:
+                if len(words) > 2:  # the implicit form
                     column = _find(records, columns, words[0], "column")
                     starts.append((_find(records, core.listed_rows, words[1], "row"), column))
+                name, count = " ".join(words[2:] or words), len(periods)
+                if periods.add(name) < count:
+                    raise records.error(f"period {name[:40]} is listed twice")
+                if len(starts) not in (0, len(periods)):
+                    raise unexpected(records, words, "a period's first column, first row and name")
+                if len(periods) > MAX_STAGES:
+                    raise records.error(f"more than {MAX_STAGES} periods are not supported")
         elif section in listed:
             for words in records.data():
-                if len(words) != 2 or (period := periods.find(words[1])) is None:
-                    raise records.error("expected a name, then a period listed under PERIODS")
+                if (period := periods.find(" ".join(words[1:]))) is None:
+                    raise unexpected(records, words, "a name, then a period listed under PERIODS")
                 position = _find(records, listed[section], words[0], section[:-1].lower())
-                if stage[section][position] == 1 - period:
+                if stage[section][position] not in (-1, period):
                     raise records.error(f"{words[0]} is given two periods")
                 stage[section][position] = period
-    if len(periods) != 2 or len(starts) not in (0, 2):
-        raise InputError("PERIODS must list exactly two periods", records.name)
+    if len(periods) < 2:
+        raise InputError("PERIODS must list at least two periods", records.name)
     if starts:
         _fill_in_order(records, core, stage, starts)
     stage["ROWS"][core.row_of < 0] = 0
@@ -56,14 +67,17 @@ def _parse(records: Records, core: MpsFile) -> Stages:
         if len(missing := np.flatnonzero(stage[section] < 0)):
             what = f"{section[:-1].lower()} {list(names.positions)[missing[0]]}"
             raise InputError(f"{what} of the core is given no period", records.name)
-    late_columns = stage["COLUMNS"] == 1
-    if late_columns.all() or not late_columns.any():
-        raise InputError("each of the two periods needs at least one column", records.name)
-    late_switches = late_columns[core.switched]
-    late_rows = np.concatenate((stage["ROWS"][core.row_of >= 0] == 1, late_switches, late_switches))
-    stages = Stages(late_rows, np.concatenate((late_columns, late_switches)))
+    if len(np.unique(stage["COLUMNS"])) < len(periods):
+        raise InputError("each period needs at least one column", records.name)
+    switches = stage["COLUMNS"][core.switched]
+    rows = np.concatenate((stage["ROWS"][core.row_of >= 0], switches, switches))
+    stages = Stages(periods, rows, np.concatenate((stage["COLUMNS"], switches)))
     _check_staircase(records, core, stages)
     return stages
+
+
+def unexpected(records: Records, words: list[str], wanted: str) -> InputError:
+    return records.error(f"expected {wanted}; found {' '.join(words)[:60]!r}")
 
 
 def _find(records: Records, names: Names, name: str, what: str) -> int:
@@ -76,19 +90,23 @@ def _fill_in_order(
     records: Records, core: MpsFile, stage: dict[str, Indices], starts: list[tuple[int, int]]
 ) -> None:
     """The implicit form: a period runs from its first row and column up to the next period's."""
-    (first_row, first_column), (row, column) = starts
-    if column <= first_column or (row < first_row != core.objective):
-        cause = "the second period must begin after the first, in the core's order"
+    rows, columns = np.array(starts).T
+    rows[0] = 0 if rows[0] == core.objective else rows[0]
+    if (np.diff(columns) <= 0).any() or (np.diff(rows) < 0).any():
+        cause = "each period must begin after the one before, in the core's order"
         raise InputError(cause, records.name)
-    for section, start in (("ROWS", row), ("COLUMNS", column)):
-        unset = stage[section] < 0
-        stage[section][unset] = (np.arange(len(unset)) >= start)[unset]
+    for section, firsts in (("ROWS", rows), ("COLUMNS", columns)):
+        unset = np.flatnonzero(stage[section] < 0)
+        stage[section][unset] = firsts[1:].searchsorted(unset, "right")
 
 
 def _check_staircase(records: Records, core: MpsFile, stages: Stages) -> None:
     rows, columns = core.program.matrix.nonzero()
-    if len(wrong := np.flatnonzero(~stages.late_rows[rows] & stages.late_columns[columns])):
-        row = core.program.row_names[rows[wrong[0]]]
-        column = core.program.column_names[columns[wrong[0]]]
-        cause = f"row {row} is in the first period but uses column {column} of the second"
+    if len(wrong := np.flatnonzero(stages.rows[rows] < stages.columns[columns])):
+        row, column = rows[wrong[0]], columns[wrong[0]]
+        cause = (
+            f"row {core.program.row_names[row]} is in period {stages.name(stages.rows[row])} "
+            f"but uses column {core.program.column_names[column]} "
+            f"of the later {stages.name(stages.columns[column])}"
+        )
         raise InputError(cause, records.name)

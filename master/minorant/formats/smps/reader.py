@@ -1,28 +1,107 @@
-"""From the three files of SMPS to a two-stage program."""
+"""From the three files of SMPS to a stochastic program."""
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import PurePath
+
+import numpy as np
 
 from minorant.formats.smps.assembly import assemble
 from minorant.formats.smps.distributions import (
     Continuous,
     Discrete,
+    Source,
     list_scenarios,
     sample_scenarios,
+    sample_stages,
 )
-from minorant.formats.smps.periods import read_stages
+from minorant.formats.smps.periods import Stages, read_stages
 from minorant.formats.smps.stoch import MAX_VALUES, Randomness, read_randomness
-from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.files import Files
-from minorant_oracles.lp.mps.reader import read_mps_file
+from minorant_oracles.lp.mps.reader import MpsFile, read_mps_file
 
 MAX_SCENARIOS = 1_000_000  # each keeps a basis and a cut on its worker
+_LONGEST_LIST = 1 << 14
 
-_SUFFIXES = {"time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc")}
+Seed = int | tuple[int, ...]
+
+_SUFFIXES = {
+    "core": (".cor", ".core", ".mps"),
+    "time": (".tim", ".time"),
+    "stoch": (".sto", ".stoch", ".stoc"),
+}
+
+
+@dataclass(frozen=True)
+class Smps:
+    """What the three files say, before scenarios are listed or drawn."""
+
+    core: MpsFile
+    stages: Stages
+    randomness: Randomness
+    stoch_name: str
+
+    def program(self, sample: int | None = None, seed: Seed = 0) -> StochasticProgram:
+        """Every scenario or, with `sample`, that many draws at each node."""
+        if sample is not None and not 1 <= sample <= MAX_SCENARIOS:
+            raise InputError(f"--sample must be from 1 to {MAX_SCENARIOS:,}; got {sample}")
+        if isinstance(seed, int) and seed < 0:
+            raise InputError(f"--seed must be 0 or more; got {seed}")
+        name, sources = self.stoch_name, list(self.randomness.sources)
+        width, stages = len(self.randomness.entries), len(self.stages.periods)
+        most = min(MAX_SCENARIOS, MAX_VALUES // max(width, stages))
+        if sample is not None and sample > most:
+            raise InputError(f"with {width} random entries, --sample can be at most {most:,}", name)
+        rng = np.random.default_rng(seed)
+        if sample is not None and stages == 2:
+            values = sample_scenarios(sources, width, sample, rng)
+            drawn = values, np.full(sample, 1 / sample), np.outer(np.arange(sample), [0, 1])
+            return assemble(self.core, self.stages, self.randomness, *drawn, name)
+        if sample is not None:
+            sources[:] = sample_stages(sources, width, sample, rng)
+        listed = self._listed(sources, most, sample)
+        program = assemble(self.core, self.stages, self.randomness, *listed, name)
+        names = sources[0].names if sources and isinstance(sources[0], Discrete) else ()
+        return replace(program, scenario_names=names) if len(names) == len(listed[0]) else program
+
+    def _listed(
+        self, sources: list[Source], most: int, sample: int | None
+    ) -> tuple[Matrix, Vector, Indices]:
+        advice = "give a smaller --sample" if sample else "draw some with --sample N"
+        for source in sources:
+            if isinstance(source, Continuous):
+                cause = f"a continuous distribution has no list of scenarios; {advice}"
+                raise InputError(cause, self.stoch_name, source.line)
+        discrete = [source for source in sources if isinstance(source, Discrete)]
+        if (count := math.prod(len(source.outcomes) for source in discrete)) > most:
+            amount = f"{count:,}" if count < 10**12 else f"about 1e{math.log10(count):.0f}"
+            cause = f"{amount} scenarios are too many to list (the limit is {most:,})"
+            raise InputError(f"{cause}; {advice}", self.stoch_name)
+        return list_scenarios(discrete, len(self.randomness.entries), len(self.stages.periods))
+
+
+def parse_smps(
+    files: Files,
+    name: str,
+    time_name: str | None = None,
+    stoch_name: str | None = None,
+    *,
+    maximize: bool = False,
+) -> Smps:
+    """`name` is the core, or a list of the three files. Files not named are sought beside."""
+    listed = _read_list(files, name)
+    core_name = listed.get("core", name)
+    _check_is_core(files, core_name)
+    core = read_mps_file(files, core_name)
+    core = replace(core, program=core.program.maximizing()) if maximize else core
+    time_name = time_name or listed.get("time") or _find_beside(files, core_name, "time")
+    stages = read_stages(files, time_name, core)
+    stoch_name = stoch_name or listed.get("stoch") or _find_beside(files, core_name, "stoch")
+    return Smps(core, stages, read_randomness(files, stoch_name, core, stages), stoch_name)
 
 
 def read_smps(
@@ -34,22 +113,36 @@ def read_smps(
     sample: int | None = None,
     seed: int = 0,
 ) -> StochasticProgram:
-    """Every scenario or, with `sample`, that many draws. Files not named are sought beside."""
-    if sample is not None and not 1 <= sample <= MAX_SCENARIOS:
-        raise InputError(f"--sample must be from 1 to {MAX_SCENARIOS:,}; got {sample}")
-    if seed < 0:
-        raise InputError(f"--seed must be 0 or more; got {seed}")
-    _check_is_core(files, core_name)
-    core = read_mps_file(files, core_name)
-    stages = read_stages(files, time_name or _find_beside(files, core_name, "time"), core)
-    stoch_name = stoch_name or _find_beside(files, core_name, "stoch")
-    randomness = read_randomness(files, stoch_name, core)
-    values, probabilities = _scenarios(randomness, stoch_name, sample, seed)
-    program = assemble(core, stages, randomness, values, probabilities, stoch_name)
-    first = randomness.sources[0]
-    if sample is None and isinstance(first, Discrete) and len(first.names) == len(values):
-        return replace(program, scenario_names=first.names)
-    return program
+    return parse_smps(files, core_name, time_name, stoch_name).program(sample, seed)
+
+
+def _read_list(files: Files, name: str) -> dict[str, str]:
+    """The files that a `.smps` list names, by role; none if this is no such list."""
+    lines = [
+        (number, text)
+        for number, line in enumerate(files.text(name)[:_LONGEST_LIST].split("\n"), 1)
+        if (text := line.strip().strip('"')) and text[0] not in "*#"
+    ]
+    if not lines or not _role(lines[0][1]) or lines[0][1].upper().startswith(("NAME ", "NAME\t")):
+        return {}
+    listed: dict[str, str] = {}
+    for number, text in lines:
+        if (role := _role(text)) is None or role in listed:
+            raise InputError(
+                "expected one core, one time and one stoch file, a line each", name, number
+            )
+        listed[role] = files.relative(name, text)
+    if "core" not in listed:
+        raise InputError("the list names no core file (.cor)", name)
+    return listed
+
+
+def _plain(name: str) -> PurePath:
+    return PurePath(PurePath(name).name.lower().removesuffix(".gz"))
+
+
+def _role(name: str) -> str | None:
+    return next((role for role, own in _SUFFIXES.items() if _plain(name).suffix in own), None)
 
 
 def _check_is_core(files: Files, name: str) -> None:
@@ -60,39 +153,14 @@ def _check_is_core(files: Files, name: str) -> None:
 
 def _find_beside(files: Files, core_name: str, role: str) -> str:
     """The file of this role with the core's own stem or, failing that, the one that extends it."""
-
-    def plain(name: str) -> PurePath:
-        return PurePath(PurePath(name).name.lower().removesuffix(".gz"))
-
-    names = [name for name in files.beside(core_name) if plain(name).suffix in _SUFFIXES[role]]
-    stem = plain(core_name).stem
-    namesakes = [name for name in names if plain(name).stem == stem]
+    names = [name for name in files.beside(core_name) if _role(name) == role]
+    stem = _plain(core_name).stem
+    namesakes = [name for name in names if _plain(name).stem == stem]
     # A lone file with a wholly different name may belong to another program.
-    relatives = [name for name in names if plain(name).stem.startswith(stem)]
+    relatives = [name for name in names if _plain(name).stem.startswith(stem)]
     if len(found := namesakes or relatives) == 1:
         return found[0]
     listing = ", ".join(PurePath(name).name for name in (found or names)[:8])
     cause = f"cannot tell which {role} file is meant ({listing})" if names else f"no {role} file"
     wanted = PurePath(core_name).stem + _SUFFIXES[role][0]
     raise InputError(f"{cause}; name it with --{role}, or put {wanted} beside the core", core_name)
-
-
-def _scenarios(
-    randomness: Randomness, name: str, sample: int | None, seed: int
-) -> tuple[Matrix, Vector]:
-    sources, width = randomness.sources, len(randomness.entries)
-    most = min(MAX_SCENARIOS, MAX_VALUES // max(width, 1))
-    if sample is not None:
-        if sample > most:
-            raise InputError(f"with {width} random entries, --sample can be at most {most:,}", name)
-        return sample_scenarios(sources, width, sample, seed)
-    for source in sources:
-        if isinstance(source, Continuous):
-            cause = "a continuous distribution has no list of scenarios; draw some with --sample N"
-            raise InputError(cause, name, source.line)
-    discrete = [source for source in sources if isinstance(source, Discrete)]
-    if (count := math.prod(len(source.outcomes) for source in discrete)) > most:
-        amount = f"{count:,}" if count < 10**12 else f"about 1e{math.log10(count):.0f}"
-        cause = f"{amount} scenarios are too many to list (the limit is {most:,})"
-        raise InputError(f"{cause}; draw some with --sample N", name)
-    return list_scenarios(discrete, width)

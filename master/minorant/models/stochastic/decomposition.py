@@ -1,4 +1,4 @@
-"""A two-stage program as a `Problem`, and the helper programs that are solved on the side."""
+"""A stochastic program as a `Problem`, and the helper programs that are solved on the side."""
 
 import math
 from dataclasses import replace
@@ -112,9 +112,12 @@ def has_descent_ray(program: StochasticProgram) -> bool:
     """
     values, levels = program.values.copy(), program.entries(*BOUNDS, Kind.OFFSET)
     values[:, levels] = _zeroed(values[:, levels])
-    values, kinds = np.unique(values, axis=0, return_inverse=True)
-    weights = np.bincount(kinds.ravel(), program.probabilities).astype(float)
-    joint = replace(program, values=values, probabilities=weights).extensive_form().relaxed()
+    program = replace(program, values=values)
+    if program.tree is None:
+        values, kinds = np.unique(values, axis=0, return_inverse=True)
+        weights = np.bincount(kinds.ravel(), program.probabilities).astype(float)
+        program = replace(program, values=values, probabilities=weights)
+    joint = program.extensive_form().relaxed()
     bounds = {kind.name.lower(): _zeroed(getattr(joint, kind.name.lower())) for kind in BOUNDS}
     ray = Highs(replace(joint, **bounds)).solve().ray  # type: ignore[arg-type]
     return ray is not None and proves_unbounded(joint, ray)

@@ -1,46 +1,59 @@
-"""The L-shaped decomposition of a program with continuous recourse."""
+"""A stochastic program, and what has been asked of it."""
 
-from dataclasses import dataclass
-from typing import Any
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
-from minorant.executors import usable_cores
-from minorant.models.stochastic.decomposition import Watch, as_problem
-from minorant.models.stochastic.report import with_details, with_first_stage
-from minorant.models.stochastic.start import mean_value_start, sampled_start
-from minorant.result import Result
+from minorant.formats.smps.reader import Smps
+from minorant.models.settings import ModelSettings
+from minorant.models.stochastic import measures, report
+from minorant.models.stochastic.route import Route
+from minorant.result import Result, Table
 from minorant.session import Session
-from minorant_oracles.families.stochastic.oracle import (
-    RecourseFamily,
-    pivoting_pays,
-    round_seconds,
-)
 from minorant_oracles.families.stochastic.program import StochasticProgram
+from minorant_oracles.stop import Stopped
 
-# With `round_seconds` below this, the master's own steps take most of the time.
-_WORTH_THREADS = 0.1
-_MOST_THREADS = 8  # with more, they queue for the interpreter's lock
+_log = logging.getLogger("minorant.stochastic")
 
 
 @dataclass(frozen=True)
-class TwoStage:
+class Stochastic:
     program: StochasticProgram
-    details: bool = False
+    settings: ModelSettings = ModelSettings()  # noqa: RUF009 (it is frozen)
+    source: Smps | None = None  # to draw further samples from
 
     def solve(self, session: Session) -> Result:
-        program = self.program
-        prefer: dict[str, Any] = {"accuracy": "on-demand"}
-        if round_seconds(program) >= _WORTH_THREADS:
-            prefer["threads"] = min(usable_cores(), _MOST_THREADS)
-        executor = session.executor(**prefer)  # workers start while the first point is found
-        plain = session.options.accuracy == "exact"
-        family = RecourseFamily(program, share=not plain, pivot=pivoting_pays(program))
-        start = mean_value_start(program)
-        if not plain:
-            start = sampled_start(family, start, session, executor)
-        guide = Watch(program, start.bound, start.step_length)
-        result = session.solve(as_problem(program, family, start.x), guide=guide, prefer=prefer)
-        result = guide.in_user_terms(result)
-        if result.x is None:
+        program, route = self.program, Route(self.program, session)
+        if (result := route.solve()).x is None:
             return result
-        result = with_first_stage(result, program.first, self.details)
-        return with_details(result, family, session) if self.details else result
+        result = report.with_first_stage(result, program.first, self.settings.details)
+        if self.settings.details:
+            result = report.with_later_stages(result, program, route, session)
+        for name, measure in self._measures(result, session).items():
+            try:
+                session.stop.check()
+                result = replace(result, solution=result.solution | {name: measure()})
+            except Stopped:
+                _log.warning("the run was stopped, so %s is left out", name)
+            else:
+                table = Table(("name", "value"), list(result.solution[name].items()))
+                result.tables.update({name: table} if self.settings.details else {})
+        return result
+
+    def _measures(
+        self, result: Result, session: Session
+    ) -> dict[str, Callable[[], measures.Measure]]:
+        settings, wanted = self.settings, dict[str, Callable[[], measures.Measure]]()
+        if settings.vss:
+            wanted["vss"] = partial(measures.value_of_solution, self.program, result, session)
+        if settings.evpi:
+            wanted["evpi"] = partial(measures.value_of_information, self.program, result, session)
+        if settings.replications and (source := self.source) and result.x is not None:
+            seeds = [(settings.seed or 0, k + 1) for k in range(settings.replications)]
+            samples = (source.program(settings.sample, seed) for seed in seeds)
+            x = result.x if len(source.stages.periods) == 2 else None
+            wanted["confidence_interval"] = partial(
+                measures.confidence_interval, samples, x, session
+            )
+        return wanted

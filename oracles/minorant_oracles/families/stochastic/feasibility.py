@@ -11,13 +11,15 @@ from minorant_oracles.lp.weak_duality import sum_error
 _REMEMBERED = 256
 
 
-class Separator:
-    """Cuts off a point that is infeasible by any margin, unless the master knew that already."""
+class Edge:
+    """The feasibility cuts that a master has been given, and how closely its points meet them."""
 
-    def __init__(self, duality: Duality) -> None:
-        self._duality = duality
+    def __init__(self, width: int) -> None:
         self._given: deque[tuple[float, Vector]] = deque(maxlen=_REMEMBERED)
-        self._x = self._extent = self.blur = self.slip = np.zeros(len(duality.program.first.cost))
+        self._x = self._extent = self.blur = self.slip = np.zeros(width)
+
+    def remember(self, intercept: float, slope: Vector) -> None:
+        self._given.append((intercept, slope))
 
     def move_to(self, x: Vector) -> None:
         """`blur` is the error that a master may have left in x, and `slip` what it has shown."""
@@ -30,6 +32,14 @@ class Separator:
                 shown = max(shown, height / most)
         self.slip = 2 * shown * self.blur + sum_error(len(x), np.abs(x))
 
+
+class Separator(Edge):
+    """Cuts off a point that is infeasible by any margin, unless the master knew that already."""
+
+    def __init__(self, duality: Duality) -> None:
+        super().__init__(len(duality.program.first.cost))
+        self._duality = duality
+
     def cut(self, scenario: int, ray: Vector, *, refined: bool) -> tuple[float, Vector] | None:
         """The height at x and the slope of the ray's cut, if it is valid and worth giving."""
         duality, x, scenarios = self._duality, self._x, np.array([scenario])
@@ -40,7 +50,7 @@ class Separator:
         (intercept,), (slope,), _ = duality.realise(cut, scenarios)
         height = intercept + slope @ x
         if valid[0] and height > np.abs(slope) @ self.slip:
-            self._given.append((intercept, slope))
+            self.remember(intercept, slope)
             return float(height - sum_error(len(x), np.abs(slope) @ np.abs(x))), slope
         second, _ = duality.program.scenario(scenario)
         if (second.lower > second.upper).any() or (second.row_lower > second.row_upper).any():

@@ -1,9 +1,9 @@
-"""A two-stage program: one copy of the second stage, and a table of what varies in it."""
+"""A stochastic program: one copy of the later stages, and a table of what varies in them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,21 @@ class Kind(IntEnum):
 
 BOUNDS = (Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.LOWER, Kind.UPPER)
 _TABLES = ("places", "values", "probabilities")
+_TREE = ("row_stages", "column_stages", "nodes")
+
+
+@dataclass(frozen=True)
+class Tree:
+    """How `second` divides into stages 1, 2, ..., and what is known in each.
+
+    Scenario s passes through node `nodes[s, t]` of stage t, and a stage's nodes are numbered from
+    0. Scenarios in one node have the same values in that stage, and take the same decisions.
+    """
+
+    row_stages: Indices
+    column_stages: Indices
+    nodes: Indices
+    periods: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -36,6 +51,7 @@ class StochasticProgram:
     The second stage's rows are `row_lower <= technology @ x + matrix @ y <= row_upper`. Row k of
     `places` is a (kind, row, column), with 0 for an index that does not apply, and scenario s
     puts `values[s, k]` there. No place is listed twice, and probabilities are positive.
+    Without a `tree` there are two stages: `second` is decided knowing the scenario.
     """
 
     first: LinearProgram
@@ -45,6 +61,7 @@ class StochasticProgram:
     values: Matrix
     probabilities: Vector
     scenario_names: Sequence[str] = ()
+    tree: Tree | None = None
 
     @property
     def scenario_count(self) -> int:
@@ -70,55 +87,55 @@ class StochasticProgram:
         second = place_values(self.second, self.places, values)
         return second, _with_entries(self.technology, self.places, values, Kind.TECHNOLOGY)
 
+    def stages(self) -> Tree:
+        """The tree, or that of two stages."""
+        nodes = np.outer(np.arange(self.scenario_count), [0, 1])
+        return self.tree or Tree(*(np.ones(size, int) for size in self.second.matrix.shape), nodes)
+
+    def place_stages(self) -> Indices:
+        """The stage in which each random value is used; the constant's is the last."""
+        tree, (kinds, rows, columns) = self.stages(), self.places.T
+        stages = np.full(len(kinds), tree.nodes.shape[1] - 1)
+        in_rows = self.entries(Kind.ROW_LOWER, Kind.ROW_UPPER, Kind.TECHNOLOGY, Kind.RECOURSE)
+        in_columns = self.entries(Kind.LOWER, Kind.UPPER, Kind.COST)
+        stages[in_rows] = tree.row_stages[rows[in_rows]]
+        stages[in_columns] = tree.column_stages[columns[in_columns]]
+        return stages
+
     def deterministic(self, values: Vector) -> LinearProgram:
-        """Both stages as one program, with one value in each random place."""
-        return replace(self, values=values[None], probabilities=np.ones(1)).extensive_form()
+        """All stages as one program, with one value in each random place."""
+        first, (second, technology) = self.first, self.realise(values)
+        joined: dict[str, Any] = {
+            name: np.concatenate((getattr(first, name), getattr(second, name)))
+            for name in ("cost", "row_lower", "row_upper", "lower", "upper", "integer")
+        }
+        blocks = [[first.matrix, None], [technology, second.matrix]]
+        matrix = sparse.block_array(blocks, format="csr")
+        return LinearProgram(matrix=matrix, offset=first.offset + second.offset, **joined)
 
     def extensive_form(self, scenarios: Iterable[int] | None = None) -> LinearProgram:
-        """The first stage and a copy of the second for each of these scenarios, or for all."""
-        chosen = (
-            np.arange(self.scenario_count) if scenarios is None else np.fromiter(scenarios, int)
-        )
-        first, count, (kinds, rows, columns) = self.first, len(chosen), self.places.T
-        second, technology = self.realise(np.zeros(len(kinds)))
-        values, weights = self.values[chosen], self.probabilities[chosen]
-        (m, n), width, copies = second.matrix.shape, len(first.cost), np.arange(count)[:, None]
-        joined = {"integer": np.concatenate((first.integer, np.tile(second.integer, count)))}
-        for kind in (*BOUNDS, Kind.COST):
-            name, own = kind.name.lower(), kinds == kind
-            table = np.tile(getattr(second, name), (count, 1))
-            table[:, (rows if kind <= Kind.ROW_UPPER else columns)[own]] = values[:, own]
-            table *= weights[:, None] if kind is Kind.COST else 1.0
-            joined[name] = np.concatenate((getattr(first, name), table.ravel()))
-        blocks = [
-            sparse.kron(np.ones((count, 1)), technology, format="csr"),
-            sparse.kron(sparse.eye_array(count), second.matrix, format="csr"),
-        ]
-        fixed, own = sparse.hstack(blocks), self.entries(Kind.TECHNOLOGY, Kind.RECOURSE)
-        shifts = (kinds[own] == Kind.RECOURSE) * (width + n * copies)
-        where = (rows[own] + m * copies).ravel(), (columns[own] + shifts).ravel()
-        random = sparse.csr_array((values[:, own].ravel(), where), shape=fixed.shape)
-        top = sparse.hstack((first.matrix, sparse.csr_array((len(first.row_lower), count * n))))
-        offsets = second.offset + values[:, kinds == Kind.OFFSET].sum(axis=1)
-        return LinearProgram(
-            matrix=sparse.csr_array(sparse.vstack((top, fixed + random), format="csr")),
-            offset=first.offset + float(weights @ offsets),
-            **joined,  # type: ignore[arg-type]
-        )
+        """The first stage, then a copy of each later one for each node of these scenarios."""
+        from minorant_oracles.families.stochastic.extensive import Staircase  # it builds on this
+
+        chosen = np.fromiter(range(self.scenario_count) if scenarios is None else scenarios, int)
+        return Staircase(self).unfold(chosen).program if len(chosen) else self.first
 
     def to_arrays(self) -> NamedArrays:
         arrays = self.first.to_arrays("first.") | self.second.to_arrays("second.")
         arrays |= pack_matrix(self.technology, "technology")
         arrays |= {name: getattr(self, name) for name in _TABLES}
+        arrays |= {f"tree.{name}": getattr(self.tree, name) for name in _TREE if self.tree}
         return arrays | {"scenario_names": np.array(self.scenario_names, dtype=str)}
 
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> Self:
+        tree: dict[str, Any] = {n: arrays[f"tree.{n}"] for n in _TREE if "tree.nodes" in arrays}
         return cls(
             first=LinearProgram.from_arrays(arrays, "first."),
             second=LinearProgram.from_arrays(arrays, "second."),
             technology=unpack_matrix(arrays, "technology"),
             scenario_names=arrays["scenario_names"].tolist(),
+            tree=Tree(**tree) if tree else None,
             **{name: arrays[name] for name in _TABLES},
         )
 

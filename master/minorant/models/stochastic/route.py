@@ -1,0 +1,110 @@
+"""Chooses between the decomposition and HiGHS in one piece, by sizes and progress."""
+
+from dataclasses import replace
+from typing import Any
+
+from minorant.executors import usable_cores
+from minorant.models.program.direct import DIRECT
+from minorant.models.stochastic.decomposition import Watch, as_problem
+from minorant.models.stochastic.race import Race
+from minorant.models.stochastic.start import mean_value_start, sampled_start
+from minorant.options import Options
+from minorant.problem import Term
+from minorant.result import Result, Status
+from minorant.session import Session
+from minorant_oracles.arrays import Vector
+from minorant_oracles.errors import InputError
+from minorant_oracles.families.stochastic.extensive import Staircase
+from minorant_oracles.families.stochastic.multistage import SubtreeFamily
+from minorant_oracles.families.stochastic.oracle import RecourseFamily, pivoting_pays, round_seconds
+from minorant_oracles.families.stochastic.program import StochasticProgram
+
+# With `round_seconds` below this, the master's own steps take most of the time.
+_WORTH_THREADS = 0.1
+_MOST_THREADS = 8  # with more, they queue for the interpreter's lock
+# Sizes count the extensive form's entries and columns. HiGHS solves a small LP in a few tenths of
+# a second, and needs about a gigabyte for the largest that it is given unasked.
+_SMALL, _LARGEST = 50_000, 3_000_000
+_FEW_SCENARIOS = 3  # a split cannot gain more than this factor
+# HiGHS is seldom quicker than this on an LP, so the decomposition has that long to itself.
+_SECONDS_AN_ENTRY = 2e-6
+_HEAD_START = 3.0  # at least, where the user has set up workers or checkpoints
+_TUNING = ("method", "accuracy", "max_iterations", "groups", "max_cuts", "backend")
+
+
+class Route:
+    """After `solve`, `family` or `values` holds what the later stages' decisions come from."""
+
+    def __init__(self, program: StochasticProgram, session: Session) -> None:
+        self.family: RecourseFamily | SubtreeFamily | None = None
+        self.values: Vector | None = None
+        self._program, self._session = program, session
+
+    def solve(self) -> Result:
+        program, session, options = self._program, self._session, self._session.options
+        can_split = program.tree is None or not program.second.integer.any()
+        if not can_split and options.method not in ("auto", DIRECT):
+            raise InputError(
+                f"--method {options.method} cannot split a program of more than two stages "
+                "that has integer columns after the first; leave it out"
+            )
+        is_tuned = any(getattr(options, name) != getattr(Options, name) for name in _TUNING)
+        size, is_lp = (
+            Staircase(program).size(),
+            not (program.first.integer.any() or program.second.integer.any()),
+        )
+        race = Race(program, session)
+        if options.method == DIRECT or not can_split:
+            result = race.alone()
+        elif is_tuned or size > _LARGEST:
+            result = self._decompose()
+        elif (
+            session.has_own_workers
+            or options.workers
+            or options.ray
+            or options.checkpoint
+            or options.asynchronous
+        ):
+            result = race.beside(self._decompose, max(_HEAD_START, _SECONDS_AN_ENTRY * size))
+        elif (is_lp and size <= _SMALL) or program.scenario_count <= _FEW_SCENARIOS:
+            result = race.alone()
+            if result.status in (Status.FAILED, Status.CONVERGED, Status.STALLED):
+                split = self._decompose()
+                if split.status is not Status.FAILED:
+                    return split
+        else:
+            result = race.beside(self._decompose, is_lp * _SECONDS_AN_ENTRY * size)
+        self.values = race.values
+        return result
+
+    def _decompose(self) -> Result:
+        """The L-shaped method, with subtrees for scenarios where there are more stages."""
+        program, session = self._program, self._session
+        if program.second.integer.any():
+            from minorant.models.integer_recourse.instance import IntegerRecourse
+
+            return IntegerRecourse(program).solve(session)
+        prefer: dict[str, Any] = {"accuracy": "on-demand"}
+        if program.tree is None and round_seconds(program) >= _WORTH_THREADS:
+            prefer["threads"] = min(usable_cores(), _MOST_THREADS)
+        executor = session.executor(**prefer)  # workers start while the first point is found
+        start, plain = mean_value_start(program), session.options.accuracy == "exact"
+        if program.tree is None:
+            self.family = RecourseFamily(program, share=not plain, pivot=pivoting_pays(program))
+            start = start if plain else sampled_start(self.family, start, session, executor)
+            problem = as_problem(program, self.family, start.x)
+        else:
+            self.family = SubtreeFamily(program)
+            subtrees = Term(self.family, weight=self.family.chances, name="the later stages")
+            problem = as_problem(program, subtrees, start.x)
+        guide = Watch(program, start.bound, start.step_length)
+        return guide.in_user_terms(session.solve(problem, guide=guide, prefer=prefer))
+
+
+def solve_quietly(program: StochasticProgram, session: Session) -> Result:
+    """Another program than the user's: in a session of its own, in this process."""
+    options = replace(Options(), gap=session.options.gap, workers=0)
+    with Session(options, stop=session.stop) as inner:
+        result = inner.finish(Route(program, inner).solve())
+    session.count(oracle_calls=result.oracle_calls, seconds=result.seconds)
+    return result
