@@ -29,7 +29,11 @@ class Options:
     backend: str = "auto"
 
     def __post_init__(self) -> None:
-        for name, allowed in (("method", METHODS), ("accuracy", ACCURACIES), ("backend", BACKENDS)):
+        for name, allowed in (
+            ("method", (*METHODS, "direct")),
+            ("accuracy", ACCURACIES),
+            ("backend", BACKENDS),
+        ):
             if (value := getattr(self, name)) not in ("auto", *allowed):
                 raise InputError(f"{name} must be auto, {', '.join(allowed)}; got {value!r}")
         if not (isinstance(self.gap, Real) and 0 <= self.gap < math.inf):

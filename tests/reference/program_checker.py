@@ -33,12 +33,14 @@ def check(path, result, tolerance=1e-6):
     assert all(low <= value <= high for value, (low, high) in zip(x, bounds, strict=True))
     integer = [kind == highspy.HighsVarType.kInteger for kind in lp.integrality_]
     assert all(value == round(value) for value, whole in zip(x, integer, strict=False) if whole)
-    terms = [[] for _ in sides]
+    terms, noise = [[] for _ in sides], [0.0] * len(sides)
+    rounding = 1e-13 * max(map(abs, x))  # what a linear solve leaves in a value that should be 0
     for value, column in zip(x, columns, strict=True):
         for row, entry in column:
             terms[row].append(entry * value)
-    for (name, low, high), own in zip(sides, terms, strict=True):
-        allowed = tolerance * sum(map(abs, own)) + 1e-9
+            noise[row] = min(1e-7, noise[row] + abs(entry) * rounding)
+    for (name, low, high), own, floor in zip(sides, terms, noise, strict=True):
+        allowed = tolerance * sum(map(abs, own)) + floor
         assert low - allowed <= math.fsum(own) <= high + allowed, name
     value = lp.offset_ + math.fsum(cost * value for cost, value in zip(costs, x, strict=True))
     assert math.isclose(value, result["objective"], rel_tol=1e-8, abs_tol=1e-9)

@@ -10,6 +10,7 @@ from minorant.models.program.report import describe, user_result
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
 from minorant.result import Result
 from minorant.session import Session
+from minorant_oracles.errors import InputError
 from minorant_oracles.lp.program import LinearProgram
 
 Blocks: TypeAlias = Structure | int | None
@@ -25,6 +26,10 @@ class UserProgram:
 
     def solve(self, session: Session) -> Result:
         program, session.maximize = self.program, self.program.maximize
+        if session.options.method == DIRECT:
+            if self.blocks is not None:
+                raise InputError("the method direct takes no blocks; leave one of them out")
+            return user_result(program, None, solve_direct(program, session), self.details)
         asked = self.blocks is not None or session.options.method != "auto"
         structure = session.stop.run_abandonable(lambda: self._structure(asked))
         if structure is not None and structure.count:

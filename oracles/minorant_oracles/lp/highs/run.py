@@ -148,7 +148,8 @@ def _watch(
 
     for hook, callback in callbacks:
         hook.subscribe(callback)
-    threading.Thread(target=work, name="highs").start()
+    # Not a daemon: a thread that comes back from HiGHS while Python shuts down aborts the process.
+    threading.Thread(target=work, name="highs", daemon=False).start()
     try:
         while not ended.wait(_POLL) and not stop.due:
             pass
