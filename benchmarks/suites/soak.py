@@ -157,7 +157,9 @@ def faults(count=1000):
                 getattr(soak, fault)()
                 soak.settle()
             wait_until(soak.settle, "the last jobs", seconds=300)
-        wait_until(lambda: all(has_ended(each.pid) for each in soak.seen), "every process", 10)
+        left = psutil.wait_procs(soak.seen, timeout=10)[1]
+        left = [each.cmdline() for each in left if each.is_running() and not has_ended(each.pid)]
+        assert not left, left
     tally = Counter(drawn) | soak.ends | Counter({"processes, all ended": len(soak.seen)})
     halves = {"first": megabytes[: count // 2], "second": megabytes[count // 2 :]}
     rows = [(name.replace("_", " "), number) for name, number in tally.items()]

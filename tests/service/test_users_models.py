@@ -79,3 +79,19 @@ def test_a_packed_problem_keeps_every_field_and_damage_is_refused():
     assert (back.groups.tolist(), back.constraints[0].name) == ([0, 1], "a/d")
     with pytest.raises(InputError, match="not a Problem"):
         read(content[:-100])
+
+
+@pytest.mark.parametrize("blocks", [None, 2, "days"])
+def test_a_librarys_model_gets_its_solution_back(bench, blocks):
+    pyo = pytest.importorskip("pyomo.environ")
+    model, needs = pyo.ConcreteModel(), {1: 3, 2: 5, 3: 9}
+    model.days, model.size = pyo.RangeSet(3), pyo.Var(bounds=(0, 20))
+    model.made, model.bought = (pyo.Var(model.days, bounds=(0, 20)) for _ in range(2))
+    model.room = pyo.Constraint(model.days, rule=lambda m, day: m.made[day] <= m.size)
+    model.need = pyo.Constraint(model.days, rule=lambda m, d: m.made[d] + m.bought[d] >= needs[d])
+    model.cost = pyo.Objective(expr=3 * model.size + 2 * sum(model.bought.values()))
+    bench.pool_worker()
+    result = bench.solve(model, blocks=model.days if blocks == "days" else blocks)
+    assert_optimum(result, 3 * 5 + 2 * 4)
+    assert model.size.value == result.solution["values"]["size"] == pytest.approx(5, abs=1e-3)
+    assert bool(bench.client.workers()[0].answered) == (blocks is not None)

@@ -10,11 +10,11 @@ from typing import Any, Self, TypeVar
 
 import grpc
 
-from minorant.problem import Problem
 from minorant.result import Result
 from minorant.service.addresses import find_token, reach
+from minorant.service.packing import pack
 from minorant.service.results import decode_result
-from minorant.service.submission import PIECE_BYTES, gather, split_options
+from minorant.service.submission import PIECE_BYTES, split_options
 from minorant.service.views import JobView, ServiceError, WorkerView
 from minorant_oracles.errors import InputError
 from minorant_oracles.worker.tls_faults import tls_fault
@@ -54,6 +54,7 @@ class Client:
     ) -> None:
         self._endpoint = reach(master, (token or find_token()).strip(), tls_ca, tls_cert, tls_key)
         self._metadata = self._endpoint.metadata
+        self._sources: dict[str, Any] = {}  # by job, the models that await their solutions
         self._channel = self._endpoint.channel()
 
     def __enter__(self) -> Self:
@@ -70,18 +71,15 @@ class Client:
     ) -> str:
         """Check a file, upload it with those it refers to, and return the job's id.
 
+        In place of a file it takes a `Problem` of blocks and registered names, or a model that
+        `solve_model` takes, into which this client's `result` then writes the solution.
         The options are `solve`'s, by name. `details=True` keeps the model's tables and figures.
         Of two queued jobs, the one with the higher `priority` starts first. With `start_from`, an
         earlier job's id, this one begins where that one ended.
         """
         if not (isinstance(priority, Integral) and abs(int(priority)) <= MAX_PRIORITY):
             raise InputError(f"priority must be an integer within {MAX_PRIORITY} of 0")
-        content = None
-        if isinstance(file, Problem):
-            from minorant.models.stated import pack_problem
-
-            file, content, options["model"] = "Problem", pack_problem(file), "problem"
-        submission = gather(file, options, content)
+        submission, source = pack(file, options)
         header = wire.Upload.Header(
             id=secrets.token_hex(8),
             file=submission.file,
@@ -92,6 +90,8 @@ class Client:
         )
         contents = submission.contents
         self._call(lambda stub: stub.Submit(_upload(header, contents), metadata=self._metadata))
+        if source:
+            self._sources[header.id] = source
         return header.id
 
     def resume(
@@ -142,6 +142,8 @@ class Client:
         result, warnings = decode_result(self._call(fetch))
         for warning in warnings:
             _log.warning("%s", warning)
+        if source := self._sources.get(job):
+            return source.write_back(result)
         return result
 
     def cancel(self, job: str) -> JobView:
@@ -151,6 +153,7 @@ class Client:
     def delete(self, job: str) -> None:
         """Remove a finished job and its result."""
         self._ask("Delete", wire.JobId(id=job))
+        self._sources.pop(job, None)
 
     def _ask(self, method: str, request: Any) -> Any:
         return self._call(lambda stub: getattr(stub, method)(request, metadata=self._metadata))

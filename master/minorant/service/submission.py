@@ -1,18 +1,14 @@
 """What a client hands in: files, and the options that are a job's to choose."""
 
 import json
-import os
-from contextlib import suppress
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import Any
 
 from minorant.models import Instance, read_instance
 from minorant.models.settings import ModelSettings
 from minorant.options import Options
-from minorant.result import plain
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import LocalFiles, UploadedFiles
+from minorant_oracles.files import UploadedFiles
 
 MAX_UPLOAD_BYTES = 256 << 20
 MAX_FILES = 1000
@@ -40,36 +36,6 @@ class Submission:
     def read(self) -> Instance:
         """The job's problem. Its reader can open nothing but the upload."""
         return read_instance(UploadedFiles(self.contents), self.file, self.settings()[1])
-
-
-class _FilesToUpload(LocalFiles):
-    def content(self, name: str) -> bytes:
-        """Refuses what would be too much before reading it."""
-        if name not in self.opened:
-            with suppress(OSError):
-                check_upload_size(Path(name).stat().st_size + sum(map(len, self.opened.values())))
-        return super().content(name)
-
-
-def gather(
-    file: str | os.PathLike[str], options: dict[str, Any], content: bytes | None
-) -> Submission:
-    """On the client: check a file, or content in its place, and collect those that it refers to."""
-    options = {
-        name: os.fspath(value) if isinstance(value, os.PathLike) else plain(value)
-        for name, value in options.items()
-    }
-    files, name = _FilesToUpload(), os.fspath(file)
-    if content is not None:
-        check_upload_size(len(content))
-        files.opened[name] = content
-    try:
-        read_instance(files, name, split_options(options)[1])
-    except MemoryError:
-        raise InputError("it does not fit in this machine's memory", name) from None
-    if odd := [name for name in files.opened if name.encode(errors="replace").decode() != name]:
-        raise InputError("the file's name is not valid UTF-8; rename it", ascii(odd[0]))
-    return Submission(name, json.dumps(options), files.opened)
 
 
 def check_upload_size(size: int) -> None:

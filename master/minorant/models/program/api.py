@@ -53,7 +53,7 @@ def solve_model(
 
     def read() -> Instance:
         if source is not None:
-            return UserProgram(source.program, _blocks(source, blocks))
+            return UserProgram(source.program, chosen_blocks(source, blocks))
         settings = ModelSettings(blocks=None if blocks is None else str(blocks), maximize=maximize)
         return read_instance(LocalFiles(), os.fspath(model), settings)
 
@@ -62,7 +62,7 @@ def solve_model(
     return result if source is None else source.write_back(result)
 
 
-def _blocks(source: Source, given: Any) -> Blocks:
+def chosen_blocks(source: Source, given: Any) -> Blocks:
     is_file = isinstance(given, os.PathLike) or (isinstance(given, str) and ".dec" in given.lower())
     if given is None or is_file or isinstance(given, Integral | float):
         return read_blocks(LocalFiles(), None if given is None else str(given), source.program)
