@@ -19,6 +19,7 @@ from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Progress, Result, Seconds, Status, finite
 from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.errors import InputError
 from minorant_oracles.stop import Stop
 
 # Past this many entries the history keeps every other one, so that memory stays flat.
@@ -124,6 +125,10 @@ class Session:
         `prefer` fills in options that the user left open; `overrides` replace the user's.
         Ctrl-C ends the solve with status `interrupted` and requests the stop.
         """
+        if self.options.method == "direct" and "method" not in overrides:
+            raise InputError(
+                "the method direct applies only to MPS, LP and SMPS files and to solve_model"
+            )
         options = replace(self.options.preferring(**prefer or {}), **overrides)
         guide = guide or Guide()
         iterations = min(self.iterations_left(), overrides.get("max_iterations", math.inf))
