@@ -48,6 +48,7 @@ class Race:
         self._over, self._begin = _Either(session.stop.requested), threading.Event()
         self._stop = Stop(session.stop.seconds_left, self._over)
         self._direct = Result(Status.FAILED, method=DIRECT)
+        self._found: Vector | None = None
 
     def alone(self) -> Result:
         self._run_highs(lambda: self._session.report(self._lower, self._upper, DIRECT))
@@ -63,7 +64,7 @@ class Race:
             with contextlib.suppress(MemoryError, OracleError), _quick_switching():
                 self._run_highs(lambda: None)
 
-        thread = threading.Thread(target=run, name="extensive form", daemon=True)
+        thread = threading.Thread(target=run, name="extensive form", daemon=False)
         thread.start()
         try:
             split, shown = self._narrowed(decompose), None
@@ -115,7 +116,7 @@ class Race:
         inner = Session(Options(gap=self._session.options.gap), progress=progress, stop=self._stop)
         with inner.stop, contextlib.suppress(Stopped):
             found = solve_direct(self._program.extensive_form(), inner)
-            result, self.values = found.result, found.values
+            result, self._found = found.result, found.values
             lower, upper = map(finite, self._in_users_sense(*_bounds(result)))
             self._direct = replace(
                 result,
@@ -123,7 +124,7 @@ class Race:
                 lower_bound=lower,
                 upper_bound=upper,
                 message=_MESSAGES.get(result.status, result.message),
-                x=None if self.values is None else self.values[: len(self._program.first.cost)],
+                x=None if found.values is None else found.values[: len(self._program.first.cost)],
             )
             if result.status in _PROVED:
                 self._over.set()
@@ -135,9 +136,10 @@ class Race:
         """The first proof or, failing that, the better plan with the better bound."""
         session, direct, maximize = self._session, self._direct, self._program.first.maximize
         if split.status in _PROVED:
-            self.values = self.values if split is direct else None
+            self.values = self._found if split is direct else None
             return split
         if direct.status in _PROVED:
+            self.values = self._found
             session.report(*_bounds(direct), DIRECT)
             return direct
         lowers, uppers = zip(_bounds(split), _bounds(direct), strict=True)
@@ -153,7 +155,7 @@ class Race:
             status, message = Status.OPTIMAL, ""
         elif status is Status.INTERRUPTED and not session.stop_reason():
             status, message = Status.STALLED, "rounding errors keep the gap from closing further"
-        self.values = self.values if best is direct else None
+        self.values = self._found if best is direct else None
         return replace(best, status=status, message=message, lower_bound=lower, upper_bound=upper)
 
 

@@ -7,7 +7,7 @@ from minorant.executors import usable_cores
 from minorant.models.program.direct import DIRECT
 from minorant.models.stochastic.decomposition import Watch, as_problem
 from minorant.models.stochastic.race import Race
-from minorant.models.stochastic.start import mean_value_start, sampled_start
+from minorant.models.stochastic.start import mean_value_start, nested_start, sampled_start
 from minorant.options import Options
 from minorant.problem import Term
 from minorant.result import Result, Status
@@ -95,6 +95,7 @@ class Route:
             problem = as_problem(program, self.family, start.x)
         else:
             self.family = SubtreeFamily(program)
+            start = start if plain else nested_start(self.family, start, session)
             subtrees = Term(self.family, weight=self.family.chances, name="the later stages")
             problem = as_problem(program, subtrees, start.x)
         guide = Watch(program, start.bound, start.step_length)

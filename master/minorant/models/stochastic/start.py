@@ -11,6 +11,7 @@ from minorant.master_problems.formulation import formulate
 from minorant.models.stochastic.decomposition import as_problem, solve_aside
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
+from minorant_oracles.families.stochastic.multistage import SubtreeFamily
 from minorant_oracles.families.stochastic.oracle import RecourseFamily
 from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.highs import Highs
@@ -72,6 +73,13 @@ def sampled_start(
     formulation = formulate(problem)
     moved, size = formulation.length(x - formulation.start), formulation.length(x)
     return replace(start, x=x, step_length=max(_SAMPLE_STEP * moved, _LEAST_STEP * size) or None)
+
+
+def nested_start(family: SubtreeFamily, start: Start, session: Session) -> Start:
+    """A start improved by sampled passes through the whole tree."""
+    with session.stop.within(session.stop.seconds_left / 3):
+        x, bound = family.sampled_start()
+    return start if x is None or bound <= start.bound else Start(x, bound)
 
 
 def _sample_of(program: StochasticProgram, count: int) -> StochasticProgram:

@@ -1,6 +1,8 @@
 """The subtrees below a multistage program's first stage, as a family of oracles."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
@@ -14,6 +16,12 @@ from minorant_oracles.families.stochastic.program import StochasticProgram
 from minorant_oracles.families.stochastic.subtrees import Subtree, distinct_subtrees
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.lp.weak_duality import sum_error
+from minorant_oracles.stop import Stopped
+
+# Sampled passes pay where a full one solves this many times as many LPs as there are distinct.
+_WORTH_SAMPLING = 10
+# They end after this many in a row without a new cut: of each subtree, or one path from the root.
+_QUIET_PASSES, _QUIET_START = 2, 20
 
 
 class SubtreeFamily(OracleFamily):
@@ -59,6 +67,19 @@ class SubtreeFamily(OracleFamily):
         upper = np.where(np.isnan(upper), math.inf, np.maximum(upper, values))
         owners = np.flatnonzero(values > -math.inf)
         return Findings(owners, values[owners], batch.sum_by_group(slopes)[owners], upper, solves)
+
+    def sampled_start(self) -> tuple[Vector | None, float]:
+        """A first stage and a true lower bound from sampled passes alone, where those pay."""
+        nested, (root,), nothing = self._nested, self._subtrees[0][0], np.empty(0)
+        x, bound, nested.keeps_plans = None, -math.inf, True
+        with suppress(Stopped):
+            for _ in self._sampled_turns(1.0, _QUIET_START):
+                nested.begin_pass(afresh=True, sampled=True)
+                if (visit := nested.visit(root, nothing, Edge(0))).values is None:
+                    break
+                x, bound = visit.values[: self._staircase.widths[0]], max(bound, visit.intercept)
+        nested.keeps_plans = False
+        return x, bound
 
     def decisions(self, x: Vector) -> list[Matrix]:
         """For each stage after the first, a row for each node: its decisions, or NaN."""
@@ -111,8 +132,11 @@ class SubtreeFamily(OracleFamily):
         """Until each group is accurate enough, or the point is refuted, or no cut is new."""
         nested, state = self._nested, batch.x[self._staircase.states[1]]
         self._edge.move_to(state)
+        turns = self._sampled_turns(len(batch.components) / self.size, _QUIET_PASSES)
         nested.begin_pass(afresh=True)
         while True:
+            sampled = next(turns, False)
+            nested.begin_pass(sampled=sampled)
             visits, cuts = list[Visit](), nested.cuts
             for component in batch.components:
                 visits.append(nested.visit(self._roots[component], state, self._edge))
@@ -122,9 +146,23 @@ class SubtreeFamily(OracleFamily):
                 lower = batch.sum_by_group(np.array([visit.lower(state) for visit in visits]))
                 upper = batch.sum_by_group(np.array([visit.upper for visit in visits]))
                 is_refuted = np.fmax(lower - batch.known, 0.0).sum() > batch.slack
-                if nested.cuts == cuts or is_refuted or (upper - lower <= batch.accuracy).all():
-                    return visits
-            nested.begin_pass(afresh=False)
+                is_accurate = (upper - lower <= batch.accuracy).all()
+            if is_refuted or is_accurate or (nested.cuts == cuts and not sampled):
+                return visits
+
+    def _sampled_turns(self, share: float, quiet_passes: int) -> Iterator[bool]:
+        """Goes on while sampled passes find cuts, and have cost less than a full one would."""
+        nested, work, distinct = self._nested, 0, 0
+        for stage in range(1, self._staircase.count):
+            subtrees, kinds = self._subtrees[stage]
+            work, distinct = work + len(kinds), distinct + len(subtrees)
+            if not any(subtree.future for subtree in subtrees):
+                break
+        limit, quiet = nested.solves + share * work, 0
+        while work >= _WORTH_SAMPLING * distinct and quiet < quiet_passes and nested.solves < limit:
+            cuts = nested.cuts
+            yield True
+            quiet = quiet + 1 if nested.cuts == cuts else 0
 
     @cached_property
     def _staircase(self) -> Staircase:

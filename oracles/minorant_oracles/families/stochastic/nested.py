@@ -43,20 +43,26 @@ class Nested:
 
     def __init__(self) -> None:
         self.solves = self.cuts = 0
-        self.keeps_plans = False
+        self.keeps_plans = self._sampled = False
+        self._rng = np.random.default_rng(0)
         self._visits: dict[tuple[Subtree, bytes], tuple[Visit, bool]] = {}
         self._warm: set[Subtree] = set()
         self._room = _WARM_ENTRIES
 
-    def begin_pass(self, *, afresh: bool) -> None:
-        """Unless `afresh`, what has been solved exactly stays."""
+    def begin_pass(self, *, afresh: bool = False, sampled: bool = False) -> None:
+        """Unless `afresh`, what has been solved exactly stays.
+
+        A `sampled` pass follows one child of each node, as SDDP does (Pereira and Pinto, 1991).
+        It gives true cuts quickly where nodes share them, but no upper estimate.
+        """
+        self._sampled = sampled
         kept = {} if afresh else self._visits
         self._visits = {key: known for key, known in kept.items() if known[1]}
 
-    def visit(self, node: Subtree, state: Vector, edge: Edge) -> Visit:
+    def visit(self, node: Subtree, state: Vector, edge: Edge, *, deep: bool = True) -> Visit:
         """`edge` has been moved to the state, and holds the parent's feasibility cuts."""
         if (key := (node, blurred(state))) not in self._visits:
-            visit = self._descend(node, state, edge)
+            visit = self._descend(node, state, edge, deep)
             gap = visit.upper - visit.lower(state)
             self._visits[key] = visit, gap <= _PROGRESS * abs(visit.upper) < math.inf
             if node not in self._warm:
@@ -64,7 +70,7 @@ class Nested:
                 self._warm.add(node) if self._room > 0 else node.release()
         return self._visits[key][0]
 
-    def _descend(self, node: Subtree, state: Vector, edge: Edge) -> Visit:
+    def _descend(self, node: Subtree, state: Vector, edge: Edge, deep: bool) -> Visit:
         strides, refused = iter(_STRIDES), set[bytes]()
         while isinstance(solution := self._solve(node, state, edge), Solution):
             values, future = solution.values, node.future
@@ -78,6 +84,8 @@ class Nested:
                 far = values + stride * max(1.0, np.abs(values).max()) * solution.ray
                 self._look_ahead(future, far[node.outgoing], np.full(future.count, -math.inf))
                 continue
+            if not deep and future.is_bounded.all():
+                return replace(self._answer(node, solution, state), upper=math.inf)
             width, handed = len(node.form.program.cost), values[node.outgoing]
             cuts, estimates = (
                 len(future.rows),
@@ -103,15 +111,19 @@ class Nested:
 
     def _look_ahead(self, future: Future, state: Vector, estimates: Vector) -> list[Visit] | None:
         """Visit the children, and keep the cuts that beat `estimates`. None if one refuses."""
-        visits = []
+        found, count = {}, len(future.children)
         future.edge.move_to(state)
-        for child in future.children:
-            visits.append(visit := self.visit(child, state, future.edge))
+        followed = int(self._rng.integers(count)) if self._sampled else 0
+        for turn in range(count):
+            child = future.children[(followed + turn) % count]
+            deep = not (self._sampled and turn)
+            visit = found[child] = self.visit(child, state, future.edge, deep=deep)
             if not visit.is_feasible:
                 future.add(visit.intercept, visit.slope)
                 future.edge.remember(visit.intercept, visit.slope)
                 self.cuts += 1
                 return None
+        visits = [found[child] for child in future.children]
         intercepts = future.chances * [visit.intercept for visit in visits]
         slopes = future.chances[:, None] * [visit.slope for visit in visits]
         for group, estimate in enumerate(estimates):

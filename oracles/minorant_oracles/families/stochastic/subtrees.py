@@ -18,7 +18,7 @@ from minorant_oracles.files import stoppable
 from minorant_oracles.lp.highs import Highs
 
 # A subtree with no more entries and columns than this is quicker to solve in one piece.
-_ONE_PIECE = 4000
+_ONE_PIECE = 8000
 _MOST_GROUPS = 16  # of a node's children; each has a column for its cost, and its own cuts
 _MANTISSA = 2.0**44
 
@@ -74,7 +74,7 @@ class Subtree:
 
     @cached_property
     def _highs(self) -> Highs:
-        program = self.form.program
+        program = self.form.program.relaxed()
         if self.future is None:
             return Highs(program)
         # A group's cost is held at 0 until it has a cut.
@@ -110,11 +110,11 @@ class Subtree:
 
 
 def distinct_subtrees(staircase: Staircase) -> dict[int, tuple[list[Subtree], Indices]]:
-    """For each stage after the first, its distinct subtrees and which of them each node has."""
+    """For each stage, its distinct subtrees and which of them each node has."""
     program, nodes = staircase.program, staircase.tree.nodes
     found, below = {}, list[Subtree]()
     kinds_below, sizes = np.empty(0, dtype=np.int64), np.empty(0)
-    for stage in range(staircase.count - 1, 0, -1):
+    for stage in reversed(range(staircase.count)):
         labels = nodes[:, stage]
         order = np.argsort(labels, kind="stable")
         starts = labels[order].searchsorted(np.arange(labels.max() + 2))
