@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from minorant.master_problems.implied import implied_bounds
 from minorant.master_problems.master import Step, normalised
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.lp.highs import Highs, Outcome
@@ -23,12 +24,11 @@ class ModelProgram:
     def __init__(self) -> None:
         self._solver: Highs | None = None
         self._ids: Indices = np.empty(0, dtype=np.int64)  # of the cuts, in the order of the rows
-        self.program: LinearProgram
 
     def solve(
         self, search: "Search", box: tuple[Vector, Vector] | None = None, gap: float = 0.0
     ) -> Step | None:
-        """The model's minimum, with a true bound unless `box` restricts it. `gap` is a MIP's."""
+        """The model's minimum, with a true bound unless `box` restricts it. It may lose `gap`."""
         formulation, bundle, solver = search.formulation, search.bundle, self._updated(search)
         n, rows = formulation.dimension, len(formulation.rows)
         solver.set_bounds(*box or (formulation.lower, formulation.upper), np.arange(n))
@@ -36,8 +36,11 @@ class ModelProgram:
             solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
             bound = (found := solver.solve()).bound
         else:
-            found, bound = solve_proved(solver)
-        self.program = solver.program
+            # An optimal point is in every level set, whose rows close most open sides.
+            near = self.level_set(search.upper)
+            sides = (near.row_lower, near.row_upper, near.lower, near.upper)
+            found, bound = solve_proved(solver, implied_bounds(near.matrix, *sides), gap)
+            bound = min(bound, search.upper)
         if found.values is None or found.outcome is Outcome.UNBOUNDED:
             return None
         duals = np.zeros(rows + len(bundle)) if found.duals is None else found.duals
@@ -45,6 +48,17 @@ class ModelProgram:
         multipliers = duals[rows:][order[np.searchsorted(self._ids[order], bundle.ids)]]
         multipliers = normalised(multipliers, np.where(bundle.in_objective, bundle.owners, -1))
         return Step(found.values[:n], multipliers, -duals[:rows], bound=-math.inf if box else bound)
+
+    def level_set(self, level: float) -> LinearProgram:
+        """The program as last solved, with a last row that keeps its objective at most `level`."""
+        assert self._solver is not None
+        model = self._solver.program
+        return replace(
+            model,
+            matrix=sparse.vstack((model.matrix, sparse.csr_array(model.cost[None])), format="csr"),
+            row_lower=np.append(model.row_lower, -math.inf),
+            row_upper=np.append(model.row_upper, level - model.offset),
+        )
 
     def _updated(self, search: "Search") -> Highs:
         formulation, bundle, rows = search.formulation, search.bundle, search.formulation.rows

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from minorant.bundle.model_program import ModelProgram
 from minorant.master_problems.analytic_centre import analytic_centre
@@ -22,7 +21,7 @@ _MOST_HEIGHT = 1.0
 _WEIGHT = 0.0
 # A variable without bounds is centred within this many times the largest minimiser so far.
 _ROOM, _GROWTH = 10.0, 4.0
-_MIP_GAP = 0.05  # of the gap that is left
+_MASTER_GAP = 0.02  # of the gap that is left
 
 
 class LevelAccpm(Method):
@@ -66,13 +65,13 @@ class LevelAccpm(Method):
         search = self.search
         program = search.model_program = search.model_program or ModelProgram()
         gap = min(self.centre.gap, abs(self.centre.value))
-        if lowest := program.solve(search, gap=_MIP_GAP * gap):
+        if lowest := program.solve(search, gap=_MASTER_GAP * gap):
             search.proved = max(search.proved, lowest.bound)
             search.lower = max(search.lower, search.proved)
             self.radius = max(self.radius, _ROOM * np.abs(lowest.x).max())
         else:
             self.radius *= _GROWTH
-            lowest = program.solve(search, self._box(), _MIP_GAP * gap)
+            lowest = program.solve(search, self._box(), _MASTER_GAP * gap)
         if lowest:
             search.bundle.note_multipliers(lowest.multipliers)
         return lowest
@@ -85,18 +84,11 @@ class LevelAccpm(Method):
     def _centre_below(self, level: float, lowest: Vector, floor: float) -> Vector | None:
         search, bundle, n = self.search, self.search.bundle, len(lowest)
         assert search.model_program is not None
-        model, integer = search.model_program.program, search.formulation.integer
-        lower, upper = model.lower.copy(), model.upper.copy()
+        level_set, integer = search.model_program.level_set(level), search.formulation.integer
+        lower, upper = level_set.lower.copy(), level_set.upper.copy()
         lower[:n], upper[:n] = self._box()
         lower[integer] = upper[integer] = lowest[integer]
-        level_set = replace(
-            model,
-            matrix=sparse.vstack((model.matrix, sparse.csr_array(model.cost[None])), format="csr"),
-            row_lower=np.append(model.row_lower, -math.inf),
-            row_upper=np.append(model.row_upper, level - model.offset),
-            lower=lower,
-            upper=upper,
-        )
+        level_set = replace(level_set, lower=lower, upper=upper)
         # Part of the way from the minimum to the last centre is inside, by convexity.
         earlier = np.clip(
             self.centre.x if self._previous is None else self._previous, lower[:n], upper[:n]

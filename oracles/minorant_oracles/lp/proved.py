@@ -3,39 +3,51 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
+from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import dual_bound, refine_duals
 
 # Duals are good if their bound is within this share of the objective's terms.
 _TIGHT = 1e-9
 
 
-def solve_proved(unchecked: Highs) -> tuple[Solution, float]:
-    """A solution, and the bound that its duals prove. Only a poor bound brings the full checks."""
-    found, bound = _proved(unchecked.solve())
-    if found.outcome is Outcome.STOPPED or _is_tight(found, bound):
+def solve_proved(
+    unchecked: Highs, box: tuple[Vector, Vector] | None = None, loss: float = 0.0
+) -> tuple[Solution, float]:
+    """A solution, and the bound that its duals prove. Only a poor bound brings the full checks.
+
+    `box` holds a solution, and may close sides that are open. The bound may give away `loss`.
+    """
+    program = unchecked.program
+    enclosed = replace(program, lower=box[0], upper=box[1]) if box else program
+    found, bound = _proved(unchecked.solve(), enclosed, loss)
+    if found.outcome is Outcome.STOPPED or _is_tight(found, bound, loss):
         return found, bound
-    checked = Highs(unchecked.program)
+    checked = Highs(program)
     if found.outcome is Outcome.OPTIMAL:
         checked.set_basis(unchecked.basis())
-    again, better = _proved(checked.solve())
+    again, better = _proved(checked.solve(), enclosed, loss)
     if again.outcome is Outcome.OPTIMAL and checked.basis().valid:
         unchecked.set_basis(checked.basis())
     return (found, bound) if bound > better else (again, better)
 
 
-def _proved(found: Solution) -> tuple[Solution, float]:
+def _proved(found: Solution, program: LinearProgram, loss: float) -> tuple[Solution, float]:
     if found.duals is None:
         return found, -math.inf
-    bound = dual_bound(found.program, found.duals, found.values)
-    if _is_tight(found, bound):
+    bound = dual_bound(program, found.duals, found.values)
+    if _is_tight(found, bound, loss):
         return found, bound
-    duals = refine_duals(found.program, found.duals, found.values)
-    refined = dual_bound(found.program, duals, found.values)
+    duals = refine_duals(program, found.duals, found.values)
+    refined = dual_bound(program, duals, found.values)
     return (replace(found, duals=duals), refined) if refined > bound else (found, bound)
 
 
-def _is_tight(found: Solution, bound: float) -> bool:
+def _is_tight(found: Solution, bound: float, loss: float) -> bool:
     if found.values is None:
         return False
-    return found.objective - bound <= _TIGHT * max(1.0, abs(found.program.cost) @ abs(found.values))
+    terms = float(np.abs(found.program.cost) @ np.abs(found.values))
+    return found.objective - bound <= max(loss, _TIGHT * max(1.0, terms))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.models.program.benders import Benders, is_within
 from minorant.models.program.budgets import with_budgets
 from minorant.models.program.direct import solve_direct
@@ -30,6 +31,11 @@ _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 
 def solve_blocks(program: LinearProgram, structure: Structure, session: Session) -> ProgramSolution:
     """Every integer column must be linking. Where splitting fails, HiGHS takes the whole."""
+    with ONE_BLAS_THREAD:  # threads that spin on each long sum would slow the blocks
+        return _solve(program, structure, session)
+
+
+def _solve(program: LinearProgram, structure: Structure, session: Session) -> ProgramSolution:
     split = _Split(program, structure)
     family, options = split.family, session.options
     if (family.program.lower > family.program.upper).any():
@@ -68,7 +74,7 @@ class _Split:
         folded = self.singletons.program
         self._scaling = equilibrate(folded)._replace(objective=1.0)
         if not self._scaling.is_drastic:
-            self._scaling = Scaling(*map(np.ones, folded.matrix.shape), 1.0)
+            self._scaling = Scaling(np.ones(len(folded.row_lower)), np.ones(len(folded.cost)), 1.0)
         column_block = _merged(structure.column_block, folded.matrix.nnz)
         budgeted, blocks = with_budgets(self._scaling.apply(folded), column_block)
         self.family = ElasticBlocks(budgeted, blocks.row_block, blocks.column_block)

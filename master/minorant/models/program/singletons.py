@@ -26,9 +26,14 @@ class Singletons:
         np.minimum.at(upper, self._columns, self._most)
         broken = (counts == 0) & ((given.row_lower > 0) | (given.row_upper < 0))
         self.kept = kept = np.flatnonzero((counts > 1) | broken)
-        rows = {"row_lower": given.row_lower[kept], "row_upper": given.row_upper[kept]}
         self.program = replace(
-            given, matrix=matrix[kept], lower=lower, upper=upper, row_names=(), **rows
+            given,
+            matrix=matrix[kept],
+            row_lower=given.row_lower[kept],
+            row_upper=given.row_upper[kept],
+            lower=lower,
+            upper=upper,
+            row_names=(),
         )
 
     def all_duals(self, duals: Vector) -> Vector:

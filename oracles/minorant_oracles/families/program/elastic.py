@@ -78,8 +78,8 @@ class ElasticBlock:
     def row_duals(self, links: Vector, duals: Vector) -> Vector:
         """A cut's duals for all rows. A moving bound takes its column's reduced cost."""
         pressure = self._pressure(links, self._column_bounds(links), duals)
-        every = np.bincount(self._bounds.rows, pressure / self._bounds.entries, len(self.rows))
-        every = every.astype(float)
+        every = np.zeros(len(self.rows))
+        np.add.at(every, self._bounds.rows, pressure / self._bounds.entries)
         every[self.elastic] = duals
         return every
 
@@ -160,7 +160,7 @@ def activity_range(matrix: Matrix, lower: Vector, upper: Vector) -> tuple[Vector
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     ends = matrix.data * np.array([lower[matrix.indices], upper[matrix.indices]])
     least, most = (np.bincount(rows, end, matrix.shape[0]) for end in np.sort(ends, axis=0))
-    return least, most
+    return least.astype(float), most.astype(float)
 
 
 def _with_slacks(plain: LinearProgram) -> LinearProgram:
