@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from minorant.formats.json_document import parse_json
 from minorant.formats.pglib import read_case
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.power.fleet import Fleet
@@ -17,7 +18,9 @@ TEXT = (ROOT / "examples/commitment/island.json").read_text()
 
 def read(content):
     content = content.encode() if isinstance(content, str) else content
-    return read_case(UploadedFiles({"case.json": content}), "case.json")
+    return read_case(
+        parse_json(UploadedFiles({"case.json": content}).text("case.json"), "case.json")
+    )
 
 
 def line_of(text, part):
@@ -42,7 +45,7 @@ def test_other_ways_of_saving_give_the_same_case(content):
     clean, case = read(TEXT), read(content)
     assert {unit.rules for unit in case.units} == {unit.rules for unit in clean.units}
     assert np.array_equal(case.demand, clean.demand)
-    assert np.array_equal(case.renewable_maximum.sum(axis=0), clean.renewable_maximum.sum(axis=0))
+    assert np.array_equal(*(sum(offer.upper for offer in each.offers) for each in (case, clean)))
 
 
 @pytest.mark.parametrize(
@@ -97,5 +100,5 @@ def test_any_mutation_parses_or_is_an_input_error():
         except InputError:
             refused += 1
         else:
-            assert np.isfinite(Fleet.of(case.units, case.periods).slopes).all()
+            assert np.isfinite(Fleet.of(case.units, case.tree.periods).slopes).all()
     assert 100 < refused < 1400

@@ -3,14 +3,22 @@
 import difflib
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
+import numpy as np
+
+from minorant.formats.fields import declare, warn
+from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 
 # Far above any power or cost, and low enough for sums of products to keep their meaning.
 LARGEST = 1e12
 _BETWEEN_VALUES = re.compile(r"[\s,:]*")
+
+_Value = TypeVar("_Value")
 
 
 class _Members(tuple[tuple[str, Any], ...]):
@@ -27,11 +35,14 @@ class Node:
     parent: "Node | None" = None
     position: int = 0
     label: str = ""
+    unused: set[str] | None = None  # of the root: keys that are declared already
 
     def error(self, cause: str) -> InputError:
         path = self._path().removeprefix(".")
-        line = self.source.count("\n", 0, self._offset()) + 1
-        return InputError(f"{path}: {cause}" if path else cause, self.file, line)
+        return InputError(f"{path}: {cause}" if path else cause, self.file, self._line())
+
+    def warn(self, cause: str) -> None:
+        warn(self.error(cause).cause, self.file, self._line())
 
     def members(self) -> dict[str, "Node"]:
         """An object's values by their keys as typed. An empty list is an empty object."""
@@ -44,12 +55,23 @@ class Node:
                 raise node.error("this name is given twice")
         return members
 
-    def fields(self, *required: str, optional: tuple[str, ...] = ()) -> dict[str, "Node"]:
-        """An object's values by their keys in lower case."""
+    def by_lower_key(self) -> dict[str, "Node"]:
         fields: dict[str, Node] = {}
         for key, node in self.members().items():
             if fields.setdefault(key.strip().lower(), node) is not node:
                 raise node.error("this key is given twice")
+        return fields
+
+    def fields(self, *required: str, optional: tuple[str, ...] = ()) -> dict[str, "Node"]:
+        """An object's values by their keys in lower case. Other keys are declared as unused."""
+        fields, root = self.by_lower_key(), self
+        while root.parent:
+            root = root.parent
+        root.unused = root.unused or set()
+        for key, node in fields.items():
+            if key not in (*required, *optional) and key not in root.unused:
+                root.unused.add(key)  # finding a line takes a pass over the file
+                declare({key: node._line() if len(root.unused) == 1 else None}, self.file, "key")
         for key in (*required, *optional):
             if key in fields:
                 continue
@@ -84,6 +106,30 @@ class Node:
             raise self._expected("a whole number")
         return int(number)
 
+    def by_period(self, periods: int) -> list["Node"]:
+        """A list's entries, one a period; or the one value for all periods."""
+        if not isinstance(self.value, list):
+            return [self]
+        if len(self.value) != periods:
+            raise self.error(f"found {len(self.value)} values, but there are {periods} periods")
+        return self.entries()
+
+    def series(self, periods: int, least: float = -LARGEST) -> Vector:
+        values = self.value
+        if isinstance(values, list) and len(values) == periods and {*map(type, values)} == {float}:
+            numbers = np.array(values)
+            if least <= numbers.min() and numbers.max() <= LARGEST:
+                return numbers
+        return np.full(periods, [entry.number(least) for entry in self.by_period(periods)])
+
+    def choice(self, options: Mapping[str, _Value], fold: bool = False) -> _Value:
+        """The option that this value names; with `fold`, in any letter case."""
+        name = str(self.value).lower() if fold else str(self.value)
+        if name not in options:
+            known = ", ".join(islice(options, 5)) + ", ..." * (len(options) > 5)
+            raise self._expected(f"one of the names given ({known or 'there are none'})")
+        return options[name]
+
     def flag(self) -> bool:
         if self.value not in (0, 1, "0", "1"):
             raise self._expected("0 or 1")
@@ -93,6 +139,9 @@ class Node:
         kinds: dict[type, str] = {_Members: "an object", list: "a list"}
         found = kinds.get(type(self.value)) or json.dumps(self.value)[:40]
         return self.error(f"expected {wanted}, found {found}")
+
+    def _line(self) -> int:
+        return self.source.count("\n", 0, self._offset()) + 1
 
     def _path(self) -> str:
         return self.parent._path() + self.label if self.parent else ""

@@ -1,11 +1,13 @@
 """Reads the JSON files of the IEEE PES Power Grid Library for unit commitment."""
 
+import math
+
 import numpy as np
 
-from minorant.formats.json_document import LARGEST, Node, parse_json
+from minorant.formats.json_document import LARGEST, Node
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.power.system import MAX_PERIODS, Case, Unit
-from minorant_oracles.files import Files
+from minorant_oracles.families.power.equipment import MAX_PERIODS, Offer, Tree, Unit
+from minorant_oracles.families.power.system import System
 from minorant_oracles.stop import current_stop
 
 # A curve's end may miss a limit by this share of the maximum, as five significant digits do.
@@ -29,8 +31,8 @@ _UNIT_KEYS = (
 )
 
 
-def read_case(files: Files, name: str) -> Case:
-    fields = parse_json(files.text(name), name).fields(
+def read_case(root: Node) -> System:
+    fields = root.fields(
         "time_periods",
         "demand",
         "thermal_generators",
@@ -39,14 +41,28 @@ def read_case(files: Files, name: str) -> Case:
     periods = fields["time_periods"].whole_number(1, MAX_PERIODS)
     demand = _series(fields["demand"], periods)
     reserves = _series(fields["reserves"], periods) if "reserves" in fields else np.zeros(periods)
-    units = tuple(_unit(*member) for member in fields["thermal_generators"].members().items())
+    units = [_unit(*member) for member in fields["thermal_generators"].members().items()]
     if not units:
         raise fields["thermal_generators"].error("a case needs at least one thermal unit")
     listed = fields.get("renewable_generators")
     renewables = listed.members() if listed else {}
-    limits = np.array([_renewable(node, periods) for node in renewables.values()])
-    limits = limits.reshape(len(renewables), 2, periods)
-    return Case(demand, reserves, units, tuple(renewables), limits[:, 0], limits[:, 1])
+    offers = tuple(
+        Offer(name, "renewable", 0, *_renewable(node, periods), np.zeros(periods))
+        for name, node in renewables.items()
+    )
+    return System(
+        tree=Tree.chain(periods),
+        demand=demand,
+        units=units,
+        reservoirs=[],
+        future_costs=[],
+        reserve_names=["reserves"],
+        reserves=[reserves],
+        deficit_cost=math.inf,
+        emission_cap=math.inf,
+        source="pglib",
+        offers=offers,
+    )
 
 
 def _series(node: Node, periods: int) -> Vector:
@@ -58,7 +74,7 @@ def _series(node: Node, periods: int) -> Vector:
 
 
 def _renewable(node: Node, periods: int) -> tuple[Vector, Vector]:
-    fields = node.fields("power_output_minimum", "power_output_maximum")
+    fields = node.fields("power_output_minimum", "power_output_maximum", optional=("name",))
     least = _series(fields["power_output_minimum"], periods)
     most = _series(fields["power_output_maximum"], periods)
     if len(crossed := np.flatnonzero(least > most)):
@@ -69,7 +85,7 @@ def _renewable(node: Node, periods: int) -> tuple[Vector, Vector]:
 
 def _unit(name: str, node: Node) -> Unit:
     current_stop().check()
-    fields = node.fields(*_UNIT_KEYS)
+    fields = node.fields(*_UNIT_KEYS, optional=("name",))
     minimum = fields["power_output_minimum"].number(0)
     maximum = fields["power_output_maximum"].number(0)
     if minimum > maximum:

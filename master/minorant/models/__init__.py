@@ -62,7 +62,8 @@ MODELS: dict[str, Model] = {
     ),
     "commitment": Model(
         "minorant.models.commitment",
-        r'"(time_periods|(thermal|renewable)_generators)"\s*:',
+        r'"(time_periods|(thermal|renewable)_generators)"\s*:'
+        r'|"(Production cost curve|Load) \(MW\)"\s*:|"(Source bus|Affected lines)"\s*:',
         ("prices_only",),
     ),
     "flow": Model(

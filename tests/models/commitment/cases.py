@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from minorant.formats.json_document import parse_json
 from minorant.formats.pglib import read_case
 from minorant_oracles.files import UploadedFiles
 
@@ -13,7 +14,7 @@ def as_files(case):
 
 
 def parsed(case):
-    return read_case(as_files(case), "case.json")
+    return read_case(parse_json(json.dumps(case), "case.json"))
 
 
 def case_of(units, demand, reserves=None, renewables=()):

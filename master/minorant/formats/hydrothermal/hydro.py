@@ -10,7 +10,7 @@ from minorant.formats.hydrothermal.tree import SeriesReader
 from minorant.formats.toml_file import Key, StudyFile
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.power.system import FutureCost, Reservoir
+from minorant_oracles.families.power.equipment import FutureCost, Reservoir
 
 
 def read_reservoir(series: SeriesReader, study: Study, k: int, reserve: Vector) -> Reservoir:

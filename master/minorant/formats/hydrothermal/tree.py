@@ -9,7 +9,7 @@ from minorant.formats.hydrothermal.schema import LARGEST, MAX_NODES, Column, Ser
 from minorant.formats.toml_file import Key, StudyFile
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.families.power.system import Tree
+from minorant_oracles.families.power.equipment import Tree
 from minorant_oracles.stop import current_stop
 
 # Three children written as 0.333 pass; a branch that is left out does not.

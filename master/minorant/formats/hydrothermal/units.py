@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from minorant.formats.hydrothermal.schema import Study, UnitBase, UnitSection
+from minorant.formats.json_document import parse_json
 from minorant.formats.pglib import read_case
 from minorant.formats.toml_file import Key, StudyFile
 from minorant_oracles.arrays import Vector
-from minorant_oracles.families.power.system import Tree, Unit
+from minorant_oracles.families.power.equipment import Tree, Unit
 
 # The dynamic program keeps one number for each node and each period of a minimum time or lag.
 _MOST_STATES = 50_000_000
@@ -30,7 +31,8 @@ def read_units(file: StudyFile, study: Study, tree: Tree) -> Iterator[tuple[Unit
         path = ("pglib", k)
         if study.hours != 1:
             raise file.error("pglib-uc units are hourly, so the study needs hours = 1", *path)
-        listed = read_case(file.files, file.relative(source.file, *path, "file")).units
+        name = file.relative(source.file, *path, "file")
+        listed = read_case(parse_json(file.files.text(name), name)).units
         for j, pattern in enumerate(source.units):
             if not any(fnmatchcase(other.name, pattern) for other in listed):
                 raise file.error(f"no unit's name matches {pattern!r}", *path, "units", j)

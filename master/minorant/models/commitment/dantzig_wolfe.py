@@ -2,7 +2,8 @@
 
 This is the restricted master of Dantzig and Wolfe, with columns from the units' dynamic program.
 Each unit's first schedule is the slack of its convexity row and the others are differences from it,
-so a unit at rest adds nothing to the LP and the other columns are sparse.
+so a unit at rest adds nothing to the LP and the other columns are sparse. Rivers and storage units
+stand in the LP as they are.
 """
 
 import math
@@ -13,21 +14,21 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from minorant.models.commitment.decomposition import Market
+from minorant.models.commitment.decomposition import Market, Plan
+from minorant.models.commitment.restricted_lp import Point, RestrictedLp, with_rows
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
+from minorant_oracles.families.power.coupling import flattened
 from minorant_oracles.families.power.fleet import Fleet
 from minorant_oracles.families.power.run_recursion import best_schedules
-from minorant_oracles.lp.highs import Highs
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.families.power.suppliers import UNIT_PORTS
 from minorant_oracles.stop import current_stop
 
 _BASIC = 1e-7  # a reduced cost below this, in the solver's money, is that of a basic column
-_DUST = 1e-11  # smaller weights and entries are rounding
-# Missing a MW costs this many times the highest price. Much more would upset the simplex method.
-_PENALTY = 1e3
-# Columns added in a round, and kept between solves, for each period. More only slow the LP.
-_ADDED, _KEPT = 1.25, 5
-_ROUNDS_TO_BALANCE = 15  # granted on top while demand or reserves are missed
+_DUST = 1e-11  # smaller weights are rounding
+# Columns added in a round, and kept between solves, for each period and for each row beyond two a
+# period. More only slow the LP.
+_ADDED, _KEPT = (1.25, 0.25), (5, 1.5)
+_ROUNDS_TO_BALANCE = 15  # granted on top while a hard row is missed
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,14 @@ class Columns:
 
     @classmethod
     def best(cls, fleet: Fleet, prices: Matrix, units: Indices) -> Self:
-        losses, schedules = best_schedules(fleet, prices, units)
-        return cls(units, losses + np.einsum("gkt,kt->g", schedules[:, 1:], prices), schedules)
+        """Here and below, `prices` has a pair of rows for each unit of the fleet."""
+        losses, schedules = best_schedules(fleet, prices[units], units)
+        return cls(
+            units, losses + np.einsum("gkt,gkt->g", schedules[:, 1:], prices[units]), schedules
+        )
 
     def losses(self, prices: Matrix) -> Vector:
-        return self.costs - np.einsum("gkt,kt->g", self.schedules[:, 1:], prices)
+        return self.costs - np.einsum("gkt,gkt->g", self.schedules[:, 1:], prices[self.owners])
 
     def obey(self, fleet: Fleet) -> Mask:
         on = self.schedules[:, 0] > 0.5
@@ -69,7 +73,8 @@ class Mix:
     patterns: Matrix  # when each of them is on
     weights: Vector
     schedules: Matrix  # mixed, one a unit
-    missed: Mask  # the periods in which demand or reserves are not met
+    plan: Plan  # with those schedules
+    missed: Mask  # the periods in which a hard row is missed
 
     @property
     def on(self) -> Matrix:
@@ -89,43 +94,27 @@ class GaveUp(Exception):
 
 
 class RestrictedMaster:
-    def __init__(self, market: Market, seeds: Columns, prices: Matrix) -> None:
+    def __init__(self, market: Market, seeds: Columns, multipliers: Vector) -> None:
         """`seeds` holds at least one schedule for each unit, its likeliest first."""
-        self._market, self._prices = market, prices
-        self._power, self._money = market.solver_units(prices)
-        self._periods, self._units = periods, units = market.case.periods, len(market.fleet)
+        self._market, self._units = market, len(market.fleet)
+        self._prices = market.suppliers.unit_prices(market.prices(multipliers))
         self.solves = self.oracle_calls = 0
-        firsts = np.unique(seeds.owners, return_index=True)[1]
-        self._base, self._pool = seeds[firsts], seeds[:0]
-
-        fleet = market.fleet
-        typical = np.abs(fleet.units["base_cost"]) + np.abs(fleet.start_costs).max(axis=1)
-        typical = typical / np.maximum(fleet.maxima, 1e-4 * market.peak) + np.abs(fleet.slopes).max(
-            axis=1
-        )
-        one = sparse.eye_array(periods)
-        misses = sparse.block_diag((sparse.hstack((one, -one)), one))
-        _, power, reserve = self._base.schedules.sum(axis=0)
-        unlimited = np.full(max(units, periods), math.inf)
-        self._misses = 3 * periods  # the LP's columns before those of the pool
-        penalty = _PENALTY * (max(np.abs(prices).max(), np.median(typical)) or 1.0)
-        lower = np.r_[market.least - power, market.case.reserves - reserve, -unlimited[:units]]
-        program = LinearProgram.of(
-            penalty * self._power / self._money,
-            sparse.vstack((misses, sparse.csr_array((units, self._misses)))),
-            lower / self._power,
-            np.r_[(market.most - power) / self._power, unlimited[:periods], np.ones(units)],
-            0.0,
-            math.inf,
-        )
-        self._lp = Highs(
-            program,
-            check=False,  # the bound does not come from it, and each schedule is checked
+        self._base, self._pool = seeds[np.unique(seeds.owners, return_index=True)[1]], seeds[:0]
+        base = np.zeros((market.ports.count, market.fleet.periods))
+        market.schedules(base)[:] = self._base.schedules
+        self.lp = RestrictedLp(
+            market,
+            with_rows(market.plants, self._units),
+            UNIT_PORTS * self._units,
+            base,
+            multipliers,
+            check=False,  # no bound comes from it, and each plan is checked
             presolve="off",
             simplex_strategy=0,  # primal after new columns, dual after new bounds
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
             primal_feasibility_tolerance=1e-9,
         )
+        self.lp.base_cost += self._base.costs.sum()
         self.add(seeds)
 
     def solve(
@@ -133,63 +122,104 @@ class RestrictedMaster:
     ) -> Mix:
         """Add columns until the cost is within `tolerance` of a bound, or that is above `cutoff`.
 
-        `bound` is one that is already known. Each unit must have a schedule in `fleet`.
+        `bound` is one that is already known. Each unit must have a schedule in `fleet`. The mix
+        keeps every limit that is no row yet.
         """
         self._restrict(fleet)
-        everyone, first_row = np.arange(self._units), 2 * self._periods
-        for done in range(rounds + _ROUNDS_TO_BALANCE + 1):
-            solution = self._lp.solve()
-            if solution.values is None or solution.duals is None:
-                current_stop().check()
-                raise GaveUp
-            self.solves += 1
-            cost = solution.objective * self._money + self._base.costs.sum()
-            values, duals = solution.values, solution.duals * self._money
-            misses = values[: self._misses].reshape(3, -1) * self._power
-            balanced = (misses <= self._market.allowed_miss / 2).all()
-            if balanced and (done >= rounds or cost - bound <= tolerance):
-                break
-            prices = duals[:first_row].reshape(2, -1) / self._power
-            prices[1] = np.maximum(prices[1], 0.0)
-            best = Columns.best(fleet, prices, everyone)
-            self.oracle_calls += self._units
-            losses = best.losses(prices)
-            gains = self._base.losses(prices) + duals[first_row:] - losses
-            bound = max(bound, cost - np.maximum(gains, 0.0).sum())
-            chosen = np.argsort(-gains, kind="stable")[: 10 + int(_ADDED * self._periods)]
-            chosen = chosen[
-                gains[chosen] > (tolerance if balanced else 1e-3 * tolerance) / len(best)
-            ]
-            if not len(chosen) or bound > cutoff or (balanced and cost - bound <= tolerance):
-                break
-            self.add(best[chosen])
-        mix = self._mix(fleet, cost, bound, values[self._misses :])
-        self._prune(fleet, values[self._misses :], solution.reduced_costs[self._misses :])
-        return mix
+        while True:
+            point, bound = self._generate(fleet, tolerance, rounds, bound, cutoff)
+            mix = self._mix(fleet, point, bound)
+            if not self._market.rows.separate(mix.plan.outputs):
+                self.prune(fleet, point)
+                return mix
+            rounds = (rounds + 1) // 2
+
+    def point(self) -> Point:
+        self.lp.catch_up()
+        if not isinstance(point := self.lp.solve(), Point):
+            current_stop().check()
+            raise GaveUp
+        self.solves += 1
+        return point
+
+    def gains(self, point: Point, prices: Matrix, columns: Columns) -> Vector:
+        """By how much a schedule of each unit would lower the cost, at the ports' prices there."""
+        own = self._market.suppliers.unit_prices(prices)
+        return self._base.losses(own) + point.own_duals[: self._units] - columns.losses(own)
+
+    def add_best(self, columns: Columns, gains: Vector, tolerance: float) -> bool:
+        chosen = np.argsort(-gains, kind="stable")[: 10 + self._room(_ADDED)]
+        chosen = chosen[gains[chosen] > tolerance / max(1, len(columns))]
+        self.add(columns[chosen])
+        return len(chosen) > 0
 
     def add(self, columns: Columns) -> None:
         differs = columns.schedules != self._base.schedules[columns.owners]
-        columns = columns[differs.any(axis=(1, 2))]
-        count, owners, first_row = len(columns), columns.owners, 2 * self._periods
-        changes = (columns.schedules - self._base.schedules[owners])[:, 1:]
-        changes = changes.reshape(count, first_row) / self._power
-        own = sparse.csr_array((np.ones(count), (owners, np.arange(count))), (self._units, count))
-        matrix = sparse.vstack((sparse.csr_array(changes.T * (np.abs(changes.T) > _DUST)), own))
-        costs = (columns.costs - self._base.costs[owners]) / self._money
-        self._lp.add_columns(costs, matrix, 0.0, math.inf)
+        if not len(columns := columns[differs.any(axis=(1, 2))]):
+            return
+        count, owners = len(columns), columns.owners
+        changes = columns.schedules - self._base.schedules[owners]
+        changes[:, 0] = 0.0  # no row looks at the state
+        changes[np.abs(changes) < 1e-15 * self._market.peak] = 0.0
+        outputs = flattened(changes, UNIT_PORTS * owners, self._market.ports.count)
+        own = sparse.csr_array(
+            (np.ones(count), owners, np.arange(count + 1)), (count, self.lp.height)
+        )
+        self.lp.add_columns(columns.costs - self._base.costs[owners], outputs, 0.0, math.inf, own)
         self._pool += columns
+
+    def prune(self, fleet: Fleet, point: Point) -> None:
+        """Drop the least promising columns. Basic ones stay, and with them the warm start."""
+        positions, kept = self.lp.marked, 50 + self._room(_KEPT)
+        positions = positions[positions < len(point.values)]
+        if len(positions) < 1.5 * kept:
+            return
+        reduced_costs = point.solution.reduced_costs[positions]
+        merit = np.where(self._pool.obey(fleet)[: len(positions)], reduced_costs, math.inf)
+        merit[(point.values[positions] > 0) | (np.abs(reduced_costs) < _BASIC)] = -math.inf
+        dropped = np.sort(np.argsort(merit, kind="stable")[kept:])
+        dropped = dropped[merit[dropped] > 0]
+        self.lp.delete(positions[dropped])
+        self._pool = self._pool[np.delete(np.arange(len(self._pool)), dropped)]
+
+    def _room(self, shares: tuple[float, float]) -> int:
+        periods = self._market.fleet.periods
+        return int(shares[0] * periods + shares[1] * max(0, len(self._market.rows) - 2 * periods))
+
+    def _generate(
+        self, fleet: Fleet, tolerance: float, rounds: int, bound: float, cutoff: float
+    ) -> tuple[Point, float]:
+        market, done = self._market, 0
+        while True:
+            point = self.point()
+            last = done >= rounds + _ROUNDS_TO_BALANCE * (not point.balanced)
+            if last or (point.balanced and point.cost - bound <= tolerance):
+                return point, bound
+            prices, done = market.prices(point.multipliers), done + 1
+            best = Columns.best(fleet, market.suppliers.unit_prices(prices), np.arange(self._units))
+            self.oracle_calls += self._units
+            gains, least = (
+                self.gains(point, prices, best),
+                tolerance * (1.0 if point.balanced else 1e-3),
+            )
+            offered, taken = self.lp.price_offers(prices, least)
+            bound = max(bound, point.cost - np.maximum(gains, 0.0).sum() - offered)
+            if bound > cutoff or (point.balanced and point.cost - bound <= tolerance):
+                return point, bound
+            if not (self.add_best(best, gains, least) or taken):
+                return point, bound
 
     def _restrict(self, fleet: Fleet) -> None:
         """Switch off the schedules that break a decision, and see that every unit keeps one."""
-        allowed, base_allowed = self._pool.obey(fleet), self._base.obey(fleet)
-        columns, rows = np.arange(len(allowed)), np.arange(self._units)
-        self._lp.set_bounds(0.0, np.where(allowed, np.inf, 0), columns + self._misses)
-        self._lp.set_row_bounds(np.where(base_allowed, -np.inf, 1), 1.0, rows + 2 * self._periods)
+        allowed, base_allowed, highs = self._pool.obey(fleet), self._base.obey(fleet), self.lp.highs
+        highs.set_bounds(0.0, np.where(allowed, np.inf, 0), self.lp.marked)
+        highs.set_row_bounds(np.where(base_allowed, -np.inf, 1), 1.0, np.arange(self._units))
         base_allowed[self._pool.owners[allowed]] = True
         if not base_allowed.all():
             self.add(Columns.best(fleet, self._prices, np.flatnonzero(~base_allowed)))
 
-    def _mix(self, fleet: Fleet, cost: float, bound: float, weights: Vector) -> Mix:
+    def _mix(self, fleet: Fleet, point: Point, bound: float) -> Mix:
+        market, weights = self._market, point.values[self.lp.marked]
         used = np.flatnonzero(weights > _DUST)
         columns, weights = self._pool[used], weights[used]
         # Rounding must leave no weight on a schedule that breaks a decision.
@@ -200,21 +230,12 @@ class RestrictedMaster:
         columns, weights = columns + base, np.append(weights, rest * base.obey(fleet))
         columns, weights = columns[weights > _DUST], weights[weights > _DUST]
         weights /= np.bincount(columns.owners, weights)[columns.owners]
-        schedules = self._base.schedules.copy()
+        plan = Plan(self.lp.outputs(point.values), point.values[: len(market.plants.program.cost)])
+        schedules = market.schedules(plan.outputs)
+        schedules[:] = self._base.schedules
         schedules[changed] = 0.0
         np.add.at(schedules, columns.owners, weights[:, None, None] * columns.schedules)
-        missed = self._market.missed(schedules)
-        patterns = columns.schedules[:, 0] > 0.5
-        return Mix(fleet, cost, bound, columns.owners, patterns, weights, schedules, missed)
-
-    def _prune(self, fleet: Fleet, weights: Vector, reduced_costs: Vector) -> None:
-        """Drop the least promising columns. Basic ones stay, and with them the warm start."""
-        kept, count = 50 + _KEPT * self._periods, len(reduced_costs)
-        if count < 1.5 * kept:
-            return
-        merit = np.where(self._pool.obey(fleet)[:count], reduced_costs, math.inf)
-        merit[(weights > 0) | (np.abs(reduced_costs) < _BASIC)] = -math.inf
-        dropped = np.sort(np.argsort(merit, kind="stable")[kept:])
-        dropped = dropped[merit[dropped] > 0]
-        self._lp.delete(columns=dropped + self._misses)
-        self._pool = self._pool[np.delete(np.arange(len(self._pool)), dropped)]
+        patterns, missed = columns.schedules[:, 0] > 0.5, market.rows.judge(plan.outputs)[1]
+        return Mix(
+            fleet, point.cost, bound, columns.owners, patterns, weights, schedules, plan, missed
+        )

@@ -1,130 +1,193 @@
-"""A case as a market, and its Lagrangian dual over energy and reserve prices."""
+"""A system as a market: its plants, its priced rows, and the Lagrangian dual over them."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from minorant.coordinator.guide import Guide
-from minorant.problem import Problem, Term
+from minorant.models.commitment.ports import Ports
+from minorant.models.commitment.power_flow import PowerFlow
+from minorant.models.commitment.rows import Rows
+from minorant.problem import LinearRows, Problem, Term
 from minorant_oracles.arrays import Mask, Matrix, Vector
 from minorant_oracles.families.power.fleet import Fleet
+from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.profits import ProfitFamily
-from minorant_oracles.families.power.run_recursion import best_schedules
-from minorant_oracles.families.power.system import Case
+from minorant_oracles.families.power.suppliers import UNIT_PORTS, Responses, Suppliers
+from minorant_oracles.families.power.system import System
+from minorant_oracles.lp.weak_duality import sum_error
 
-# For the first prices, a start is paid for over this many periods.
-_TYPICAL_RUN = 12
-# A schedule may miss demand and reserves by _MISS MW, kept within these shares of their size.
-_MISS, _LEAST_SHARE, _MOST_SHARE = 5e-7, 5e-12, 1e-9
-_SOLVER_PEAK, _SOLVER_PRICE = 1e4, 30.0  # what the peak and a usual price come to in its units
+# For the first prices, a start is paid for over this many periods, and rivers and storage units
+# run at this share of their capacity.
+_TYPICAL_RUN, _TYPICAL_LOAD = 12, 0.7
+_SOLVER_PEAK, _SOLVER_PRICE = 1e4, 30.0  # what the peak and a usual price come to in HiGHS's units
+
+
+@dataclass(frozen=True)
+class Plan:
+    outputs: Matrix  # of every port
+    operation: Vector  # the columns of the linear plants, end to end
 
 
 class DualGuide(Guide):
     """A bound above `ceiling`, which no schedule exceeds, shows that there is none."""
 
-    def __init__(self, ceiling: float) -> None:
-        self._ceiling = ceiling
+    def __init__(self, constant: float, floor: float, ceiling: float) -> None:
+        self._constant, self._floor, self._ceiling = constant, floor, ceiling
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        return -upper, math.inf
+        return max(self._constant - upper, self._floor), math.inf
 
     def satisfied(self, lower: float, upper: float) -> bool:
         return -upper > self._ceiling
 
 
 class Market:
-    """Identical units are one kind, and the renewables are a range on the thermal supply.
+    """A unit's schedule has three rows: on, power and reserve."""
 
-    Prices are arrays of two rows, energy and reserve. A schedule has three: on, power and reserve.
-    """
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        numbers: dict[str, int] = {}
-        self.kind_of = np.array([numbers.setdefault(u.rules, len(numbers)) for u in case.units])
-        kinds = [case.units[k] for k in np.unique(self.kind_of, return_index=True)[1]]
-        self.counts = np.bincount(self.kind_of)
-        self.kinds = Fleet.of(kinds, case.periods)
-        self.fleet = self.kinds.take(self.kind_of)
-        self.least = case.demand - case.renewable_maximum.sum(axis=0)
-        self.most = case.demand - case.renewable_minimum.sum(axis=0)
-        self.peak = float((case.demand + case.reserves).max() or self.kinds.maxima.max() or 1.0)
-        # A period with next to no demand still carries the rounding of the ramps into it.
-        sizes = np.maximum(case.demand + case.reserves, 1e-2 * self.peak)
-        self.allowed_miss = np.clip(_MISS, _LEAST_SHARE * sizes, _MOST_SHARE * sizes)
-        self.family = ProfitFamily(
-            self.kinds,
-            [unit.name for unit in kinds],
-            reserved=np.flatnonzero(case.reserves),
-            windy=np.flatnonzero(self.least < self.most),
+    def __init__(self, system: System, flow: PowerFlow | None = None) -> None:
+        self.system, self.flow, tree = system, flow, system.tree
+        self.fleet = Fleet.of(system.units, tree.periods, tree.hours)
+        self.ports = ports = Ports(system)
+        needed = (np.abs(system.demand) + sum(system.reserves)).max()
+        self.peak = float(needed or self.fleet.maxima.max(initial=0.0) or 1.0)
+        self.rows = Rows(ports, flow, self.peak)
+        self.plants = LinearPlant.joined(ports.plants)
+        names = [unit.name for unit in system.units]
+        self.suppliers = Suppliers(
+            self.fleet, names, ports.plants, ports.offers, self.rows.coupling
         )
+        # Of each component of the latest dual: the units that it stands for.
+        self.kind_of = np.arange(len(self.fleet))
 
-    def dual(self) -> Problem:
-        """The dual, negated so that it is minimised."""
-        family, periods = self.family, self.case.periods
-        reserves = self.case.reserves[family.reserved]
-        weights = np.append(self.counts, (self.most - self.least)[family.windy])
+    def schedules(self, outputs: Matrix) -> Matrix:
+        """The units' part of the outputs, as a view."""
+        return outputs[: UNIT_PORTS * len(self.fleet)].reshape(-1, UNIT_PORTS, outputs.shape[1])
+
+    def dual(self, start: Vector) -> Problem:
+        """The dual over the rows so far, without the constant, and negated to be minimised."""
+        if self.system.source == "pglib":
+            return self._one_bus_dual(start)
+        table, count = self.rows.table, len(self.rows)
+        slacks = sparse.csr_array((np.ones(count), (table["slack"], np.arange(count))))
+        penalties = np.full(slacks.shape[0], math.inf)
+        penalties[table["slack"]] = table["penalty"]
+        shared = np.flatnonzero((slacks.sum(axis=1) > 1) & np.isfinite(penalties))
         return Problem(
-            periods + len(reserves),
-            [Term(family, weight=weights, name="the generators")],
-            lower=np.append(np.full(periods, -np.inf), np.zeros(len(reserves))),
-            cost=-np.append(self.most, reserves),
-            start=np.append(self._merit_order_prices(), np.zeros(len(reserves))),
+            count,
+            [Term(replace(self.suppliers, coupling=self.rows.coupling), name="the plants")],
+            lower=np.where(table["equal"], -math.inf, 0.0),
+            upper=table["penalty"],
+            cost=-table["least"],
+            rows=LinearRows(slacks[shared], upper=penalties[shared]) if len(shared) else None,
+            start=self.rows.admissible(start),
         )
 
-    def solver_units(self, prices: Matrix) -> tuple[float, float]:
+    def _one_bus_dual(self, start: Vector) -> Problem:
+        """Identical units are one kind, and the renewables a range on the thermal supply."""
+        system, numbers = self.system, dict[str, int]()
+        self.kind_of = np.array([numbers.setdefault(u.rules, len(numbers)) for u in system.units])
+        firsts, (reserves,) = np.unique(self.kind_of, return_index=True)[1], system.reserves
+        most, least = system.demand - self.ports.offers[:2].sum(axis=1)
+        reserved, windy = np.flatnonzero(reserves), np.flatnonzero(least < most)
+        names = [system.units[k].name for k in firsts]
+        family = ProfitFamily(self.fleet.take(firsts), names, reserved, windy)
+        weights = np.append(np.bincount(self.kind_of), (most - least)[windy])
+        return Problem(
+            len(start),
+            [Term(family, weight=weights, name="the generators")],
+            lower=np.where(self.rows.table["equal"], -math.inf, 0.0),
+            cost=-np.append(most, reserves[reserved]),
+            start=start,
+        )
+
+    def prices(self, multipliers: Vector) -> Matrix:
+        """The ports'. Rows that are younger than the multipliers count for nothing."""
+        return self.rows.coupling.prices(self.rows.admissible(multipliers))
+
+    def dual_value(self, x: Vector, suppliers: Suppliers | None = None) -> tuple[float, Responses]:
+        """A true bound without the constant, and the answers behind it."""
+        suppliers, x = suppliers or self.suppliers, self.rows.admissible(x)
+        found = suppliers.respond(self.rows.coupling.prices(x), np.arange(suppliers.size))
+        terms = np.append(found.floors, x * self.rows.table["least"])
+        return float(terms.sum() - sum_error(len(terms), np.abs(terms).sum())), found
+
+    def cost(self, plan: Plan) -> tuple[float, Mask]:
+        """What a plan costs, and the nodes at which it misses a hard row."""
+        penalties, missed = self.rows.judge(plan.outputs)
+        offers = (self.ports.offers[2] * plan.outputs[self.ports.first_offer :]).sum()
+        own = self.fleet.costs(self.schedules(plan.outputs)).sum() + self.plants.cost(
+            plan.operation
+        )
+        return float(own + offers + penalties) + self.ports.constant, missed
+
+    def plant_ranges(self) -> Matrix:
+        """The least and the most that the bounds of their columns let the linear plants put out."""
+        plants, program = self.plants, self.plants.program
+        rising, falling = plants.matrix.maximum(0), plants.matrix.minimum(0)
+        corners = ((program.lower, program.upper), (program.upper, program.lower))
+        ranges = [plants.constant + rising @ first + falling @ second for first, second in corners]
+        return np.reshape(ranges, (2, -1, self.fleet.periods))
+
+    def solver_units(self, x: Vector) -> tuple[float, float]:
         """Powers of two in which HiGHS counts power and money, as its tolerances are absolute."""
-        kinds = self.kinds
-        fixed = np.abs(kinds.units["base_cost"]) + np.abs(kinds.start_costs).max(axis=1)
-        typical = fixed / np.maximum(kinds.maxima, 1e-3 * self.peak) + np.abs(kinds.slopes[:, 0])
-        price = np.median(np.abs(prices[0])) or np.median(typical) or typical.max() or 1.0
+        energy = np.abs(x[: self.fleet.periods])
+        price = np.median(energy) or self.typical_price or 1.0
         power = 2.0 ** round(math.log2(self.peak / _SOLVER_PEAK))
         return power, power * 2.0 ** round(math.log2(price / _SOLVER_PRICE))
 
-    def payment(self, prices: Matrix) -> float:
-        """The least that the thermal units are paid if demand and reserves are met."""
-        energy = np.minimum(prices[0] * self.least, prices[0] * self.most).sum()
-        return float(energy + prices[1] @ self.case.reserves)
-
-    def missed(self, schedules: Matrix) -> Mask:
-        """The periods in which the units' schedules miss demand or reserves."""
-        _, power, reserve = schedules.sum(axis=0)
-        missed = np.abs(power - np.clip(power, self.least, self.most))
-        return missed + np.maximum(self.case.reserves - reserve, 0.0) > self.allowed_miss
-
-    def without_costs(self, prices: Matrix) -> tuple[Vector, Matrix]:
-        """Each kind's greatest revenue, which is `-inf` if it has no schedule, and its schedule."""
-        kinds = self.kinds
-        units = kinds.units.copy()
-        units["base_cost"] = 0.0
-        costs = ("slopes", "start_costs", "first_start_costs")
-        zeros = {name: np.zeros_like(getattr(kinds, name)) for name in costs}
-        losses, schedules = best_schedules(replace(kinds, units=units, **zeros), prices)
-        return -losses, schedules
+    @property
+    def typical_price(self) -> float:
+        fleet = self.fleet
+        fixed = np.abs(fleet.units["base_cost"][:, 0]) + np.abs(fleet.start_costs).max(axis=1)
+        own = fixed / np.maximum(fleet.maxima, 1e-3 * self.peak) + np.abs(fleet.slopes[:, 0, 0])
+        return float(np.median(own[own > 0])) if own.any() else 0.0
 
     def cost_ceiling(self) -> float:
-        """No less than any schedule costs."""
-        kinds = self.kinds
-        rise = (np.maximum(kinds.slopes, 0.0) * kinds.widths).sum(axis=1)
-        dearest = np.abs(kinds.units["base_cost"]) + rise + np.abs(kinds.start_costs).max(axis=1)
-        return float(self.case.periods * self.counts @ dearest) * (1 + 1e-9)
-
-    def _merit_order_prices(self) -> Vector:
-        """Each period's price if the units were stacked by their least average cost."""
-        kinds = self.kinds
-        minimum, was_off = kinds.column("minimum"), 1 - kinds.column("initially_on")
-        costs = kinds.column("base_cost") + np.cumsum(kinds.slopes * kinds.widths, axis=1)
-        costs += was_off * kinds.start_costs[:, :1] / _TYPICAL_RUN
-        entry = (costs / np.maximum(minimum + kinds.ends, 1e-12 * self.peak)).min(
-            axis=1, keepdims=True
+        """No less than any schedule costs under the rows so far, without the constant."""
+        fleet, program, offers = self.fleet, self.plants.program, np.abs(self.ports.offers)
+        units, steepest = fleet.units, np.abs(fleet.slopes).max(axis=2)
+        running = np.abs(units["base_cost"]) + units["span"] * (
+            steepest + units["quadratic"] * units["span"]
         )
-        entry[kinds.must_be_on[:, -1]] = -np.inf
-        offers = np.hstack((entry, np.maximum(kinds.slopes, entry))).ravel()
-        sizes = (self.counts[:, None] * np.hstack((minimum, kinds.widths))).ravel()
-        order = np.flatnonzero(sizes)[np.argsort(offers[sizes > 0])]
-        if not len(order):
-            return np.zeros(kinds.periods)
-        marginal = np.searchsorted(np.cumsum(sizes[order])[:-1], self.least)
-        prices = offers[order[marginal]]
-        return np.where((self.least > 0) & np.isfinite(prices), prices, 0.0)
+        running += np.abs(units["stop_cost"]) + np.abs(units["trajectory_price"]) * units["minimum"]
+        dearest = running.max(axis=1) + np.abs(fleet.start_costs).max(axis=1)
+        plants = abs(program.offset) + np.abs(program.cost) @ np.maximum(
+            -program.lower, program.upper
+        )
+        others = plants + (offers[2] * offers[:2].max(axis=0)).sum()
+        table, coupling = self.rows.table, self.rows.coupling
+        most = np.repeat(fleet.maxima, UNIT_PORTS)[:, None] * np.ones(fleet.periods)
+        most = np.vstack((most, np.abs(self.plant_ranges()).max(axis=0), offers[:2].max(axis=0)))
+        missed = np.abs(table["least"]) + replace(coupling, forms=abs(coupling.forms)).activities(
+            most
+        )
+        others += np.nan_to_num(table["penalty"], posinf=0.0) @ missed
+        return float(fleet.periods * dearest.sum() + others) * (1 + 1e-9)
+
+    def first_prices(self) -> Vector:
+        """Each period's price if the units were stacked by their least average cost."""
+        fleet, ports, units = self.fleet, self.ports, self.fleet.units[:, :1]
+        slopes, widths = fleet.slopes[:, 0], fleet.widths[:, 0]
+        costs = units["base_cost"] + np.cumsum(slopes * widths, axis=1)
+        costs += (1 - units["initially_on"]) * fleet.start_costs[:, :1] / _TYPICAL_RUN
+        outputs = np.maximum(units["minimum"] + fleet.ends[:, 0], 1e-12 * self.peak)
+        entry = (costs / outputs).min(axis=1, keepdims=True)
+        entry[fleet.must_be_on[:, -1]] = -np.inf
+        offers = np.hstack((entry, np.maximum(slopes, entry))).ravel()
+        sizes = np.hstack((units["minimum"], widths)).ravel()
+        order, prices = (
+            np.flatnonzero(sizes)[np.argsort(offers[sizes > 0])],
+            np.zeros(fleet.periods),
+        )
+        if len(order):
+            cheap = ports.offers[1] * (ports.offers[2] <= self.typical_price)
+            others = np.vstack((_TYPICAL_LOAD * self.plant_ranges()[1], cheap))
+            left = (
+                self.system.demand - ports.injection.sum(axis=0)[UNIT_PORTS * len(fleet) :] @ others
+            )
+            prices = offers[order[np.searchsorted(np.cumsum(sizes[order])[:-1], left)]]
+            prices = np.where((left > 0) & np.isfinite(prices), prices, 0.0)
+        return np.where(self.rows.table["equal"], prices[self.rows.table["node"]], 0.0)

@@ -1,10 +1,14 @@
 """Proofs that a case has no schedule, which name the unit or the periods at fault."""
 
+import math
+
 import numpy as np
 
 from minorant.models.commitment.decomposition import Market
-from minorant_oracles.arrays import Matrix
+from minorant_oracles.arrays import Mask, Vector
 from minorant_oracles.families.power.fleet import ROUNDING
+from minorant_oracles.families.power.run_recursion import best_schedules
+from minorant_oracles.lp.highs import Highs, Outcome
 
 
 class Infeasible(Exception):
@@ -13,36 +17,41 @@ class Infeasible(Exception):
 
 def check_each_period(market: Market) -> None:
     """One schedule of a unit has its highest output in every period, and one has its lowest."""
-    case, kinds = market.case, market.kinds
-    upward = np.array([np.ones(case.periods), np.zeros(case.periods)])
-    revenues, highest = market.without_costs(upward)
-    _, lowest = market.without_costs(-upward)
-    initial = kinds.units["initial"]
-    rounding = ROUNDING * (kinds.units["minimum"] + np.abs(initial))
+    system, fleet, ports = market.system, market.fleet.without_costs(), market.ports
+    upward = np.array([np.ones(fleet.periods), np.zeros(fleet.periods)])
+    (losses, highest), (_, lowest) = best_schedules(fleet, upward), best_schedules(fleet, -upward)
+    units = fleet.units[:, 0]
+    initial, rounding = units["initial"], ROUNDING * (units["minimum"] + np.abs(units["initial"]))
     faults = {
-        "its initial output is above its maximum": initial > kinds.units["span"] + rounding,
+        "its initial output is above its maximum": (initial > units["span"] + rounding)
+        & (system.source == "pglib"),
         "its initial output is more than a ramp below its minimum": (
-            initial + kinds.units["ramp_up"] < -rounding
+            (initial + units["ramp_up"] < -rounding) & (system.source == "pglib")
         ),
-        "its initial state, its limits and must_run contradict one another": np.isinf(revenues),
+        "its initial state, its limits and must_run contradict one another": np.isinf(losses),
     }
     for cause, at_fault in faults.items():
         if at_fault.any():
-            raise Infeasible(f"{market.family.component_name(at_fault.argmax())}: {cause}")
+            raise Infeasible(f"unit {system.units[at_fault.argmax()].name}: {cause}")
+    for plant in ports.plants:
+        if Highs(plant.without_costs().program).solve().outcome is Outcome.INFEASIBLE:
+            raise Infeasible(f"{plant.name} cannot keep its own limits")
 
-    top, bottom = market.counts @ highest[:, 1], market.counts @ lowest[:, 1]
-    most = top + case.renewable_maximum.sum(axis=0)
-    least = bottom + case.renewable_minimum.sum(axis=0)
-    spare = np.minimum(
-        top - np.maximum(bottom, market.least),
-        market.counts @ (highest[:, 1] - kinds.column("minimum") * highest[:, 0]),
-    )
-    limits = zip(case.demand, case.reserves, market.allowed_miss, strict=True)
-    for t, (demand, reserves, miss) in enumerate(limits):
-        if demand > most[t] + miss:
-            cause = f"demand is {demand:.10g} MW, but at most {most[t]:.10g} MW can be produced"
-        elif demand < least[t] - miss:
-            cause = f"demand is {demand:.10g} MW, but at least {least[t]:.10g} MW must be produced"
+    others = np.concatenate((market.plant_ranges(), ports.offers[:2]), axis=1)
+    least, most = ports.injection.sum(axis=0)[market.suppliers.first_ports[0] :] @ others
+    top, bottom = highest[:, 1].sum(axis=0), lowest[:, 1].sum(axis=0)
+    above_minimum = (highest[:, 1] - fleet.units["minimum"] * highest[:, 0]).sum(axis=0)
+    spare = np.minimum(top - np.maximum(bottom, system.demand - most), above_minimum)
+    # No one schedule has a unit's extremes if it has trajectories, or limits that vary.
+    unsure = fleet.rising.any() or fleet.falling.any() or fleet.units.shape[1] > 1
+    needed = system.reserves[0] if system.source == "pglib" else np.full(len(top), -math.inf)
+    limits = zip(system.demand, needed, least + bottom, most + top, strict=True)
+    for t, (demand, reserves, low, high) in enumerate(limits):
+        miss = math.inf if unsure else market.rows.tolerance[t]
+        if demand > high + miss:
+            cause = f"demand is {demand:.10g} MW, but at most {high:.10g} MW can be produced"
+        elif demand < low - miss:
+            cause = f"demand is {demand:.10g} MW, but at least {low:.10g} MW must be produced"
         elif reserves > spare[t] + miss:
             cause = (
                 f"reserves are {reserves:.10g} MW, but beside the demand of {demand:.10g} MW "
@@ -53,20 +62,21 @@ def check_each_period(market: Market) -> None:
         raise Infeasible(f"period {t + 1}: {cause}")
 
 
-def check_runaway_prices(market: Market, prices: Matrix) -> None:
-    """No schedule exists if, at some prices, the units cannot earn what demand would pay them."""
+def check_runaway_prices(market: Market, multipliers: Vector) -> None:
+    """No schedule exists if, at some prices, the plants cannot earn what the rows would pay."""
+    table, costless = market.rows.table, market.suppliers.without_costs()
+    x = market.rows.admissible(multipliers) * np.isinf(table["penalty"])
 
-    def proves(periods: Matrix) -> bool:
-        part = prices * periods
-        revenue = market.counts @ market.without_costs(part)[0]
-        return bool(market.payment(part) > revenue + np.abs(part).sum(axis=0) @ market.allowed_miss)
+    def proves(periods: Mask) -> bool:
+        part = x * periods[table["node"]]
+        return bool(market.dual_value(part, costless)[0] > np.abs(part) @ table["tolerance"])
 
     # Only the periods at fault have prices that run away.
-    order = np.argsort(-np.abs(prices).max(axis=0), kind="stable")
-    blamed = np.zeros(len(order), dtype=bool)
+    blamed, highest = np.zeros(market.fleet.periods, dtype=bool), np.zeros(market.fleet.periods)
+    np.maximum.at(highest, table["node"], np.abs(x))
     if not proves(~blamed):
         return
-    for period in order:
+    for period in np.argsort(-highest, kind="stable"):
         blamed[period] = True
         if proves(blamed):
             break
@@ -74,5 +84,6 @@ def check_runaway_prices(market: Market, prices: Matrix) -> None:
     others = f"period{'s' * (len(earlier) > 1)} {', '.join(map(str, earlier))}"
     raise Infeasible(
         f"period {last}: the units cannot meet the demand and reserves"
+        + " within the limits" * market.rows.lazy
         + f" after meeting those of {others}" * bool(earlier)
     )

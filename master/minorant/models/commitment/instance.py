@@ -1,50 +1,53 @@
 """Solves the dual for the prices and the bound, and then recovers a schedule."""
 
-import contextlib
 import logging
 import math
 from dataclasses import dataclass, replace
 
-from minorant.models.commitment.decomposition import DualGuide, Market
-from minorant.models.commitment.infeasibility import (
-    Infeasible,
-    check_each_period,
-    check_runaway_prices,
-)
+from minorant.models.commitment import report
+from minorant.models.commitment.decomposition import Market
+from minorant.models.commitment.infeasibility import Infeasible, check_each_period
+from minorant.models.commitment.power_flow import PowerFlow
+from minorant.models.commitment.pricing import Pricing
 from minorant.models.commitment.recovery import Recovery
-from minorant.models.commitment.report import figures, tables
-from minorant.models.commitment.settlement import Settlement, settle
+from minorant.models.settings import ModelSettings
 from minorant.result import Result, Status, relative_gap
 from minorant.session import Session
-from minorant_oracles.arrays import Matrix
-from minorant_oracles.families.power.system import Case, Unit
+from minorant_oracles.errors import InputError
+from minorant_oracles.families.power.equipment import Unit
+from minorant_oracles.families.power.system import System
 from minorant_oracles.stop import Stopped
 
 _log = logging.getLogger(__name__)
 
-# When a schedule is wanted, the dual may use these shares of the gap and of the time limit.
-_GAP_SHARE, _TIME_SHARE = 0.1, 0.7
-# Up to this many groups, the iterations that they save outweigh their cost in the master.
-_MOST_GROUPS = 300
-_DUST = 1e-14  # of the highest price: what an interior-point master leaves of a zero
+# When a schedule is wanted, the dual may use these shares of the gap and of the time limit. Dives
+# over lazy rows take longer.
+_GAP_SHARE, _TIME_SHARE, _LAZY_TIME_SHARE = 0.1, 0.7, 0.45
 
 
 @dataclass(frozen=True)
 class Commitment:
-    case: Case
-    prices_only: bool = False
-    details: bool = False
+    system: System
+    flow: PowerFlow | None
+    settings: ModelSettings
+
+    @classmethod
+    def of(cls, system: System, name: str, settings: ModelSettings) -> "Commitment":
+        try:
+            return cls(system, PowerFlow(system.network) if system.network else None, settings)
+        except InputError as error:
+            raise InputError(error.cause, name) from None
 
     def solve(self, session: Session) -> Result:
         session.executor()
-        if odd := [unit.name for unit in self.case.units if _earlier_stops_count(unit)]:
+        if odd := [unit.name for unit in self.system.units if _earlier_stops_count(unit)]:
             _log.warning(
                 "the start-up costs of %s fall with the lag, or begin after the minimum down time; "
                 "the bound stays true, but the prices may differ from the convex-hull prices",
                 ", ".join(odd[:3]) + f" and {len(odd) - 3} more" * (len(odd) > 3),
             )
         try:
-            return self._solve(Market(self.case), session)
+            return self._solve(Market(self.system, self.flow), session)
         except Infeasible as proof:
             return Result(Status.INFEASIBLE, message=str(proof))
         except Stopped:
@@ -52,49 +55,23 @@ class Commitment:
 
     def _solve(self, market: Market, session: Session) -> Result:
         check_each_period(market)
-        gap, guide = session.options.gap, DualGuide(market.cost_ceiling())
-        shares = {"gap": _GAP_SHARE * gap, "time_limit": _TIME_SHARE * session.stop.seconds_left}
-        dual = session.solve(
-            market.dual(),
-            guide=guide,
-            stage="prices",
-            prefer={"groups": _MOST_GROUPS},
-            **{} if self.prices_only else shares,
-        )
-        if dual.x is None or dual.upper_bound is None:
-            return Result(dual.status, message=dual.message)
-        prices, bound = market.family.prices(dual.x), -dual.upper_bound
-        prices[abs(prices) < _DUST * abs(prices).max()] = 0.0
-        if dual.gap is None:
-            with contextlib.suppress(Stopped):
-                check_runaway_prices(market, prices)
-        solved = dual.gap is not None and dual.gap <= gap and dual.status is not Status.INTERRUPTED
+        gap, pricing, plan = session.options.gap, Pricing(market, session), None
+        if self.settings.prices_only:
+            pricing.run(gap, math.inf)
+        else:
+            share = _LAZY_TIME_SHARE if market.rows.lazy else _TIME_SHARE
+            pricing.run(_GAP_SHARE * gap, share * session.stop.seconds_left)
+        if pricing.bound == -math.inf:
+            return Result(pricing.status, message=pricing.message)
         result = Result(
-            Status.DUALITY_GAP if solved else dual.status,
-            lower_bound=bound,
-            message="" if solved else dual.message,
-            x=dual.x,
+            pricing.status, lower_bound=pricing.bound, message=pricing.message, x=pricing.x
         )
-        if self.prices_only or dual.status is Status.FAILED:
-            return self._described(result, market, prices, None)
-
-        recovery = Recovery(market, session, prices, bound)
-        recovery.run(guide.combination)
-        result = _with_cost(result, bound, recovery.cost, session)
-        if recovery.best is None:
-            return self._described(result, market, prices, None)
-        settled = settle(market, recovery.best.schedules, prices, recovery.best_profits)
-        return self._described(result, market, prices, settled)
-
-    def _described(
-        self, result: Result, market: Market, prices: Matrix, settled: Settlement | None
-    ) -> Result:
-        solution = {"prices": prices[0].tolist(), "reserve_prices": prices[1].tolist()}
-        result = replace(result, solution=solution | (settled.solution(market) if settled else {}))
-        if not self.details:
-            return result
-        parts = (self.case, prices, settled)
-        return replace(result, tables=tables(*parts), figures=figures(*parts))
+        if pricing.is_within(gap) and pricing.status is not Status.INTERRUPTED:
+            result = replace(result, status=Status.DUALITY_GAP, message="")
+        if not self.settings.prices_only and pricing.status is not Status.FAILED:
+            (recovery := Recovery(market, session, pricing)).run()
+            result, plan = _with_cost(result, pricing.bound, recovery.cost, session), recovery.best
+        return report.described(result, market, pricing, plan, self.settings.details)
 
 
 def _with_cost(priced: Result, bound: float, cost: float, session: Session) -> Result:

@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.coordinator.guide import Combination
-from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, Mix, RestrictedMaster
-from minorant.models.commitment.decomposition import Market
+from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, Mix
+from minorant.models.commitment.decomposition import Market, Plan
 from minorant.models.commitment.dive import dive
 from minorant.models.commitment.extensive_form import ExtensiveForm
-from minorant.models.commitment.settlement import unit_costs
+from minorant.models.commitment.pricing import Pricing
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.families.power.fleet import Fleet
+from minorant_oracles.lp.weak_duality import row_violations
 from minorant_oracles.stop import Stopped
 
 # Shares of the bound: what the first dive is expected to lose, how well a dive's LPs are solved,
@@ -27,28 +28,31 @@ _FEWEST_COUNTED = 60  # so that a gap of 1% gets the full effort however few the
 _REPAIRS = 4  # dives, in ever wider windows, to mend an unbalanced schedule before the MIP is asked
 # Units times periods. In a small case one decision weighs most, and the MIP is quick.
 _SMALL = 300
+_SOUND = 1e-7  # the share of its terms by which a river or a storage unit may miss a row
 _FREED_UNITS = 8  # with more, a dive is as slow and as blind as the first
 
 
 class Recovery:
-    """`best` and `cost` hold the best schedule found at any moment. The search is deterministic."""
+    """`best` and `cost` hold the best plan found at any moment. The search is deterministic."""
 
-    def __init__(self, market: Market, session: Session, prices: Matrix, bound: float) -> None:
-        self.best: Columns | None = None
+    def __init__(self, market: Market, session: Session, pricing: Pricing) -> None:
+        self.best: Plan | None = None
         self.cost = math.inf
-        self.best_profits = np.empty(0)  # of each unit at the prices; known before any schedule is
-        self._market, self._session, self._prices, self._bound = market, session, prices, bound
-        self._scale = abs(bound) or market.solver_units(prices)[1]
+        self._market, self._session, self._pricing, self._bound = (
+            market,
+            session,
+            pricing,
+            pricing.bound,
+        )
+        self._scale = abs(self._bound - market.ports.constant) or market.solver_units(pricing.x)[1]
         self._random = np.random.default_rng(0)
         self._unbalanced: Mix | None = None
+        self._dispatched: set[bytes] = set()
 
-    def run(self, combination: Combination | None) -> None:
+    def run(self) -> None:
         """Raises `Infeasible` if there is no schedule."""
         with contextlib.suppress(Stopped):
-            market, prices = self._market, self._prices
-            best = Columns.best(market.fleet, prices, np.arange(len(market.fleet)))
-            self.best_profits = -best.losses(prices)
-            self._master = RestrictedMaster(market, _seeds(market, combination, best), prices)
+            self._master = self._pricing.master()
             try:
                 self._search()
             finally:
@@ -60,14 +64,26 @@ class Recovery:
             root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds=30)
             self._find_first(root)
         if market.fleet.must_be_on.size <= _SMALL and self._wanting:
-            schedules, finished = ExtensiveForm(market).cheap_schedule(self._session.options.gap)
-            self._offer(schedules)
+            plan, finished = self._extensive_form(market.fleet).cheap_plan(
+                self._session.options.gap
+            )
+            self._offer(plan)
         if self.best is None:
-            self._offer(ExtensiveForm(market).any_schedule())
+            self._offer(self._extensive_form(market.fleet).any_plan())
         with contextlib.suppress(GaveUp):
             if root is not None and not finished:
                 self._improve(root)
             self._dispatch()
+
+    def _extensive_form(self, fleet: Fleet) -> ExtensiveForm:
+        return ExtensiveForm(self._market, fleet, self._pricing.x, self._master.lp.offers_taken)
+
+    def _revive(self, plan: Plan) -> Matrix:
+        """Give the master the plan's schedules again, and return when they are on."""
+        schedules = self._market.schedules(plan.outputs)
+        costs = self._market.fleet.costs(schedules)
+        self._master.add(Columns(np.arange(len(costs)), costs, schedules))
+        return schedules[:, 0] > 0.5
 
     @property
     def _gap(self) -> float:
@@ -84,7 +100,7 @@ class Recovery:
 
     def _find_first(self, root: Mix) -> None:
         self._dive(root, self._market.fleet.maxima)
-        periods = np.arange(self._market.case.periods)
+        periods = np.arange(self._market.fleet.periods)
         for attempt in range(_REPAIRS):
             if self.best is not None or (last := self._unbalanced) is None:
                 return
@@ -93,14 +109,15 @@ class Recovery:
 
     def _improve(self, root: Mix) -> None:
         first, failures, dives = self._master.solves, 0, 0
-        units, work_a_solve = max(len(root.on), _FEWEST_COUNTED), 0.3 + root.on.size / 7000
+        units, periods = max(len(root.on), _FEWEST_COUNTED), self._market.fleet.periods
+        more_rows = max(0, len(self._market.rows) - 2 * periods) + self._master.lp.height / 50
+        work_a_solve = 0.3 + root.on.size / 7000 + more_rows / 100
         while self.best is not None and self._wanting:
             work, patience = next(effort for least, *effort in _EFFORT if self._gap * units > least)
             if (self._master.solves - first) * work_a_solve >= work or failures >= patience:
                 break
-            before, on = self.cost, self.best.schedules[:, 0] > 0.5
+            before, on = self.cost, self._revive(self.best)
             differs = np.abs(on - root.on) > 0.01
-            self._master.add(self.best)
             self._dive_near(on, differs if dives % 3 < 2 else self._some_units(differs))
             dives, failures = dives + 1, 0 if self.cost < before else failures + 1
 
@@ -114,8 +131,7 @@ class Recovery:
     def _dispatch(self) -> None:
         """Find the cheapest outputs for the best commitment."""
         if self.best is not None and self._gap > _FINAL_TOLERANCE:
-            on = self.best.schedules[:, 0] > 0.5
-            self._master.add(self.best)
+            on = self._revive(self.best)
             self._consider(self._solve(on, ~on, 40, _FINAL_TOLERANCE * self._scale))
 
     def _dive_near(self, on: Matrix, freed: Matrix) -> None:
@@ -134,41 +150,39 @@ class Recovery:
             self._consider(mix)
 
     def _solve(self, on: Matrix, off: Matrix, rounds: int, tolerance: float = math.inf) -> Mix:
-        fleet = self._market.fleet
-        fleet = replace(
-            fleet, must_be_on=fleet.must_be_on | on, must_be_off=fleet.must_be_off | off
-        )
         tolerance = min(tolerance, self._tolerance)
-        return self._master.solve(fleet, tolerance, rounds, self._bound, self.cost)
+        return self._master.solve(self._decided(on, off), tolerance, rounds, self._bound, self.cost)
+
+    def _decided(self, on: Matrix, off: Matrix) -> Fleet:
+        fleet = self._market.fleet
+        return replace(fleet, must_be_on=fleet.must_be_on | on, must_be_off=fleet.must_be_off | off)
 
     def _consider(self, mix: Mix) -> None:
-        if not mix.missed.any():
-            self._offer(mix.schedules)
-        elif self._unbalanced is None or mix.cost < self._unbalanced.cost:
-            self._unbalanced = mix
+        if mix.missed.any():
+            if self._unbalanced is None or mix.cost < self._unbalanced.cost:
+                self._unbalanced = mix
+        elif not self._market.plants.program.integer.any():
+            self._offer(mix.plan)
+        elif (
+            mix.cost < self.cost and (key := (on := mix.on > 0.5).tobytes()) not in self._dispatched
+        ):
+            # The master has relaxed the storage units' modes.
+            self._dispatched.add(key)
+            form = self._extensive_form(self._decided(on, ~on))
+            self._offer(form.cheap_plan(self._session.options.gap)[0])
 
-    def _offer(self, schedules: Matrix | None) -> None:
-        if schedules is None or self._market.missed(schedules).any():
+    def _offer(self, plan: Plan | None) -> None:
+        market, program = self._market, self._market.plants.program
+        if plan is None:
             return
-        schedules = schedules.copy()
+        plan = Plan(plan.outputs.copy(), np.clip(plan.operation, program.lower, program.upper))
+        schedules = market.schedules(plan.outputs)
         schedules[:, 0] = schedules[:, 0].round()
-        costs = unit_costs(self._market.fleet, schedules)
-        if (cost := float(costs.sum())) < self.cost - 1e-12 * self._scale:
-            self.best, self.cost = Columns(np.arange(len(costs)), costs, schedules), cost
+        cost, missed = market.cost(plan)
+        sizes = np.maximum(
+            np.abs(plan.operation), 1e-3 * np.minimum(program.upper - program.lower, market.peak)
+        )
+        sound = row_violations(program, plan.operation, sizes).max(initial=0.0) <= _SOUND
+        if sound and not missed.any() and cost < self.cost - 1e-12 * self._scale:
+            self.best, self.cost = plan, cost
             self._session.report(min(self._bound, cost), cost, "schedule")
-
-
-def _seeds(market: Market, combination: Combination | None, best: Columns) -> Columns:
-    """The schedules behind the convexified solution, heaviest first, and the best at the prices."""
-    if combination is None:
-        return best
-    order = np.argsort(-combination.weights, kind="stable")
-    # An interior-point master leaves a little weight on every cut.
-    solutions = [combination.cut_primal[cut] for cut in order if combination.weights[cut] > 1e-6]
-    kinds, costs, schedules = market.family.unpack([own for own in solutions if own is not None])
-    # A cut that the master has merged from several holds a mix, which no unit can run.
-    on = schedules[:, 0]
-    pure = np.flatnonzero(np.abs(on - on.round()).max(axis=1) < 1e-13)
-    schedules[:, 0] = on.round()
-    rows, units = np.nonzero(kinds[pure, None] == market.kind_of)
-    return Columns(units, costs[pure[rows]], schedules[pure[rows]]) + best

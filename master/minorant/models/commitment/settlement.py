@@ -1,97 +1,119 @@
-"""What a schedule costs, and what each generator earns and forgoes at the prices."""
+"""Prices by bus, and what each plant delivers, earns and forgoes under a plan."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from minorant.models.commitment.decomposition import Market
+from minorant.models.commitment.dantzig_wolfe import Columns
+from minorant.models.commitment.decomposition import Market, Plan
+from minorant.models.commitment.ports import reserve_channel
+from minorant.models.commitment.power_flow import NO_OUTAGE
 from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.families.power.fleet import Fleet
+
+_PRICED = 1e-9  # of the highest price: a smaller multiplier is the rounding of a zero
 
 
-def unit_costs(fleet: Fleet, schedules: Matrix) -> Vector:
-    on, period = schedules[:, 0], np.arange(fleet.periods)
-    output = schedules[:, 1] - on * fleet.column("minimum")
-    costs = on * fleet.column("base_cost")
-    for end, width, slope in zip(fleet.ends.T, fleet.widths.T, fleet.slopes.T, strict=True):
-        costs += slope[:, None] * np.clip(output - (end - width)[:, None], 0.0, width[:, None])
+class Prices:
+    """For a MW and an hour. `energy` is the mean of a bus's island, weighted by the load."""
 
-    change = np.diff(on, prepend=fleet.column("initially_on"))
-    stops_before = np.pad(np.cumsum(change < 0, axis=1), ((0, 0), (1, 0)))
-
-    def stops_at_least(lag: Vector) -> Matrix:
-        return np.take_along_axis(stops_before, np.maximum(period + 1 - lag[:, None], 0), axis=1)
-
-    start = fleet.first_start_costs
-    for cost, lag, next_lag in zip(
-        fleet.start_costs.T, fleet.lags.T, fleet.lags.T[1:], strict=False
-    ):
-        in_window = stops_at_least(lag) > stops_at_least(next_lag)
-        is_open = in_window & (period + 1 >= next_lag[:, None])
-        start = np.where(is_open, np.minimum(start, cost[:, None]), start)
-    return (costs + start * (change > 0)).sum(axis=1)
+    def __init__(self, market: Market, multipliers: Vector) -> None:
+        system, rows, flow, network = market.system, market.rows, market.flow, market.system.network
+        x, table, nodes = rows.admissible(multipliers), rows.table, system.tree.size
+        island = flow.island if flow else np.zeros(1, np.int64)
+        self.buses, self.reserves = (
+            np.zeros((len(island), nodes)),
+            np.zeros((len(system.reserves), nodes)),
+        )
+        self.emission = 0.0
+        # The line, the line that has failed if any, the node and the price of each binding limit.
+        self.limits: list[tuple[int, int | None, int, float]] = []
+        series = rows.coupling.by_form(x) / system.tree.weight
+        for form, prices in zip(np.unique(table["form"]), series, strict=True):
+            match rows.labels[form]:
+                case "balance", k:
+                    self.buses[island == k] += prices
+                case "reserve", k:
+                    self.reserves[k] = prices
+                case "cap", size:
+                    self.emission = float(prices[0] / size)
+                case "line", line, outage, sign if flow and network and prices.any():
+                    self.buses -= sign * np.outer(flow.shift_factors(line, outage), prices)
+                    failed = None if outage == NO_OUTAGE else int(network.outages[outage])
+                    binding = np.flatnonzero(prices > _PRICED * np.abs(series).max()).tolist()
+                    self.limits += [(line, failed, node, float(prices[node])) for node in binding]
+        load = np.maximum(network.load, 0.0) if network else np.ones((1, nodes))
+        self.energy = np.empty_like(self.buses)
+        for members in (island == k for k in range(island.max() + 1)):
+            weights = np.where(load[members].any(axis=0), load[members], 1.0)
+            self.energy[members] = np.average(self.buses[members], axis=0, weights=weights)
+        self.system = self.energy[load.sum(axis=1).argmax()]
+        self.limits.sort(key=lambda limit: (limit[2], limit[0]))
 
 
 @dataclass(frozen=True)
-class Settlement:
-    """Uplift is the profit that a generator forgoes by following the schedule.
+class Accounts:
+    """Uplift is the profit that a plant forgoes by following the plan."""
 
-    Over all generators it adds up to the schedule's cost less the dual's value at the prices.
-    """
-
-    schedules: Matrix
+    power: Matrix
     costs: Vector
     revenues: Vector
     uplift: Vector
-    renewables: Matrix
-    renewable_revenues: Vector
-    renewable_uplift: Vector
 
-    def solution(self, market: Market) -> dict[str, Any]:
-        names, renewable_names = (
-            [unit.name for unit in market.case.units],
-            market.case.renewable_names,
+
+class Settlement:
+    """Reserves, and what the offers of one port deliver, are shared out in proportion."""
+
+    def __init__(self, market: Market, plan: Plan, multipliers: Vector, best: Columns) -> None:
+        self._market, outputs, prices = market, plan.outputs.copy(), market.prices(multipliers)
+        self.schedules = market.schedules(outputs)
+        self.held = self._hold_reserves(outputs)
+        self.schedules[:, 2] = self.held.sum(axis=0)
+        own_prices, costs = market.suppliers.unit_prices(prices), market.fleet.costs(self.schedules)
+        revenues = np.einsum("gkt,gkt->g", self.schedules[:, 1:], own_prices)
+        uplift = np.maximum(-best.losses(own_prices) - (revenues - costs), 0.0)
+        self.units = Accounts(self.schedules[:, 1], costs, revenues, uplift)
+        self.offers = self._settle_offers(outputs, prices)
+        widths = [len(plant.program.cost) for plant in market.ports.plants]
+        self.operations = np.split(plan.operation, np.cumsum(widths))
+
+    def _hold_reserves(self, outputs: Matrix) -> Matrix:
+        """By reserve, unit and node. What lies beyond a unit's stop limit is called on last."""
+        market, spare = self._market, self.schedules[:, 2]
+        system, channels, units = market.system, market.ports.channels, market.fleet.units
+        stops = np.diff(self.schedules[:, 0], append=self.schedules[:, 0, -1:]) < 0
+        room = np.maximum(units["minimum"] + units["stop_cap"] - self.schedules[:, 1], 0.0)
+        firm = np.where(stops, np.minimum(spare, room), spare)
+        held = np.zeros((2, len(system.reserves), *spare.shape))
+        own_channels = [reserve_channel(unit) for unit in system.units]
+        for channel in set(own_channels):
+            members = np.array([own == channel for own in own_channels])
+            for k, needed in enumerate(system.reserves):
+                passed = channels.get(("reserve", k), {}).keys() & channels.get(channel, {}).keys()
+                share = np.full(len(needed), float(channel == ("reserve", k)))
+                if channel[0] == "pool" and passed:
+                    share = _share(outputs[passed.pop()], spare[members].sum(axis=0))
+                held[:, k, members] = share * np.array([firm[members], (spare - firm)[members]])
+        needed = np.reshape(system.reserves, (-1, spare.shape[1]))
+        for part in held:
+            part *= _share(needed, part.sum(axis=1))[:, None]
+            needed = needed - part.sum(axis=1)
+        return held.sum(axis=0)
+
+    def _settle_offers(self, outputs: Matrix, prices: Matrix) -> Accounts:
+        ports, offers = self._market.ports, self._market.system.offers
+        own = np.array(ports.offer_of, dtype=np.int64)
+        limits = np.reshape(
+            [(offer.lower, offer.upper) for offer in offers], (-1, 2, outputs.shape[1])
         )
-        return {
-            "units": {
-                name: {
-                    "on": on.astype(int).tolist(),
-                    "power": power.tolist(),
-                    "reserve": held.tolist(),
-                }
-                for name, (on, power, held) in zip(names, self.schedules, strict=True)
-            },
-            "renewables": dict(zip(renewable_names, self.renewables.tolist(), strict=True)),
-            "uplift": dict(zip(names, self.uplift.tolist(), strict=True)),
-            "renewable_uplift": dict(
-                zip(renewable_names, self.renewable_uplift.tolist(), strict=True)
-            ),
-        }
+        (lower, upper), (least, most, cost) = limits.transpose(1, 0, 2), ports.offers[:, own]
+        total, price = outputs[ports.first_offer + own], prices[ports.first_offer + own]
+        power = np.minimum(lower + (upper - lower) * _share(total - least, most - least), upper)
+        power = np.where((lower == least) & (upper == most), total, power)
+        forgone = (np.where(price > cost, upper, lower) - power) * (price - cost)
+        return Accounts(
+            power, *(each.sum(axis=1) for each in (power * cost, power * price, forgone))
+        )
 
 
-def settle(market: Market, schedules: Matrix, prices: Matrix, best_profits: Vector) -> Settlement:
-    """Surplus reserve, and curtailment, are shared out in proportion."""
-    case, schedules = market.case, schedules.copy()
-    _, power, reserve = schedules.sum(axis=0)
-    schedules[:, 2] *= _share(case.reserves, reserve)
-    least, most = case.renewable_minimum, case.renewable_maximum
-    renewables = least + (most - least) * _share(market.most - power, market.most - market.least)
-    renewables = np.minimum(renewables, most)
-
-    costs = unit_costs(market.fleet, schedules)
-    revenues = np.einsum("gkt,kt->g", schedules[:, 1:], prices)
-    wished = np.where(prices[0] > 0, most, least)
-    return Settlement(
-        schedules=schedules,
-        costs=costs,
-        revenues=revenues,
-        uplift=np.maximum(best_profits - (revenues - costs), 0.0),
-        renewables=renewables,
-        renewable_revenues=renewables @ prices[0],
-        renewable_uplift=(wished - renewables) @ prices[0],
-    )
-
-
-def _share(needed: Vector, available: Vector) -> Vector:
+def _share(needed: Matrix, available: Matrix) -> Matrix:
     return np.divide(needed, available, out=np.zeros_like(needed), where=available > 0).clip(0, 1)

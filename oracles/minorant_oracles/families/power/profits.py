@@ -11,7 +11,7 @@ from minorant_oracles.families.power.run_recursion import best_schedules
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.lp.weak_duality import sum_error
 
-_TERMS_A_PERIOD = 8
+TERMS_A_PERIOD = 8
 
 
 class ProfitFamily(OracleFamily):
@@ -42,12 +42,6 @@ class ProfitFamily(OracleFamily):
         prices[0], prices[1, self.reserved] = x[:periods], x[periods:]
         return prices
 
-    def unpack(self, solutions: list[Vector]) -> tuple[Indices, Vector, Matrix]:
-        """The components, costs and schedules in the primal solutions of some cuts."""
-        periods = self.fleet.periods
-        rows = np.concatenate([np.empty(0), *solutions]).reshape(-1, 2 + 3 * periods)
-        return rows[:, 0].round().astype(np.int64), rows[:, 1], rows[:, 2:].reshape(-1, 3, periods)
-
     def evaluate(self, batch: Batch) -> Findings:
         prices = self.prices(batch.x)
         energy = prices[0]
@@ -69,7 +63,7 @@ class ProfitFamily(OracleFamily):
         profits = batch.sum_by_group(-losses)
         # The recursion adds a few terms a period, none larger than the revenue or the cost.
         sizes = batch.sum_by_group(np.abs(costs) + supply @ np.abs(batch.x))
-        rounding = sum_error(_TERMS_A_PERIOD * len(energy), sizes)
+        rounding = sum_error(TERMS_A_PERIOD * len(energy), sizes)
         news = np.flatnonzero(profits - rounding > batch.known)
         return Findings(
             owners=news,

@@ -2,7 +2,7 @@
 
 A schedule is a path of runs, each from a start to a stop. Without ramps, a run's cost is a sum over
 its periods. With ramps, that sum is a lower bound, and the true cost comes from a recursion on
-convex piecewise-linear functions of the output. The recursion is run only from those starts that
+convex piecewise-quadratic functions of the output. The recursion is run only from those starts that
 the cheapest path uses, until that path consists of true costs.
 
 Costs here are net of revenue, and outputs are measured from the unit's minimum. Everything is in
@@ -25,7 +25,9 @@ Unit = Any  # a record of type fleet.UNIT
 _helper: Any = njit(nogil=True, forceinline=True, error_model="numpy")
 # Units times periods squared between two looks at the stop: a tenth of a second at worst.
 _SLICE = 500_000
-_RIGHTS, _SPREAD = 4, 5  # the rows of `pieces` for a function between two periods
+# Three rows of `pieces` hold a function: its breakpoints, and each piece's first and second
+# derivative at its left end. Rows 0 and 3 take turns; these hold one between two periods.
+_RIGHTS, _RATES, _BENDS = 6, 7, 8
 
 
 def best_schedules(
@@ -33,34 +35,35 @@ def best_schedules(
 ) -> tuple[Vector, Matrix]:
     """For each member, its least cost net of revenue, and its (on, power, reserve) by period.
 
-    `prices` has a row for energy and one for reserve, which must not be negative. The cost is
-    infinite for a unit that has no schedule.
+    `prices` has a row for energy and one for reserve, which must not be negative; or such a pair
+    for each member. The cost is infinite for a unit that has no schedule.
     """
     periods = fleet.periods
-    members = np.arange(len(fleet)) if members is None else members
-    values = np.empty(len(members))
-    schedules = np.zeros((len(members), 3, periods))
-    # Each period adds at most the curve's breakpoints and three more to a function.
-    breakpoints = (periods + 1) * (fleet.ends.shape[1] + 3)
+    members = np.array(range(len(fleet)) if members is None else members, dtype=np.int64)
+    prices = np.array(np.broadcast_to(prices, (len(members), 2, periods)), dtype=float, order="C")
+    values, schedules = np.empty(len(members)), np.zeros((len(members), 3, periods))
+    fees = fleet.switching_costs(members, prices[:, 0])
+    # Each period adds at most the curve's breakpoints and four more to a function.
+    breakpoints = (periods + 1) * (fleet.ends.shape[2] + 4)
     curves = (fleet.units, fleet.ends, fleet.slopes)
     starts = (fleet.lags, fleet.start_costs, fleet.first_start_costs)
     scratch = (
         np.empty((periods + 1, periods)),
-        np.empty((6, breakpoints)),
+        np.empty((9, breakpoints)),
         np.empty((4, periods + 1)),
         np.empty((3, periods + 1), dtype=np.int64),
     )
-    members, prices = np.array(members, dtype=np.int64), np.array(prices, dtype=float, order="C")
     step = 1 + _SLICE // periods**2
     for part in (slice(first, first + step) for first in range(0, len(members), step)):
         current_stop().check()
         work = partial(
             _solve_units,
-            *(*curves, *starts, fleet.must_be_on, fleet.must_be_off, members[part], prices),
-            *(*scratch, values[part], schedules[part]),
+            *(*curves, *starts, fleet.must_be_on, fleet.must_be_off, members[part]),
+            *(prices[part], fees[part], *scratch, values[part], schedules[part]),
         )
         # The first call may have to compile.
         work() if _solve_units.signatures else current_stop().run_abandonable(work)
+    schedules[:, 1] += fleet.trajectories(members, schedules[:, 0])
     return values, schedules
 
 
@@ -75,7 +78,8 @@ def _solve_units(
     must_be_on: Matrix,
     must_be_off: Matrix,
     members: Indices,
-    prices: Matrix,
+    all_prices: Matrix,
+    fees: Matrix,
     runs: Matrix,
     pieces: Matrix,
     sums: Matrix,
@@ -84,21 +88,22 @@ def _solve_units(
     schedules: Matrix,
 ) -> None:
     """`runs[a, b]` is the cost of running from a to b; a = periods stands for the initial run."""
-    periods = prices.shape[1]
+    periods = all_prices.shape[2]
     start_of, stop_before, exact = links[0], links[1], links[2]
     for k in range(len(members)):
-        g = members[k]
-        unit, end, slope, schedule = units[g], ends[g], slopes[g], schedules[k]
-        _bound_runs(unit, end, slope, prices, must_be_off[g], sums, runs)
+        g, prices = members[k], all_prices[k]
+        own, end, slope, schedule = units[g], ends[g], slopes[g], schedules[k]
+        _bound_runs(own, end, slope, prices, must_be_off[g], sums, runs)
         for a in range(periods + 1):
-            exact[a] = 1 - unit.ramp_limited
+            exact[a] = 1 - own[0].ramp_limited
         settled = False
         while not settled:
             values[k], last = _cheapest_path(
-                unit,
+                own[0],
                 lags[g],
                 start_costs[g],
                 first_start_costs[g],
+                fees[k],
                 must_be_on[g],
                 runs,
                 sums,
@@ -108,23 +113,33 @@ def _solve_units(
             while b >= 0:
                 a = start_of[b]
                 if not exact[a]:
-                    _dispatch(unit, end, slope, prices, a, periods - 1, runs[a], pieces, sums[0])
+                    _dispatch(own, end, slope, prices, a, periods - 1, runs[a], pieces, sums[0])
                     settled, exact[a] = False, 1
                 b = stop_before[a]
         while last >= 0:
             a = start_of[last]
             for t in range(last):
                 runs[a, t] = np.inf  # no other stop is of interest now
-            output = _dispatch(unit, end, slope, prices, a, last, runs[a], pieces, sums[0])
-            _trace(unit, a, last, output, sums[0], schedule)
+            output = _dispatch(own, end, slope, prices, a, last, runs[a], pieces, sums[0])
+            _trace(own, a, last, output, sums[0], schedule)
             last = stop_before[a]
 
 
 @_helper
+def _limits(unit: Unit, starts: bool, stops: bool) -> tuple[float, float]:
+    """The most output plus reserve in a period, and the most output."""
+    cap = unit.start_cap if starts else unit.span
+    if not stops:
+        return cap, cap
+    top = min(cap, unit.stop_cap)
+    return cap if unit.loose_limits else top, min(top, unit.ramp_down)
+
+
+@_helper
 def _bound_runs(
-    unit: Unit,
-    ends: Vector,
-    slopes: Vector,
+    own: Vector,
+    ends: Matrix,
+    slopes: Matrix,
     prices: Matrix,
     must_be_off: Matrix,
     sums: Matrix,
@@ -133,40 +148,55 @@ def _bound_runs(
     """Every run's cost if ramps did not bind between its periods; infinite if it is not allowed."""
     periods = prices.shape[1]
     middle, closing = sums[0], sums[1]
+    never = periods < 0  # given a literal, numba compiles `_period_cost` once more
     for t in range(periods):
-        middle[t] = _period_cost(unit, ends, slopes, prices, t, unit.span)
-        closing[t] = _period_cost(unit, ends, slopes, prices, t, unit.stop_cap)
+        middle[t] = _period_cost(own, ends, slopes, prices, t, never, never)
+        closing[t] = _period_cost(own, ends, slopes, prices, t, never, t < periods - 1)
         if must_be_off[t]:
             middle[t] = closing[t] = np.inf
-    closing[periods - 1] = middle[periods - 1]
     for a in range(periods + 1):
-        first = a % periods
-        cap = unit.start_cap if a < periods else unit.span if unit.initially_on else -1.0
-        cap = -1.0 if must_be_off[first] else cap
-        total = _period_cost(unit, ends, slopes, prices, first, cap)
-        if first < periods - 1:
-            cap = min(cap, unit.stop_cap)
-        runs[a, first] = _period_cost(unit, ends, slopes, prices, first, cap)
+        first, starts = a % periods, a < periods
+        total = _period_cost(own, ends, slopes, prices, first, starts, never)
+        runs[a, first] = _period_cost(own, ends, slopes, prices, first, starts, first < periods - 1)
+        if must_be_off[first] or not (starts or own[0].initially_on):
+            total = runs[a, first] = np.inf
         for b in range(first + 1, periods):
             runs[a, b] = total + closing[b]
             total += middle[b]
-        if a < periods:
-            for b in range(a, min(a + unit.minimum_up, periods) - 1):
+        if starts:
+            for b in range(a, min(a + own[0].minimum_up, periods) - 1):
                 runs[a, b] = np.inf
 
 
 @_helper
 def _period_cost(
-    unit: Unit, ends: Vector, slopes: Vector, prices: Matrix, t: int, cap: float
+    own: Vector, ends: Matrix, slopes: Matrix, prices: Matrix, t: int, starts: bool, stops: bool
 ) -> float:
-    """The least cost of period t on its own, with output plus reserve at `cap`."""
-    margin = prices[0, t] - prices[1, t]
+    """The least cost of period t on its own."""
+    row = min(t, len(own) - 1)
+    unit = own[row]
+    cap, top = _limits(unit, starts, stops)
+    margin, bend = prices[0, t] - prices[1, t], 2 * unit.quadratic
     cost, left = unit.base_cost - prices[0, t] * unit.minimum - prices[1, t] * cap, 0.0
     for segment in range(unit.segments):
-        right = min(ends[segment], cap)
-        cost += min(slopes[segment] - margin, 0.0) * (right - left)
+        right = min(ends[row, segment], top)
+        rate = slopes[row, segment] + bend * left - margin
+        cost += _rise(rate, bend, _descent(rate, bend, right - left))
         left = right
-    return cost if cap >= 0 else np.inf
+    return cost if top >= 0 else np.inf
+
+
+@_helper
+def _descent(rate: float, bend: float, width: float) -> float:
+    """How far a piece falls from its left end."""
+    if rate >= 0:
+        return 0.0
+    return width if rate + bend * width <= 0 else -rate / bend
+
+
+@_helper
+def _rise(rate: float, bend: float, width: float) -> float:
+    return width * (rate + 0.5 * bend * width)
 
 
 @_helper
@@ -175,6 +205,7 @@ def _cheapest_path(
     lags: Indices,
     start_costs: Vector,
     first_start_costs: Vector,
+    fees: Matrix,
     must_be_on: Matrix,
     runs: Matrix,
     sums: Matrix,
@@ -185,9 +216,9 @@ def _cheapest_path(
     started, stopped = sums[2], sums[3]  # the cost up to a start in t, and with t the last on
     start_of, stop_before = links[0], links[1]
     stop_before[periods] = -1
-    rounding = ROUNDING * (unit.minimum + unit.initial)
+    rounding = ROUNDING * (unit.minimum + abs(unit.initial))
     stops_at_once = unit.initial <= min(unit.stop_cap, unit.ramp_down) + rounding
-    never_on = 0.0 if stops_at_once or not unit.initially_on else np.inf
+    never_on = (fees[1, 0] if stops_at_once else np.inf) if unit.initially_on else 0.0
     earliest = -1  # the first period that may be the last one on
     rested, rested_since = np.inf if unit.initially_on else 0.0, -1
     for t in range(periods):
@@ -196,7 +227,7 @@ def _cheapest_path(
             rested, rested_since = cost, b
         best, stop_before[t] = rested + first_start_costs[t], rested_since
         for category in range(unit.categories - 1):
-            if t + 1 < lags[category + 1]:
+            if t + 1 < lags[category + 1] and not unit.early_windows:
                 break
             for off in range(unit.minimum_down, min(lags[category + 1], t - earliest)):
                 # An earlier stop also opens a category. Assuming one keeps the bound true.
@@ -206,12 +237,12 @@ def _cheapest_path(
                     cost = (stopped[b] if b >= 0 else never_on) + start_costs[category]
                     if cost < best:
                         best, stop_before[t] = cost, b
-        started[t] = best
+        started[t] = best + fees[0, t]
         best, first = runs[periods, t], periods
         for a in range(t + 1):
             if started[a] + runs[a, t] < best:
                 best, first = started[a] + runs[a, t], a
-        stopped[t], start_of[t] = best, first
+        stopped[t], start_of[t] = best + fees[1, t + 1], first
         if must_be_on[t]:
             earliest, rested, never_on = t, np.inf, np.inf
     best, last = never_on, -1
@@ -223,9 +254,9 @@ def _cheapest_path(
 
 @_helper
 def _dispatch(
-    unit: Unit,
-    ends: Vector,
-    slopes: Vector,
+    own: Vector,
+    ends: Matrix,
+    slopes: Matrix,
     prices: Matrix,
     a: int,
     last: int,
@@ -238,122 +269,129 @@ def _dispatch(
     `aims[t]` becomes the best output in the period before t, were there no ramp to t.
     """
     periods = prices.shape[1]
-    under_way = a == periods
-    pieces[0, 0] = unit.initial if under_way else 0.0
+    pieces[0, 0] = own[0].initial if a == periods else 0.0
     value, output = 0.0, 0.0
-    count, here = np.int64(0), np.int64(0)  # given a literal, numba compiles `_advance` twice
+    count, here = np.int64(0), np.int64(0)  # given a literal, numba compiles its callees twice
     for t in range(a % periods, last + 1):
-        cap = unit.start_cap if t == a else unit.span
-        if costs[t] < np.inf:
-            stops = t < periods - 1
-            end_cap = min(cap, unit.stop_cap) if stops else cap
-            top = min(end_cap, unit.ramp_down) if stops else cap
-            size, cost, aims[t] = _advance(
-                unit, ends, slopes, prices, t, end_cap, top, pieces, here, count, value
-            )
-            output = pieces[2 - here, 0]
+        row, there = min(t, len(own) - 1), 3 - here
+        unit = own[row]
+        # The ramp into a start is part of its limit.
+        climb = max(unit.ramp_up, unit.start_cap) if t == a else unit.ramp_up
+        for goes_on in range(0 if costs[t] < np.inf else 1, 2 if t < last else 1):
+            cap, top = _limits(unit, t == a, not goes_on and t < periods - 1)
+            size, aims[t] = _spread(unit, climb, prices[1, t], cap, pieces, here, count)
+            size, cost = _add_period(unit, ends, slopes, row, prices, t, top, pieces, here, size)
+            cost += value - prices[1, t] * min(cap, pieces[here, 0] + climb)
+            if goes_on:
+                count, value, here = size, cost, there
+                continue
+            output = pieces[there, 0]
             for i in range(size):
-                if pieces[3 - here, i] >= 0:
+                rate, bend = pieces[there + 1, i], pieces[there + 2, i]
+                width = pieces[there, i + 1] - output
+                step = _descent(rate, bend, width)
+                cost += _rise(rate, bend, step)
+                if step < width:
+                    output += step
                     break
-                cost += pieces[3 - here, i] * (pieces[2 - here, i + 1] - output)
-                output = pieces[2 - here, i + 1]
+                output = pieces[there, i + 1]
             costs[t] = cost
-        if t < last:
-            count, value, aims[t] = _advance(
-                unit, ends, slopes, prices, t, cap, cap, pieces, here, count, value
-            )
-            here = 2 - here
     return output
 
 
 @_helper
-def _advance(
-    unit: Unit,
-    ends: Vector,
-    slopes: Vector,
-    prices: Matrix,
-    t: int,
-    cap: float,
-    top: float,
-    pieces: Matrix,
-    here: int,
-    count: int,
-    value: float,
-) -> tuple[int, float, float]:
-    """From the cost so far as a function of the output before t, to that of the output in t.
+def _spread(
+    unit: Unit, climb: float, reward: float, cap: float, pieces: Matrix, here: int, count: int
+) -> tuple[int, float]:
+    """From the cost so far as a function of the earlier output, to one of the next output.
 
-    A function is `count` pieces, with breakpoints in row `here` and slopes in the next, and its
-    `value` at the first breakpoint. The new one, for outputs up to `top`, goes in row `2 - here`.
-    Returns its count and value, and the earlier output that is best.
+    Reserve is min(cap, earlier output + ramp) - output, so the first term's reward is added. Then
+    falling pieces move down by a ramp and rising ones up, and a flat one joins them. Returns the
+    number of pieces, and the earlier output that is best.
     """
-    reward, margin = prices[1, t], prices[0, t] - prices[1, t]
-
-    # Reserve is min(cap, earlier output + ramp) - output. Add the first term's reward, and spread
-    # the function by the ramps: falling pieces move down, rising ones up; a flat one joins them.
-    value -= reward * min(cap, pieces[here, 0] + unit.ramp_up)
-    kink, aim, left = cap - unit.ramp_up, pieces[here, 0], pieces[here, 0]
-    size, falling, i = 0, True, 0
+    kink, aim, left = cap - climb, pieces[here, 0], pieces[here, 0]
+    size, falling, turned, i = 0, True, False, 0
     while i < count or falling:
-        right, rate = left, 0.0
+        right, rate, bend = left, 0.0, 0.0
         if i < count:
-            right, rate = pieces[here, i + 1], pieces[here + 1, i]
+            right, bend = pieces[here, i + 1], pieces[here + 2, i]
+            rate = pieces[here + 1, i] + bend * (left - pieces[here, i])
             if left < kink and reward > 0:
                 right, rate = min(right, kink), rate - reward
-        if falling and rate >= 0:
-            falling, aim = False, left
-            pieces[_RIGHTS, size], pieces[_SPREAD, size] = left + unit.ramp_up, 0.0
+        if falling and (rate >= 0 or turned):
+            falling, aim, rate, bend = False, left, 0.0, 0.0
+            pieces[_RIGHTS, size] = left + climb
         else:
-            pieces[_RIGHTS, size] = right - unit.ramp_down if falling else right + unit.ramp_up
-            pieces[_SPREAD, size], left = rate, right
-            if right >= pieces[here, i + 1]:
-                i += 1
+            if falling and rate + bend * (right - left) > 0:
+                right, turned = min(right, left - rate / bend), True
+            pieces[_RIGHTS, size] = right - unit.ramp_down if falling else right + climb
+            left = right
+            i += right >= pieces[here, i + 1]
+        pieces[_RATES, size], pieces[_BENDS, size] = rate, bend
         size += 1
-
-    # Keep the part from 0 to `top`, and add the period's own cost.
-    left = pieces[here, 0] - unit.ramp_down
-    low, high = max(left, 0.0), min(top, pieces[_RIGHTS, size - 1])
-    if low > high + ROUNDING * (unit.minimum + pieces[here, 0]):
-        pieces[2 - here, 0] = 0.0
-        return 0, np.inf, aim
-    i = 0
-    while i < size - 1 and pieces[_RIGHTS, i] <= low:
-        value += pieces[_SPREAD, i] * (pieces[_RIGHTS, i] - left)
-        left = pieces[_RIGHTS, i]
-        i += 1
-    value += (
-        pieces[_SPREAD, i] * (low - left)
-        + unit.base_cost
-        - prices[0, t] * unit.minimum
-        - margin * low
-    )
-    segment, left = 0, 0.0
-    while segment < unit.segments - 1 and ends[segment] <= low:
-        value += slopes[segment] * (ends[segment] - left)
-        left = ends[segment]
-        segment += 1
-    value += slopes[segment] * (low - left)
-    count, pieces[2 - here, 0] = 0, low
-    while pieces[2 - here, count] < high:
-        right = min(pieces[_RIGHTS, i], ends[segment], high)
-        if right > pieces[2 - here, count]:
-            pieces[3 - here, count] = pieces[_SPREAD, i] + slopes[segment] - margin
-            count += 1
-            pieces[2 - here, count] = right
-        i += pieces[_RIGHTS, i] <= right
-        segment += ends[segment] <= right
-    return count, value, aim
+    return size, aim
 
 
 @_helper
-def _trace(unit: Unit, a: int, last: int, output: float, aims: Vector, schedule: Matrix) -> None:
+def _add_period(
+    unit: Unit,
+    ends: Matrix,
+    slopes: Matrix,
+    row: int,
+    prices: Matrix,
+    t: int,
+    top: float,
+    pieces: Matrix,
+    here: int,
+    size: int,
+) -> tuple[int, float]:
+    """Keep the spread function from 0 to `top`, add the period's cost, and store it `3 - here`.
+
+    Returns its number of pieces, and by how much its first value exceeds the earlier function's.
+    """
+    there, margin, bend = 3 - here, prices[0, t] - prices[1, t], 2 * unit.quadratic
+    left = pieces[here, 0] - unit.ramp_down
+    low, high = max(left, 0.0), min(top, pieces[_RIGHTS, size - 1])
+    if low > high + ROUNDING * (unit.minimum + abs(pieces[here, 0])) or top < 0:
+        pieces[there, 0] = 0.0
+        return 0, np.inf
+    i, value = 0, unit.base_cost - prices[0, t] * unit.minimum + _rise(-margin, bend, low)
+    while i < size - 1 and pieces[_RIGHTS, i] <= low:
+        value += _rise(pieces[_RATES, i], pieces[_BENDS, i], pieces[_RIGHTS, i] - left)
+        left = pieces[_RIGHTS, i]
+        i += 1
+    value += _rise(pieces[_RATES, i], pieces[_BENDS, i], low - left)
+    segment, begin = 0, 0.0
+    while segment < unit.segments - 1 and ends[row, segment] <= low:
+        value += slopes[row, segment] * (ends[row, segment] - begin)
+        begin = ends[row, segment]
+        segment += 1
+    value += slopes[row, segment] * (low - begin)
+    count, pieces[there, 0] = 0, low
+    while pieces[there, count] < high:
+        at, right = pieces[there, count], min(pieces[_RIGHTS, i], ends[row, segment], high)
+        if right > at:
+            before = pieces[_RATES, i] + pieces[_BENDS, i] * (at - left)
+            pieces[there + 1, count] = before + slopes[row, segment] + bend * at - margin
+            pieces[there + 2, count] = pieces[_BENDS, i] + bend
+            count += 1
+            pieces[there, count] = right
+        if pieces[_RIGHTS, i] <= right:
+            left = pieces[_RIGHTS, i]
+            i += 1
+        segment += ends[row, segment] <= right
+    return count, value
+
+
+@_helper
+def _trace(own: Vector, a: int, last: int, output: float, aims: Vector, schedule: Matrix) -> None:
     """Write a run into the schedule, backwards from its last output."""
     periods = schedule.shape[1]
     for t in range(last, a % periods - 1, -1):
+        unit = own[min(t, len(own) - 1)]
         before = min(max(aims[t], output - unit.ramp_up), output + unit.ramp_down)
-        cap = min(unit.start_cap if t == a else unit.span, before + unit.ramp_up)
-        if t == last and t < periods - 1:
-            cap = min(cap, unit.stop_cap)
+        cap = _limits(unit, t == a, t == last and t < periods - 1)[0]
         schedule[0, t] = 1.0
         schedule[1, t] = unit.minimum + output
-        schedule[2, t] = max(cap - output, 0.0)
+        schedule[2, t] = max((cap if t == a else min(cap, before + unit.ramp_up)) - output, 0.0)
         output = before

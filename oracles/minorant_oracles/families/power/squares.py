@@ -1,7 +1,8 @@
 """Programs with separable squares. HiGHS takes none in a MIP, so tangents stand in for them."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +43,11 @@ class QuadraticBuilder(ProgramBuilder):
         bound = self.columns(0.0, np.where(varies, (most / size) ** 2, 0.0))
         self.squares.append(Squares(entries * (1 / size), on, bound, weights * size**2))
         self.add_cost(bound, weights * size**2)
+
+    def add_tangents(self, points: Iterable[float]) -> None:
+        """Hold every square above its tangents at these shares of its size."""
+        for at, squares in itertools.product(points, self.squares):
+            self.rows(squares.bound - squares.base * (2 * at) + squares.on * at**2, lower=0.0)
 
     def reduced(self) -> tuple[LinearProgram, Indices]:
         """The program without tangents and without the rows that its bounds imply; those kept."""

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from minorant_oracles.arrays import Mask, Vector
+from minorant_oracles.arrays import Mask, Matrix, Vector
+from minorant_oracles.families.power.equipment import Tree, Unit
 from minorant_oracles.families.power.squares import QuadraticBuilder
-from minorant_oracles.families.power.system import Tree, Unit
 from minorant_oracles.lp.affine import Affine
 
 
@@ -37,20 +37,48 @@ def add_unit(
     else:
         _add_switching(program, tree, unit, on, start, stop)
 
-    above, span = _add_output(program, tree, unit, on, maybe), unit.maximum - unit.minimum
+    program.add_cost(stop, tree.probability * unit.stop_cost)
+
+    points = _curves(tree, unit)[0]
+    low, high, span = points[:, 0], points[:, -1], points[:, -1] - points[:, 0]
+    above = _add_output(program, tree, unit, on, maybe)
     reserve = program.columns(0.0, span * maybe * (unit.reserve >= 0))
     room = on * span - above - reserve
-    initial = (unit.initial_power - unit.minimum) * unit.initially_on
-    if unit.reserve >= 0 or unit.start_limit < unit.maximum:
-        program.rows(room - start * max(unit.maximum - unit.start_limit, 0.0), lower=0.0)
-    if unit.stop_limit < unit.maximum:
-        before = room.at(tree.parent, span - initial)
-        program.rows(before - stop * (unit.maximum - unit.stop_limit), lower=0.0)
-    if unit.ramped:
+    initial = (unit.initial_power - low[0]) * unit.initially_on
+    if unit.reserve >= 0 or unit.start_limit < high.max():
+        program.rows(room - start * np.maximum(high - unit.start_limit, 0.0), lower=0.0)
+    earlier_high = np.append(high, max(high[0], unit.initial_power))[tree.parent]
+    if unit.stop_limit < earlier_high.max():
+        limited = room + reserve if unit.loose_limits else room
+        before = limited.at(tree.parent, earlier_high[0] - low[0] - initial)
+        program.rows(before - stop * np.maximum(earlier_high - unit.stop_limit, 0.0), lower=0.0)
+    up, down = span.max() - min(initial, 0.0), max(span.max(), initial)
+    if unit.ramp_up < up or unit.ramp_down < down:
+        free = unit.loose_limits & (not unit.initially_on) & (tree.parent < 0)
         rise = above - above.at(tree.parent, initial)
-        program.rows(rise + reserve - on * min(unit.ramp_up, span - min(initial, 0)), upper=0.0)
-        program.rows(rise + (on - start + stop) * min(unit.ramp_down, span), lower=0.0)
-    return UnitColumns(on, on * unit.minimum + above, reserve)
+        program.rows(rise + reserve - on * np.where(free, up, min(unit.ramp_up, up)), upper=0.0)
+        program.rows(rise + (on - start + stop) * min(unit.ramp_down, down), lower=0.0)
+    return UnitColumns(
+        on, on * low + above + _add_trajectories(program, tree, unit, start, stop), reserve
+    )
+
+
+def _curves(tree: Tree, unit: Unit) -> Matrix:
+    return unit.curves.take(tree.period, axis=1, mode="clip")
+
+
+def _add_trajectories(
+    program: QuadraticBuilder, tree: Tree, unit: Unit, start: Affine, stop: Affine
+) -> Affine:
+    """The output while off. A start must be foreseen, so `rising` needs a tree of one branch."""
+    parts = [stop.at(tree.ancestors(lag)) * output for lag, output in enumerate(unit.falling)]
+    for lead, output in enumerate(reversed(unit.rising), 1):
+        parts.append(
+            start.at(np.where(tree.period + lead < tree.size, tree.period + lead, -1)) * output
+        )
+    power = Affine.sum(parts, tree.size)
+    program.add_cost(power, tree.weight * unit.trajectory_price)
+    return power
 
 
 def add_fraction(program: QuadraticBuilder, tree: Tree, unit: Unit, share: Vector) -> UnitColumns:
@@ -66,16 +94,16 @@ def _add_output(
     """The output above the minimum, with the cost of running."""
     # A square is its tangent at full output plus the square of what is left unused. Most units
     # that run do so at full output, and then need no further tangent.
+    points, costs = _curves(tree, unit)
     span, pieces = unit.maximum - unit.minimum, []
-    for width, slope in zip(np.diff(unit.points), unit.slopes, strict=True):
+    for width, rise in zip(np.diff(points).T, np.diff(costs).T, strict=True):
+        slope = np.divide(rise, width, out=np.zeros(tree.size), where=width > 0)
         pieces.append(program.columns(0.0, width * most_on))
         program.add_cost(pieces[-1], tree.weight * (slope + 2 * unit.quadratic * unit.maximum))
         if len(on.columns):
             program.rows(pieces[-1] - on * width, upper=0.0)
     above = Affine.sum(pieces, tree.size)
-    program.add_cost(
-        on, tree.weight * (unit.hourly_cost(unit.points)[0] - unit.quadratic * span**2)
-    )
+    program.add_cost(on, tree.weight * (costs[:, 0] + unit.quadratic * (unit.minimum**2 - span**2)))
     if unit.quadratic and pieces:
         program.add_squares(on * span - above, tree.weight * unit.quadratic, span, on, span)
     return above

@@ -9,10 +9,10 @@ import numpy as np
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import OracleError
+from minorant_oracles.families.power.equipment import MAX_PERIODS, Tree, Unit
 from minorant_oracles.families.power.fleet import Fleet
 from minorant_oracles.families.power.run_recursion import best_schedules
 from minorant_oracles.families.power.squares import QuadraticBuilder, TangentSolver
-from minorant_oracles.families.power.system import MAX_PERIODS, Tree, Unit
 from minorant_oracles.families.power.tree_recursion import Rules, best_schedule
 from minorant_oracles.families.power.unit_rows import UnitColumns, add_unit
 from minorant_oracles.stop import current_stop
@@ -44,6 +44,8 @@ class UnitSolver:
         self._available = unit.available(tree)
         self._curve = np.array([unit.points, unit.costs, np.append(unit.slopes, 0.0)])
         levels, self._exact = _levels(tree, unit) if unit.ramped else (np.empty(0), True)
+        # Levels would price a quadratic cost along chords.
+        self._exact &= not (unit.ramped and unit.quadratic and self._fleet is not None)
         self._levels = np.array([levels, unit.hourly_cost(levels)])
         idle = np.arange(max(unit.min_down, unit.start_lags[-1]) + 1)
         self._start_cost = unit.start_costs[np.searchsorted(unit.start_lags, idle, "right") - 1]
@@ -95,17 +97,11 @@ class UnitSolver:
 
     @cached_property
     def _fleet(self) -> Fleet | None:
-        """The unit for the unit-commitment model's recursion, where that says the same of it."""
-        unit, tree, since = self.unit, self.tree, self.unit.initial_periods
-        # That model prices an early restart of a unit that was off by the time since before it.
-        early = min(tree.periods, unit.start_lags[-1])
-        alike = unit.initially_on or not early or (since and unit.min_up + unit.min_down >= early)
-        if tree.size > min(tree.periods, MAX_PERIODS) or unit.quadratic or not alike:
+        """The unit for the recursion over runs, which is exact whatever its ramps, on a chain."""
+        tree = self.tree
+        if tree.size > min(tree.periods, MAX_PERIODS):
             return None
-        if len(unit.maintenance):
-            return None
-        plain = replace(unit, assumed_off=since * (not unit.initially_on))
-        return Fleet.of([plain], tree.periods, tree.hours)
+        return Fleet.of([self.unit], tree.periods, tree.hours)
 
     def _by_runs(self, fleet: Fleet, terms: Matrix) -> Schedule | None:
         values, ((on, power, reserve),) = best_schedules(fleet, terms[:, ::2].T)

@@ -1,0 +1,179 @@
+"""Convex-hull prices. A bundle method prices the first rows, and column generation the lazy ones.
+
+The schedules behind the cuts become the columns, which stay valid however many rows are added.
+"""
+
+import contextlib
+import math
+
+import numpy as np
+
+from minorant.coordinator.guide import Combination
+from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, RestrictedMaster
+from minorant.models.commitment.decomposition import DualGuide, Market
+from minorant.models.commitment.infeasibility import check_runaway_prices
+from minorant.result import Status
+from minorant.session import Session
+from minorant_oracles.arrays import Vector
+from minorant_oracles.families.power.suppliers import UNIT_PORTS
+from minorant_oracles.stop import Stopped, current_stop
+
+# Up to this many groups, the iterations that they save outweigh their cost in the master.
+_MOST_GROUPS = 300
+_DUST = 1e-14  # of the highest price: what an interior-point master leaves of a zero
+_COARSE = 1e-3  # the gap of prices that lazy rows are going to change
+# Plants answer at a mix of the best multipliers, by these shares in turn until one of them gives a
+# column, and the LP's (Wentges, 1997).
+_SMOOTHING = (0.7, 0.35, 0.0)
+_PATIENCE = 60  # rounds in which the gap must halve
+
+
+class Pricing:
+    """`x` holds the best multipliers so far, and `bound` the dual's value there."""
+
+    def __init__(self, market: Market, session: Session) -> None:
+        self._market, self._session = market, session
+        self.x, self.bound = market.first_prices(), -math.inf
+        self.status, self.message = Status.TIME_LIMIT, ""
+        self._ceiling = math.inf  # no prices give more
+        self._combination: Combination | None = None
+        self._master: RestrictedMaster | None = None
+        self._best: Columns | None = None
+
+    def is_within(self, gap: float) -> bool:
+        return self._ceiling - self.bound <= gap * max(1.0, abs(self.bound))
+
+    def run(self, gap: float, seconds: float) -> None:
+        """Raises `Infeasible` if the prices run away."""
+        rows = self._market.rows
+        with contextlib.suppress(Stopped), self._session.stop.within(seconds):
+            self._solve_dual(max(gap, _COARSE) if rows.lazy else gap)
+            while rows.lazy and self.status.exit_code == 0:
+                count, exact = len(rows), self.is_within(gap)
+                self.status = Status.TIME_LIMIT
+                with contextlib.suppress(GaveUp):
+                    self._generate_columns(gap)
+                if self.is_within(gap) or self._session.iterations_left() <= 0:
+                    self.status = Status.OPTIMAL if self.is_within(gap) else Status.ITERATION_LIMIT
+                    break
+                if exact and count == len(rows):
+                    self.status = Status.STALLED
+                    break
+                self._solve_dual(gap)
+        if self._session.stop_reason() is Status.INTERRUPTED:
+            self.status = Status.INTERRUPTED
+
+    @property
+    def responses(self) -> Columns:
+        """Each unit's best schedule at the prices; known once `master` has been called."""
+        if self._best is None:
+            market = self._market
+            prices = market.suppliers.unit_prices(market.prices(self.x))
+            self._best = Columns.best(market.fleet, prices, np.arange(len(market.fleet)))
+        return self._best
+
+    def master(self) -> RestrictedMaster:
+        """The restricted master, with the schedules behind the latest cuts."""
+        seeds = self._seeds() + self.responses
+        if self._master is None:
+            self._master = RestrictedMaster(self._market, seeds, self.x)
+        elif self._combination is not None:
+            self._master.add(seeds)
+        self._combination = None
+        return self._master
+
+    def _solve_dual(self, gap: float) -> None:
+        market, constant = self._market, self._market.ports.constant
+        guide = DualGuide(constant, self.bound, market.cost_ceiling())
+        dual = self._session.solve(
+            market.dual(self.x),
+            guide=guide,
+            stage="prices",
+            prefer={"groups": _MOST_GROUPS},
+            gap=gap,
+            time_limit=current_stop().seconds_left,
+        )
+        self.status, self.message, self._combination = dual.status, dual.message, guide.combination
+        if dual.status is Status.UNBOUNDED:
+            self.status, self.message = Status.STALLED, "the prices grow without end"
+        if dual.x is None or dual.upper_bound is None:
+            return
+        if constant - dual.upper_bound > self.bound:
+            self.x = np.where(abs(dual.x) < _DUST * abs(dual.x).max(), 0.0, dual.x)
+            self.bound, self._best = constant - dual.upper_bound, None
+        if dual.lower_bound is None:
+            check_runaway_prices(market, dual.x)
+        else:
+            self._ceiling = constant - dual.lower_bound
+
+    def _generate_columns(self, gap: float) -> None:
+        """Until the gap is closed by a mix that keeps every limit, or stops narrowing."""
+        market, session, master = self._market, self._session, self.master()
+        relaxed, ceiling, self._ceiling = (
+            market.plants.program.integer.any(),
+            self._ceiling,
+            math.inf,
+        )
+        narrowest, waited = math.inf, 0
+        while waited < _PATIENCE and session.iterations_left() > 0:
+            point = master.point()
+            if grown := market.rows.separate(master.lp.outputs(point.values)):
+                ceiling, narrowest = math.inf, math.inf
+            elif point.balanced:
+                # With relaxed storage units, the LP may cost less than the dual's optimum.
+                self._ceiling = ceiling = ceiling if relaxed else min(ceiling, point.cost)
+            if self.is_within(gap):
+                return
+            tolerance = gap * max(1.0, abs(self.bound)) / 4
+            prices = market.prices(point.multipliers)
+            grown |= master.lp.price_offers(prices, tolerance)[1]
+            for share in _SMOOTHING:
+                best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
+                columns = self._evaluate(share * best + (1 - share) * newest)
+                if (
+                    master.add_best(columns, master.gains(point, prices, columns), tolerance)
+                    or grown
+                ):
+                    grown = True
+                    break
+            master.prune(market.fleet, point)
+            session.count(iterations=1)
+            session.report(self.bound, math.inf, "limits")
+            if not point.balanced and (not grown or waited == _PATIENCE // 2):
+                check_runaway_prices(market, point.multipliers)
+            if not grown:
+                return
+            halved = point.cost - self.bound < narrowest / 2
+            narrowest, waited = (point.cost - self.bound, 0) if halved else (narrowest, waited + 1)
+
+    def _evaluate(self, x: Vector) -> Columns:
+        market, count = self._market, len(self._market.fleet)
+        value, found = market.dual_value(x)
+        self._session.count(oracle_calls=len(found.costs))
+        columns = Columns(np.arange(count), found.costs[:count], found.schedules)
+        if value + market.ports.constant > self.bound:
+            self.x, self.bound, self._best = x, value + market.ports.constant, columns
+        return columns
+
+    def _seeds(self) -> Columns:
+        """The schedules behind the convexified solution, heaviest first."""
+        combination, periods, solutions = self._combination, self._market.fleet.periods, []
+        if combination is not None:
+            order = np.argsort(-combination.weights, kind="stable")
+            # An interior-point master leaves a little weight on every cut.
+            solutions = [
+                combination.cut_primal[cut] for cut in order[combination.weights[order] > 1e-6]
+            ]
+        rows = np.concatenate([[], *(own for own in solutions if own is not None)])
+        rows = rows.reshape(-1, 2 + UNIT_PORTS * periods)
+        kinds, costs, schedules = (
+            rows[:, 0].round(),
+            rows[:, 1],
+            rows[:, 2:].reshape(-1, UNIT_PORTS, periods),
+        )
+        # A cut that the master has merged from several holds a mix, which no unit can run.
+        on = schedules[:, 0]
+        pure = np.flatnonzero(np.abs(on - on.round()).max(axis=1) < 1e-13)
+        schedules[:, 0] = on.round()
+        rows, units = np.nonzero(kinds[pure, None] == self._market.kind_of)
+        return Columns(units, costs[pure[rows]], schedules[pure[rows]])
