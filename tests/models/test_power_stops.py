@@ -71,7 +71,7 @@ def commitment_case(folder):
 
 def test_commitment(tmp_path):
     case, path = commitment_case(tmp_path)
-    stages = ["check_each_period", "evaluate", "dive", "cheap_schedule", "_dispatch"]
+    stages = ["check_each_period", "evaluate", "dive", "cheap_plan", "_dispatch"]
     for stage, result in stopped_in(path, stages):
         if stage in stages[2:]:
             assert len(result.solution["prices"]) == 6 and result.lower_bound is not None
