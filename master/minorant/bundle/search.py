@@ -26,6 +26,7 @@ _NEARLY_CANCELLED, _ROUGHLY_CANCELLED = 1e-9, 1e-4
 _WORTHWHILE = 0.01
 # Steps that gain this few tolerances, while the gap is wider, mostly gather cuts for the proof.
 _NEAR = 20
+_CUTOFF = 0.9  # of the tolerance, by which a point must promise to beat the best one
 _ASTRAY = 1e12
 
 # Given a master's solution and the bound that its multipliers prove, a witness returns a true
@@ -111,6 +112,9 @@ class Search:
         bundle, formulation = self.bundle, self.formulation
         if "values" not in terms:
             terms["values"] = self.cut_values(centre)
+        if not (len(self.margins) or self.doubt or terms.keys() - {"values"}):
+            margin = _CUTOFF * self.tolerance(self.upper) / (1 + self.gap)
+            terms["cutoff"] = self.upper - margin
         terms = {"lower": formulation.lower, "upper": formulation.upper} | terms
         return Master(
             formulation=formulation,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -21,12 +22,16 @@ from minorant.master_problems.simplex import solve_linear
 from minorant_oracles.arrays import Mask, Matrix
 from minorant_oracles.stop import current_stop
 
+if TYPE_CHECKING:
+    from minorant.master_problems.search_tree import SearchTree
+
 _Solver = Callable[[Scaled], Point | None]
 
 # Sizes at which the solvers change places in speed.
 _ACTIVE_SET_COLUMNS, _SIMPLEX_ENTRIES, _LARGEST_DENSE = 120, 5_000, 6_000
 # On a full matrix with sides this long, the simplex method takes 30 times the interior one's time.
 _CROWDED = 200
+_WIDEST_IN_TREE, _ENUMERATED_BITS = 1_000, 17
 _HOLD_VARIABLES_FROM, _MOST_RELEASES = 150, 5
 # Variables stay held at their bounds if freeing them could add at most this share to the decrease.
 _FORGONE = 0.05
@@ -35,6 +40,7 @@ _FORGONE = 0.05
 class MasterSolver:
     def __init__(self, backend: str = "auto") -> None:
         self._backend = backend
+        self._tree: SearchTree | None = None
         self.forget()
 
     def forget(self) -> None:
@@ -47,6 +53,8 @@ class MasterSolver:
             step := self._cut_space.solve(master) or solve_many_groups(master)
         ):
             return step
+        if (step := self._search_tree(master)) and _is_feasible(master, step):
+            return step
         movable = master.lower < master.upper
         free = movable & ~_held(master)
         for _ in range(_MOST_RELEASES):
@@ -56,6 +64,21 @@ class MasterSolver:
                 return step
             free = free | pressing
         return self._solve_over(master, movable) or solve_by_ascent(master)
+
+    def _search_tree(self, master: Master) -> Step | None:
+        formulation = master.formulation
+        spans = (master.upper - master.lower)[formulation.integer]
+        if master.cutoff is None or not len(spans) or spans.max() > _WIDEST_IN_TREE:
+            return None
+        if len(spans) == formulation.dimension and np.log2(spans + 1).sum() <= _ENUMERATED_BITS:
+            return None
+        if master.groups.max(initial=-1) < 0 or master.proximal_parameter:
+            return None
+        from minorant.master_problems.search_tree import SearchTree  # it needs HiGHS
+
+        if self._tree is None or master.cutoff > self._tree.cutoff:  # the objective has risen
+            self._tree = SearchTree(master)
+        return None if self._tree.has_failed else self._tree.solve(master)
 
     def _solvers(self, problem: Scaled) -> list[_Solver]:
         """The rule, for masters without the structure that a dual solver needs."""

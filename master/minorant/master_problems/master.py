@@ -42,6 +42,8 @@ class Master:
     penalty_weights: Vector | None = None
     barrier: float = 0.0
     at_vertex: bool = False  # an LP's multipliers are wanted exactly, from a basis
+    # With it, an integer master need only give a point whose model is lower, or show that none is.
+    cutoff: float | None = None
     tolerance: float = 0.0  # the gap that the solve may leave, in the objective's units
 
     @property

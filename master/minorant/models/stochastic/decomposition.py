@@ -11,7 +11,7 @@ from minorant.options import Options
 from minorant.problem import LinearRows, Problem, Term
 from minorant.result import Result, Status, finite
 from minorant.session import Session
-from minorant_oracles.arrays import Vector
+from minorant_oracles.arrays import NamedArrays, Vector
 from minorant_oracles.families.stochastic.program import BOUNDS, Kind, StochasticProgram
 from minorant_oracles.family import OracleFamily
 from minorant_oracles.lp.highs import Highs
@@ -53,6 +53,13 @@ class Watch(Guide):
         self._best: Vector | None = None
         self._far = math.nan  # the size of x at which to look for a ray
         self._unbounded = False
+        self.cuts: NamedArrays | None = None  # to begin with
+
+    def reconsider(self) -> bool:
+        if self.cuts and not len(self.search.bundle):  # a checkpoint has them already
+            self.search.bundle.load(self.cuts)
+        self.cuts = None
+        return False
 
     def evaluated(self, x: Vector, upper: float) -> None:
         if self._best is None:

@@ -7,6 +7,7 @@ from minorant.executors import usable_cores
 from minorant.models.program.direct import DIRECT
 from minorant.models.stochastic.decomposition import Watch, as_problem
 from minorant.models.stochastic.race import Race
+from minorant.models.stochastic.root import root_cuts
 from minorant.models.stochastic.start import mean_value_start, nested_start, sampled_start
 from minorant.options import Options
 from minorant.problem import Term
@@ -25,6 +26,7 @@ _MOST_THREADS = 8  # with more, they queue for the interpreter's lock
 # Sizes count the extensive form's entries and columns. HiGHS solves a small LP in a few tenths of
 # a second, and needs about a gigabyte for the largest that it is given unasked.
 _SMALL, _LARGEST = 50_000, 3_000_000
+_INTEGER_GROUPS = 16  # each cut is a row in every node of the search
 _FEW_SCENARIOS = 3  # a split cannot gain more than this factor
 # HiGHS is seldom quicker than this on an LP, so the decomposition has that long to itself.
 _SECONDS_AN_ENTRY = 2e-6
@@ -99,6 +101,15 @@ class Route:
             subtrees = Term(self.family, weight=self.family.chances, name="the later stages")
             problem = as_problem(program, subtrees, start.x)
         guide = Watch(program, start.bound, start.step_length)
+        if program.first.integer.any():
+            prefer |= {
+                "method": "cutting-plane",
+                "groups": max(_INTEGER_GROUPS, session.options.workers or 0),
+            }
+            relaxed = replace(program, first=program.first.relaxed())
+            guide.cuts = root_cuts(
+                as_problem(relaxed, problem.oracles[0], start.x), session, prefer
+            )
         return guide.in_user_terms(session.solve(problem, guide=guide, prefer=prefer))
 
 
