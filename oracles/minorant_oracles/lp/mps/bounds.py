@@ -8,7 +8,7 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.lp.mps.bulk import Lines, look_up, numbers, require
+from minorant_oracles.lp.mps.bulk import Lines, require
 from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT, Names, Records
 from minorant_oracles.lp.program import LinearProgram
 
@@ -62,10 +62,10 @@ class ColumnBounds:
 
     def apply_all(self, lines: Lines, columns: Names) -> None:
         kinds = np.array(["LO", "UP", "FX", "FR", "MI", "PL", "BV"])
-        kind = look_up({str(name): at for at, name in enumerate(kinds)}, lines.field(0))
+        kind = lines.field(0).look_up({str(name): at for at, name in enumerate(kinds)})
         require((lines.counts == 3 + (valued := kind < 3)).all())
-        column, value = look_up(columns.positions, lines.field(2)), np.zeros(len(kind))
-        value[valued] = numbers(lines.field(3, valued), math.inf)
+        column, value = lines.field(2).look_up(columns.positions), np.zeros(len(kind))
+        value[valued] = lines.field(3, valued).numbers(math.inf)
         value = np.where(np.abs(value) < INFINITE, value, np.copysign(math.inf, value))
         none, inf = math.nan, math.inf
         lower = np.choose(kind, [value, none, value, -inf, -inf, none, 0.0])

@@ -12,7 +12,7 @@ from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.bounds import ColumnBounds, switch_semicontinuous
-from minorant_oracles.lp.mps.bulk import Lines, look_up, numbers, require
+from minorant_oracles.lp.mps.bulk import Lines, require
 from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Names, Records, parse_either_layout
 from minorant_oracles.lp.program import LinearProgram
 
@@ -113,21 +113,24 @@ class _Parser:
     def _read_in_bulk(self, section: str, lines: Lines) -> None:
         """Changes nothing until the lines are known to be ordinary."""
         if section == "ROWS":
-            require((lines.counts == 2).all() and set(senses := lines.field(0)) <= set("NLGE"))
-            names = lines.field(1).tolist()
-            require(len(set(names)) == len(names) and self.rows.positions.keys().isdisjoint(names))
+            senses, names = (
+                lines.field(0).look_up({s: s for s in "NLGE"}, object),
+                lines.field(1).distinct,
+            )
+            require((lines.counts == 2).all() and len(names) == len(senses))
+            require(self.rows.positions.keys().isdisjoint(names))
             self.rows.add_all(names)
             self.senses += senses.tolist()
         elif section == "COLUMNS":
             self._read_columns_in_bulk(lines)
         else:
-            sets = set(lines.field(1 if section == "BOUNDS" else 0))
-            require(sets == {first := self.sets.get(section, min(sets))})
+            sets = lines.field(1 if section == "BOUNDS" else 0).distinct
+            require(sets == [first := self.sets.get(section, sets[0])])
             if section == "BOUNDS":
                 self.bounds.apply_all(lines, self.columns)
             else:
                 _, names, words = lines.pairs()
-                rows, values = look_up(self.rows.positions, names), numbers(words, 1e19)
+                rows, values = names.look_up(self.rows.positions), words.numbers(1e19)
                 given = dict(zip(rows.tolist(), values.tolist(), strict=True))
                 require(
                     len(given) == len(rows) and self.row_values[section].keys().isdisjoint(given)
@@ -136,16 +139,14 @@ class _Parser:
             self.sets[section] = first
 
     def _read_columns_in_bulk(self, lines: Lines) -> None:
-        require(lines.counts.min() >= 3)
-        marker = lines.field(1) == "'MARKER'"
-        states = look_up({"'INTORG'": True, "'INTEND'": False}, lines.field(2, marker), bool)
+        marker = lines.quoted(1)
+        require(set(lines.field(1, marker).distinct) <= {"'MARKER'"})
+        states = lines.field(2, marker).look_up({"'INTORG'": True, "'INTEND'": False}, bool)
         integer = np.append(self.in_integers, states)[np.cumsum(marker)]
         line, names, words = lines.pairs(~marker)
-        rows, values = look_up(self.rows.positions, names), numbers(words, LARGEST_COEFFICIENT - 1)
+        rows, values = names.look_up(self.rows.positions), words.numbers(LARGEST_COEFFICIENT - 1)
         owners = lines.field(0, ~marker)
-        changes = np.append(True, owners[1:] != owners[:-1])[: len(owners)]
-        self.columns.add_all(owners[changes])
-        columns = look_up(self.columns.positions, owners[changes])[np.cumsum(changes) - 1]
+        columns = np.array(self.columns.add_all(owners.distinct), dtype=np.int64)[owners.codes]
         self.bounds.marked.update(columns[integer[~marker]].tolist())
         self.bulk_entries.append((rows, columns[line], values))
         self.in_integers = bool(integer[-1])

@@ -127,9 +127,9 @@ class Names:
     def add(self, name: str) -> int:
         return self.positions.setdefault(name, len(self.positions))
 
-    def add_all(self, names: Iterable[str]) -> None:
-        new = [name for name in dict.fromkeys(names) if name not in self.positions]
-        self.positions.update(zip(new, range(len(self), len(self) + len(new)), strict=True))
+    def add_all(self, names: list[str]) -> list[int]:
+        positions = self.positions
+        return [positions.setdefault(name, len(positions)) for name in names]
 
     def find(self, name: str) -> int | None:
         if name in self.positions:
