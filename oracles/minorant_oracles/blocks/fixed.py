@@ -11,10 +11,10 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
-from minorant_oracles.lp.checks import TOLERANCE, Residuals, value_above
+from minorant_oracles.lp.checks import TOLERANCE, Residuals, best_duals, value_above
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
-from minorant_oracles.lp.weak_duality import RESIDUAL, dual_bound, refine_duals
+from minorant_oracles.lp.weak_duality import RESIDUAL
 from minorant_oracles.stop import Stopped, current_stop
 
 # At a corner of the cube an LP has many dual solutions. This step inward picks one whose cut is
@@ -22,7 +22,6 @@ from minorant_oracles.stop import Stopped, current_stop
 _NUDGE = 1e-4
 # A flat domain may hold no floating-point vector, so the columns get this relative play.
 _PLAY = 1e-12
-_TIGHT = 1e-11  # a relative gap that is not worth refining the duals for
 
 
 def are_binary(program: LinearProgram, columns: Indices) -> bool:
@@ -36,14 +35,7 @@ def benders_cut(
 
     The value is `-inf` if they prove nothing.
     """
-    objective = math.nan if near is None else float(program.cost @ near) + program.offset
-    value, best = dual_bound(program, duals, near), duals
-    if not objective - value <= _TIGHT * abs(objective):
-        refined = refine_duals(program, duals, near)
-        # Duals a little smaller leave no doubt that a penalised slack points at its near bound.
-        for other in (refined, refined * (1 - RESIDUAL / 4)):
-            if (higher := dual_bound(program, other, near)) > value:
-                value, best = higher, other
+    value, best = best_duals(program, duals, near)
     sides = np.where(best > 0, program.row_lower, program.row_upper)
     slope, terms = program.reduced_costs(best * np.isfinite(sides))
     return value, np.where(np.abs(slope) > RESIDUAL * terms, slope, 0.0)[columns].astype(float)

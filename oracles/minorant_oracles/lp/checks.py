@@ -8,12 +8,16 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.lp.program import LinearProgram
-from minorant_oracles.lp.weak_duality import ULP
+from minorant_oracles.lp.weak_duality import ULP, cancel, dual_bound, refine_duals
 
 TOLERANCE = 1e-9
 # A basic value that should be zero carries about this share of the others as rounding.
 _NOISE = 1e-13
+# A row within its tolerance still costs this share of the objective if a penalty prices it.
+_PRICED_SLACK = 1e-7
 _SCALING_SWEEPS = 4
+_TIGHT = 1e-11  # a relative gap that is not worth refining the duals for
+_LOOSE = 1e3  # times farther than a value's size, or than its other bound
 _DRASTIC = 12  # powers of two
 
 
@@ -38,6 +42,10 @@ class Residuals:
         terms = np.abs(program.cost) + self._transposed_sizes @ sizes
         errors = np.abs(reduced) * (distances > 0)
         worst = _worst_share(errors, terms, self._column_sums * sizes.max(initial=0.0))
+        sides = np.where(duals > 0, program.row_lower, program.row_upper)
+        slack = np.abs(self._matrix @ values - sides)[duals != 0]
+        if sizes[duals != 0] @ slack > _PRICED_SLACK * (np.abs(program.cost) @ np.abs(values)):
+            return max(worst, 2 * TOLERANCE)
         if _NOISE < worst <= TOLERANCE:  # slight, but a far bound may make it cost something
             idle = (errors > _NOISE * terms) & (
                 (values == program.lower) | (values == program.upper)
@@ -62,6 +70,37 @@ def value_above(program: LinearProgram, values: Vector, duals: Vector | None) ->
         excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
         value = value + np.abs(duals) @ np.maximum(excess, 0.0)
     return float(value + ULP * size)
+
+
+def best_duals(program: LinearProgram, duals: Vector, near: Vector | None) -> tuple[float, Vector]:
+    """The highest bound from these duals or nearby ones, and the duals that give it."""
+    objective = math.nan if near is None else float(program.cost @ near) + program.offset
+    best = dual_bound(program, duals, near), duals
+    for improve in (refine_duals, _lean):
+        if objective - best[0] <= _TIGHT * abs(objective):
+            break
+        duals = improve(program, duals, near)
+        if (bound := dual_bound(program, duals, near)) > best[0]:
+            best = bound, duals
+    return best
+
+
+def _lean(program: LinearProgram, duals: Vector, near: Vector | None) -> Vector:
+    """Duals under which reduced costs that should vanish point, just, at the nearer bound.
+
+    Rounding in the other direction is multiplied by the distance to a loose bound.
+    """
+    if near is None:
+        return duals
+    reduced, terms = program.reduced_costs(duals)
+    below, above = near - program.lower, program.upper - near
+    loose = np.maximum(below, above) > _LOOSE * np.abs(near)
+    loose &= (np.abs(reduced) <= TOLERANCE * terms) & (terms > 0) & (below + above > 0)
+    if not len(columns := np.flatnonzero(loose)):
+        return duals
+    side = 1.0 * (above > _LOOSE * below) - (below > _LOOSE * above)
+    residuals = (2 * ULP * terms * side - reduced)[columns]
+    return duals + cancel(program.matrix.T[columns], duals, residuals, terms[columns])
 
 
 def complementary(program: LinearProgram, activity: Vector, duals: Vector) -> Vector:

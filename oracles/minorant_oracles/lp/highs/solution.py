@@ -6,8 +6,8 @@ from enum import Enum
 from functools import cached_property
 
 from minorant_oracles.arrays import Vector
+from minorant_oracles.lp.checks import best_duals
 from minorant_oracles.lp.program import LinearProgram
-from minorant_oracles.lp.weak_duality import refined_bound
 
 
 class Outcome(Enum):
@@ -51,7 +51,7 @@ class Solution:
             return math.inf
         if self.duals is None:
             return -math.inf
-        return refined_bound(self.program, self.duals, self.values)
+        return best_duals(self.program, self.duals, self.values)[0]
 
     @cached_property
     def reduced_costs(self) -> Vector:
