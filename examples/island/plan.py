@@ -20,7 +20,7 @@ def island(hours: int = 4380) -> pypsa.Network:
     weather = np.convolve(rng.normal(size=hours), np.ones(24) / 24**0.5, "same")
 
     network = pypsa.Network(snapshots=pd.Timestamp("2030") + pd.to_timedelta(time, unit="h"))
-    network.snapshot_weightings.loc[:, :] = step
+    network.snapshot_weightings *= step
     network.add(
         "Carrier", ["AC", "wind", "solar", "battery", "diesel"], co2_emissions=[0, 0, 0, 0, 0.7]
     )

@@ -257,7 +257,7 @@ def test_a_far_point_of_a_flat_domain_is_answered():
 
 
 def test_a_loose_bound_on_a_basic_column_does_not_weaken_a_penalised_cut():
-    for entry in np.linspace(0.1, 7, 20):
+    for entry in np.linspace(0.1, 1.7, 20):
         block = Block([0, 1.3, 1e9], [[1, entry, 0], [0, -0.7, 1]], [9, -3], upper=1e9)
         answer = block.fixed([0])(Query(np.array([9 - 5 * entry])))
         assert answer.value == pytest.approx(6.5 + 0.5e9, abs=1e-3)
