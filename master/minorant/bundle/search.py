@@ -87,6 +87,11 @@ class Search:
         smaller = min(abs(self.upper), abs(self.lower))
         return self.upper - self.lower <= self.tolerance(smaller)
 
+    @property
+    def _has_every_group(self) -> bool:
+        bundle = self.bundle
+        return np.count_nonzero(np.bincount(bundle.owners[bundle.in_objective])) == bundle.groups
+
     def model(self, x: Vector, highest: Vector | None = None) -> float:
         """The lower estimate of the objective at x."""
         highest = self.bundle.model(x) if highest is None else highest
@@ -112,7 +117,8 @@ class Search:
         bundle, formulation = self.bundle, self.formulation
         if "values" not in terms:
             terms["values"] = self.cut_values(centre)
-        if not (len(self.margins) or self.doubt or terms.keys() - {"values"}):
+        is_plain = not (len(self.margins) or self.doubt or terms.keys() - {"values"})
+        if len(formulation.integer) and is_plain and self._has_every_group:
             margin = _CUTOFF * self.tolerance(self.upper) / (1 + self.gap)
             terms["cutoff"] = self.upper - margin
         terms = {"lower": formulation.lower, "upper": formulation.upper} | terms
@@ -137,7 +143,7 @@ class Search:
             return None
         step = replace(step, x=master.formulation.snap(step.x))
         self.bundle.note_multipliers(step.multipliers, steering=steering)
-        if np.count_nonzero(np.bincount(master.groups + 1)[1:]) == self.bundle.groups:
+        if self._has_every_group:
             self._certify(master, step, steering)
             if steering and not self.margins.any():
                 self._latest = master, step

@@ -60,6 +60,10 @@ class SearchTree:
                 break
             node, x = self._explore(node or heapq.heappop(self._open))
             if x is not None:
+                model = master.model(x, master.values + master.slopes @ (x - master.centre))
+                if model > self.cutoff + master.tolerance / 2:  # the LP's tolerance is too coarse
+                    self.has_failed = True
+                    return None
                 return self._step(master, x)
         if node is not None:
             heapq.heappush(self._open, node)
