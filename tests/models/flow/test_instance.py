@@ -150,6 +150,20 @@ def test_no_time_gives_no_flow(busy):
     assert (result.status, result.objective) == ("time_limit", None)
 
 
+@pytest.mark.parametrize("entries", [100, 10**6])
+def test_small_pairs_on_roads_share_groups(monkeypatch, entries):
+    case = random_case(1, large=True).loaded(2.0)
+    files = case.as_tntp(np.full(len(case.cost), 0.15), np.full(len(case.cost), 4))
+    apart = solve(*files)
+    limits = {"_FEWEST_ALONE": 50, "_ALONE_AN_ORIGIN": 1, "_SHARED_ENTRIES": entries}
+    for name, value in limits.items():
+        monkeypatch.setattr(decomposition, name, value)
+    shared = solve(*files, gap=1e-5)
+    assert shared.status == "optimal"
+    assert shared.lower_bound <= apart.upper_bound and apart.lower_bound <= shared.upper_bound
+    assert case.is_routing(shared.solution["flows"])
+
+
 def test_commodities_share_groups_past_the_limit(busy, monkeypatch):
     monkeypatch.setattr(decomposition, "_MOST_GROUPS", 100)
     assert solve(*busy[0]).objective == pytest.approx(busy[1], rel=1.1e-6)

@@ -12,14 +12,19 @@ from minorant.executors import usable_cores
 from minorant.models.flow.costs import ArcCosts
 from minorant.models.flow.infeasibility import Shortage, find_shortage
 from minorant.problem import Problem
-from minorant_oracles.arrays import Vector
+from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.families.flow.oracle import ShortestPaths
+from minorant_oracles.families.flow.trees import TREES_KEPT
 from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped
 
-# A group for each commodity lets the master mix paths freely, which saves most of the rounds.
-# Past this many, neighbouring commodities share a group, so that the cuts fit in memory.
+# Past this many groups, the cuts do not fit in memory.
 _MOST_GROUPS = 100_000
+# On roads, down to the coarse gap: the pairs with a group of their own, and the entries in a
+# round's other cuts. Both grow for a smaller gap, where sharing costs more rounds.
+_COARSE_GAP = 1e-5
+_ALONE_AN_ORIGIN, _FEWEST_ALONE = 20, 2000
+_SHARED_ENTRIES = 1_500_000
 # Arcs scanned in a round (about 5 ms of work) from which threads repay their hand-over.
 _THREADS_FROM = 300_000
 # A test for a shortage costs shortest paths, so it waits for prices to grow by this factor.
@@ -28,15 +33,35 @@ _GROWTH = 10.0
 _FORMULA_TERMS = 100
 
 
-def dual_problem(paths: ShortestPaths, costs: ArcCosts) -> Problem:
+def dual_problem(paths: ShortestPaths, costs: ArcCosts, groups: Indices) -> Problem:
     upper, scale = np.where(costs.priced, np.inf, 0.0), np.sqrt(costs.typical_slopes())
-    return Problem(len(upper), [paths], 0.0, upper, scale=scale, **costs.explicit_terms())
+    terms = costs.explicit_terms()
+    return Problem(len(upper), [paths], 0.0, upper, scale=scale, groups=groups, **terms)
+
+
+def cut_groups(paths: ShortestPaths, costs: ArcCosts, gap: float) -> Indices:
+    """Each commodity's group. One of its own lets the master mix its paths freely.
+
+    That saves most of the rounds, but on roads most pairs have too few trips to matter. These share
+    a group with their origin's others, and in a large network with those of the next origins.
+    """
+    if costs.limited:
+        return np.arange(paths.size) * min(paths.size, _MOST_GROUPS) // paths.size
+    _, origin = np.unique(paths.origins, return_inverse=True)
+    origins, fineness = origin[-1] + 1, math.sqrt(max(1.0, _COARSE_GAP / max(gap, 1e-12)))
+    alone = min(int(fineness * max(_ALONE_AN_ORIGIN * origins, _FEWEST_ALONE)), _MOST_GROUPS)
+    sharing = math.ceil(origins * len(paths.tails) / (fineness * _SHARED_ENTRIES))
+    places = np.full(paths.size, paths.size)  # a shared group comes last among its origins'
+    largest = np.argsort(-paths.amounts, kind="stable")[:alone]
+    places[largest] = largest
+    keys = origin // min(sharing, TREES_KEPT) * (paths.size + 1) + places
+    return np.unique(keys, return_inverse=True)[1]
 
 
 def preferences(paths: ShortestPaths) -> dict[str, Any]:
     scans = len(np.unique(paths.origins)) * len(paths.tails)
     threads = usable_cores() if scans >= _THREADS_FROM else 1
-    return {"method": "proximal", "groups": min(paths.size, _MOST_GROUPS), "threads": threads}
+    return {"method": "proximal", "threads": threads}
 
 
 class FlowGuide(Guide):
@@ -47,11 +72,11 @@ class FlowGuide(Guide):
 
     needs_own_bound = True
 
-    def __init__(self, paths: ShortestPaths, costs: ArcCosts, groups: int) -> None:
+    def __init__(self, paths: ShortestPaths, costs: ArcCosts, groups: Indices) -> None:
         self._paths, self._costs = paths, costs
-        self._group_size = math.ceil(paths.size / groups)
+        self._group_size = int(np.bincount(groups).max())
         # A dual value sums the arcs of a path, the paths of a group, and then the groups.
-        self._terms = len(costs.base) + self._group_size + groups + _FORMULA_TERMS
+        self._terms = len(costs.base) + self._group_size + int(groups.max()) + _FORMULA_TERMS
         self._next_test: float | None = None
         self.flows: Vector | None = None
         self.prices: Vector | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.models.flow.costs import ArcCosts
-from minorant.models.flow.decomposition import FlowGuide, dual_problem, preferences
+from minorant.models.flow.decomposition import FlowGuide, cut_groups, dual_problem, preferences
 from minorant.models.flow.graph import Graph
 from minorant.models.flow.infeasibility import explain_shortage, unreachable
 from minorant.models.flow.report import describe
@@ -26,11 +26,13 @@ class Assignment:
         if not paths.size:
             result, nothing = Result(Status.OPTIMAL, 0.0, 0.0, 0.0), np.zeros(len(graph.arcs))
             return describe(result, graph, costs, nothing, nothing, self.details)
-        if cause := unreachable(graph):
+        groups = cut_groups(paths, costs, session.options.gap)
+        if count := session.options.groups:
+            groups = np.arange(paths.size) * min(count, paths.size) // paths.size
+        guide, problem = FlowGuide(paths, costs, groups), dual_problem(paths, costs, groups)
+        dual = session.solve(problem, guide=guide, prefer=preferences(paths))
+        if dual.status is Status.FAILED and (cause := unreachable(graph)):
             return Result(Status.INFEASIBLE, message=cause)
-        prefer = preferences(paths)
-        guide = FlowGuide(paths, costs, min(session.options.groups or prefer["groups"], paths.size))
-        dual = session.solve(dual_problem(paths, costs), guide=guide, prefer=prefer)
         if dual.status in (*_SOLVED, Status.STALLED, Status.FAILED):
             guide.test_for_shortage()
         session.count(oracle_calls=guide.trees)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.families.flow.trees import route, workspace
+from minorant_oracles.families.flow.trees import Arcs, Forest, Numbers, route
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.stop import Stopped, current_stop
 
@@ -24,7 +24,7 @@ class ShortestPaths(OracleFamily):
     """Component k is minus the cost of sending commodity k along a shortest path.
 
     Arc a is `base[a] + x[a]` long. Nodes are numbered from 0 and arcs are sorted by tail.
-    Neighbouring commodities with one origin share a tree, which is what counts as a solve.
+    Commodities with one origin share a tree, which is what counts as a solve.
     """
 
     kind: ClassVar[str] = "shortest-paths"
@@ -75,7 +75,10 @@ class ShortestPaths(OracleFamily):
             raise OracleError("a commodity has no path to its destination")
         owners = np.flatnonzero(np.diff(flows.indptr))
         upper = np.append(-costs, np.full(batch.group_count - len(costs), np.inf))
-        return Findings(owners, -costs[owners], -flows[owners], upper, solves=trees)
+        entries = (np.negative(flows.data, out=flows.data), flows.indices)
+        ends = np.append(flows.indptr[owners], flows.indptr[-1:])
+        slopes = sparse.csr_array((*entries, ends), shape=(len(owners), flows.shape[1]))
+        return Findings(owners, -costs[owners], slopes, upper, solves=trees)
 
     def costs(self, lengths: Vector) -> tuple[Vector, int]:
         """Each commodity's least cost, infinite where it has no path, and the trees it took."""
@@ -86,9 +89,11 @@ class ShortestPaths(OracleFamily):
         return costs, trees
 
     @cached_property
-    def _first_arc(self) -> Indices:
+    def _structure(self) -> tuple[Numbers, ...]:
         ends = (self.tails, self.heads, self.origins, self.destinations)
-        return np.searchsorted(self.tails, np.arange(np.concatenate(ends).max(initial=0) + 2))
+        nodes = 1 + max(each.max(initial=0) for each in ends)
+        first = np.searchsorted(self.tails, np.arange(nodes + 1))
+        return tuple(each.astype(np.uint32) for each in (first, self.tails, self.heads))
 
     def _route(
         self,
@@ -101,33 +106,24 @@ class ShortestPaths(OracleFamily):
         """The costs and flows of the groups that are done before the stop is due."""
         if lengths.shape != self.base.shape or not (lengths >= 0).all():
             raise OracleError("shortest paths need a length from 0 up for every arc")
+        if not (amounts >= 0).all():
+            raise OracleError("a commodity cannot have a negative demand or weight")
         count, width = len(starts) - 1, len(lengths)
-        origins, destinations = self.origins[commodities], self.destinations[commodities]
-        trees_before = np.cumsum(np.diff(origins, prepend=-1) != 0)[starts[:-1]]
+        first_arc, tails, heads = self._structure
+        network = Arcs(first_arc, tails, heads, lengths), Forest.of(len(first_arc) - 1, width)
+        demand = self.origins[commodities], self.destinations[commodities], amounts
         costs, ends = np.empty(count), np.empty(count, dtype=np.int64)
-        room = _CHUNK_ENTRIES + 2 * width
-        arcs, flows = np.empty(room, dtype=np.int64), np.empty(room)
+        room = _CHUNK_ENTRIES + width
+        columns, flows = np.empty(room, dtype=np.uint32), np.empty(room)
         starts = np.array(starts, dtype=np.int64)
         parts: list[sparse.csr_array] = []
         first = trees = 0
         while not parts or (first < count and not current_stop().due):
-            last = np.searchsorted(
-                trees_before, trees_before[first] + 1 + _CHUNK_SCANS // (width + 1)
-            )
-            done, grown = route(
-                *(self._first_arc, self.tails, self.heads, lengths, origins, destinations, amounts),
-                *(
-                    starts[first : last + 1],
-                    known[first:],
-                    costs[first:],
-                    ends[first:],
-                    arcs,
-                    flows,
-                ),
-                *workspace(len(self._first_arc) - 1, width),
-            )
+            limits = known[first:], trees, trees + _CHUNK_SCANS // (width + 1)
+            written = costs[first:], ends[first:], columns, flows
+            done, trees = route(*network, *demand, starts[first:], *limits, *written)
             bounds = np.append(0, ends[first : first + done]).astype(np.int32)
-            entries = (flows[: bounds[-1]].copy(), arcs[: bounds[-1]].astype(np.int32), bounds)
+            entries = (flows[: bounds[-1]].copy(), columns[: bounds[-1]].astype(np.int32), bounds)
             parts.append(sparse.csr_array(entries, shape=(done, width)))
-            first, trees = first + done, trees + grown
+            first += done
         return costs[:first], sparse.vstack(parts, format="csr"), trees

@@ -1,38 +1,62 @@
 """Compiled shortest-path trees, and the arc flows that follow them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from minorant_oracles.arrays import Indices, Vector
 
+# Narrow, to stay in the processor's cache; unsigned, so that an index needs no test for wrapping.
+Numbers = NDArray[np.uint32]
+
+# The latest trees are kept, so that the groups of this many origins may come in any order.
+TREES_KEPT = 32
 # A path must beat the master's by more than the rounding of the master's sums to be news.
 _ROUNDING = 1e-13
 
 
-def workspace(nodes: int, arcs: int) -> tuple[Indices, Vector, Indices, Vector, Indices]:
-    """Scratch arrays for one call of `route`. Allocating them there would slow its compilation."""
-    slots = np.full(arcs, -1, dtype=np.int64)  # where in the flows each arc was last written
-    tree = np.empty(nodes), np.empty(nodes, np.int64)
-    return slots, *tree, np.empty(arcs + 2), np.empty(arcs + 2, np.int64)
+class Arcs(NamedTuple):
+    """Sorted by tail: those of node i are `first[i]:first[i + 1]`."""
+
+    first: Numbers
+    tails: Numbers
+    heads: Numbers
+    lengths: Vector
+
+
+class Forest(NamedTuple):
+    """The trees kept, a row each, and scratch. Allocating in a kernel slows its compilation."""
+
+    distance: Vector
+    arrival: Numbers  # the arc into each node that is reached
+    roots: Indices
+    row_of: Indices  # for each node, the row where its tree was last grown
+    keys: Vector
+    heap: Numbers
+    loads: Vector  # the flow through each node; -1 where there is none
+    slots: Indices  # where in the flows each arc was last written
+
+    @classmethod
+    def of(cls, nodes: int, arcs: int) -> "Forest":
+        trees = np.empty((TREES_KEPT, nodes)), np.empty((TREES_KEPT, nodes), np.uint32)
+        index = np.full(TREES_KEPT, -1), np.zeros(nodes, np.int64)
+        heap = np.empty(arcs + nodes), np.empty(arcs + nodes, np.uint32)
+        return cls(*trees, *index, *heap, np.full(nodes, -1.0), np.full(arcs, -1))
 
 
 @njit(cache=True, nogil=True)
-def _grow_tree(
-    origin: int,
-    first_arc: Indices,
-    heads: Indices,
-    lengths: Vector,
-    distance: Vector,
-    arrival: Indices,
-    keys: Vector,
-    heap: Indices,
-) -> None:
-    """Dijkstra's algorithm. `arrival` gets the arc into each node that is reached."""
+def _grow_tree(origin: int, arcs: Arcs, forest: Forest, row: int) -> None:
+    """Dijkstra's algorithm."""
+    first, _, heads, lengths = arcs
+    distance, arrival = forest.distance[row], forest.arrival[row]
+    keys, heap = forest.keys, forest.heap
     for node in range(len(distance)):
         distance[node] = np.inf
     distance[origin], keys[0], heap[0], size = 0.0, 0.0, origin, 1
     while size:
-        reached, node = keys[0], heap[0]
+        reached, tail = keys[0], heap[0]
         size -= 1
         key, last, hole = keys[size], heap[size], 0
         keys[size] = np.inf  # so that a lone child needs no test
@@ -43,12 +67,15 @@ def _grow_tree(
                 break
             keys[hole], heap[hole], hole = keys[child], heap[child], child
         keys[hole], heap[hole] = key, last
-        if reached > distance[node]:
+        if reached > distance[tail]:
             continue  # an entry from before the node was reached by a shorter path
-        for arc in range(first_arc[node], first_arc[node + 1]):
+        for arc in range(first[tail], first[tail + 1]):
             head, key = heads[arc], reached + lengths[arc]
             if key < distance[head]:
                 distance[head], arrival[head] = key, arc
+                onward = first[head + 1] - first[head]
+                if onward == 0 or (onward == 1 and heads[first[head]] == tail):
+                    continue  # a dead end, as most zones are
                 hole, size = size, size + 1
                 while hole and keys[(hole - 1) >> 1] > key:
                     parent = (hole - 1) >> 1
@@ -57,56 +84,82 @@ def _grow_tree(
 
 
 @njit(cache=True, nogil=True)
+def _load_tree(
+    origin: int, destinations: Indices, amounts: Vector, arcs: Arcs, forest: Forest
+) -> int:
+    """Fill in `loads`, and list in `heap` the nodes that have one. Returns their number.
+
+    A path is followed only until it meets an earlier one, so each arc is visited once.
+    """
+    arrival, loads, listed = forest.arrival[forest.row_of[origin]], forest.loads, forest.heap
+    count, loads[origin] = 0, 0.0
+    for commodity in range(len(destinations)):
+        node, low = destinations[commodity], count
+        while loads[node] < 0:
+            loads[node], listed[count], count = 0.0, node, count + 1
+            node = arcs.tails[arrival[node]]
+        loads[destinations[commodity]] += amounts[commodity]
+        for place in range((count - low) // 2):  # so that each node follows its parent
+            near, far = low + place, count - 1 - place
+            listed[near], listed[far] = listed[far], listed[near]
+    for place in range(count - 1, -1, -1):
+        loads[arcs.tails[arrival[listed[place]]]] += loads[listed[place]]
+    loads[origin] = -1.0
+    return count
+
+
+@njit(cache=True, nogil=True)
 def route(
-    first_arc: Indices,
-    tails: Indices,
-    heads: Indices,
-    lengths: Vector,
+    arcs: Arcs,
+    forest: Forest,
     origins: Indices,
     destinations: Indices,
     amounts: Vector,
     starts: Indices,
     known: Vector,
+    trees: int,
+    most_trees: int,
     costs: Vector,
     ends: Indices,
-    arcs: Indices,
+    columns: Numbers,
     flows: Vector,
-    slots: Indices,
-    distance: Vector,
-    arrival: Indices,
-    keys: Vector,
-    heap: Indices,
 ) -> tuple[int, int]:
-    """Send each group of commodities along shortest paths. Arcs are sorted by tail.
+    """Send each group of commodities along shortest paths.
 
     Fills in each group's cost and its row of a sparse matrix of flows, which stays empty unless
-    the cost is below `known`. Stops before `arcs` could overflow. Returns the number of groups
-    done and of trees grown. The last five arrays come from `workspace`.
+    the cost is below `known`. Stops before `columns` could overflow, or once the count of `trees`
+    is past `most_trees`. Returns the number of groups done, and that count.
     """
-    root, trees, filled = -1, 0, 0
-    for group in range(len(starts) - 1):
-        if filled + len(heads) > len(arcs):
-            return group, trees
-        begin, cost = filled, 0.0
-        alone = starts[group + 1] - starts[group] == 1
-        for commodity in range(starts[group], starts[group + 1]):
-            if origins[commodity] != root:
-                root, trees = origins[commodity], trees + 1
-                _grow_tree(root, first_arc, heads, lengths, distance, arrival, keys, heap)
-            node, amount = destinations[commodity], amounts[commodity]
-            cost += amount * distance[node]
-            if cost == np.inf or (alone and cost >= known[group] * (1 - _ROUNDING)):
-                break
-            while node != root:
-                arc = arrival[node]
+    slots, loads, filled, done = forest.slots, forest.loads, 0, 0
+    while done < len(starts) - 1 and filled + len(slots) <= len(columns) and trees <= most_trees:
+        begin, cost, goal = filled, 0.0, known[done] * (1 - _ROUNDING)
+        high = starts[done]
+        while high < starts[done + 1]:
+            low, origin = high, origins[high]
+            if forest.roots[forest.row_of[origin]] != origin:
+                forest.row_of[origin] = trees % TREES_KEPT
+                forest.roots[forest.row_of[origin]], trees = origin, trees + 1
+                _grow_tree(origin, arcs, forest, forest.row_of[origin])
+            row = forest.row_of[origin]
+            while high < starts[done + 1] and origins[high] == origin:
+                cost += amounts[high] * forest.distance[row, destinations[high]]
+                high += 1
+            if not cost < goal:
+                continue
+            count = _load_tree(origin, destinations[low:high], amounts[low:high], arcs, forest)
+            for place in range(count):
+                node = forest.heap[place]
+                arc = forest.arrival[row, node]
                 if slots[arc] < begin:
-                    slots[arc], arcs[filled], flows[filled] = filled, arc, 0.0
+                    slots[arc], columns[filled], flows[filled] = filled, arc, 0.0
                     filled += 1
-                flows[slots[arc]] += amount
-                node = tails[arc]
-        if cost >= known[group] * (1 - _ROUNDING):
+                flows[slots[arc]] += loads[node]
+                loads[node] = -1.0
+        if not cost < goal:
             for slot in range(begin, filled):
-                slots[arcs[slot]] = -1
+                slots[columns[slot]] = -1
             filled = begin
-        costs[group], ends[group] = cost, filled
-    return len(starts) - 1, trees
+        costs[done], ends[done], done = cost, filled, done + 1
+    for slot in range(filled):
+        slots[columns[slot]] = -1
+    return done, trees
