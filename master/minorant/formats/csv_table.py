@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -101,8 +102,19 @@ class CsvTable:
     used: set[str] = field(default_factory=set)
     rows: list[Row] = field(default_factory=list, repr=False)
 
-    def numbers(self, column: str, default: float | None = None) -> Vector:
-        return np.array([row.number(column, default) for row in stoppable(self.rows)], dtype=float)
+    def numbers(
+        self,
+        column: str,
+        default: float | None = None,
+        *,
+        low: float = -math.inf,
+        high: float = math.inf,
+    ) -> Vector:
+        values = np.array([row.number(column, default) for row in stoppable(self.rows)], float)
+        for place in np.flatnonzero((values < low) | (values > high))[:1]:
+            cause = f"must be from {low:g} to {high:g}; found {values[place]:g}"
+            raise self.rows[place].error(f"{self.columns[column]} {cause}")
+        return values
 
     def is_numeric(self, column: str) -> bool:
         """Whether any of its cells looks like a number."""

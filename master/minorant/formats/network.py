@@ -1,13 +1,14 @@
-"""Networks and demands as their files state them, and the lines that both formats are made of."""
+"""Networks and demands as their files state them, and the lines that text formats are made of."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from minorant.formats.fields import warn
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import parse_number, stoppable
@@ -15,7 +16,8 @@ from minorant_oracles.files import parse_number, stoppable
 # Node numbers stay exact as floats below this, and products of a few values stay finite.
 LARGEST_NUMBER = 1e15
 # Some public files say "no limit" with a huge capacity.
-_LARGEST_CAPACITY = 1e100
+NO_LIMIT = 1e100
+_INFINITE = ("inf", "+inf", "infinity")
 
 
 @dataclass(frozen=True)
@@ -27,12 +29,25 @@ class Network:
     tails: Indices
     heads: Indices
     capacity: Vector
-    time: Vector  # the cost of a unit of flow on the empty arc
+    time: Vector  # the cost of a unit of flow on the empty arc; infinite if it is closed
     b: Vector
     power: Vector
     length: Vector
     toll: Vector
     first_through_node: int = 0
+    toll_weight: float = 0.0
+    distance_weight: float = 0.0
+    # Where the file has names, and the reader gave the numbers. Arcs past `link_ids` are its own.
+    node_names: Mapping[int, str] = field(default_factory=dict)
+    zone_names: Mapping[int, str] = field(default_factory=dict)
+    link_ids: Sequence[str] = ()
+
+    def node(self, number: int) -> int | str:
+        """As the file calls it."""
+        return self.node_names.get(number, int(number))
+
+    def zone(self, number: int) -> int | str:
+        return self.zone_names.get(number, self.node(number))
 
 
 @dataclass(frozen=True)
@@ -60,9 +75,26 @@ class Column:
         return values
 
     def capacities(self) -> Vector:
-        values = self.numbers(largest=_LARGEST_CAPACITY)
+        """A negative or infinite one is no limit."""
+        values = self.replacing(_INFINITE, "-1").numbers(signed=True, largest=NO_LIMIT)
         self.refuse((values > 0) & (values < 1 / LARGEST_NUMBER), "is too close to 0")
-        return values
+        warn_of_links(
+            values < 0, "of negative or infinite capacity: no limit", self.file, self.lines
+        )
+        return np.where(values < 0, NO_LIMIT, values)
+
+    def among(self, words: Sequence[str]) -> Mask:
+        return np.array([word.lower() in words for word in self.words], dtype=bool)
+
+    def replacing(self, words: Sequence[str] | Mask, by: str) -> "Column":
+        """With another word in place of some, or in some rows."""
+        rows = words if isinstance(words, np.ndarray) else self.among(words)
+        return replace(self, words=np.where(rows, by, self.words).tolist()) if rows.any() else self
+
+    def times(self) -> Vector:
+        """An infinite one closes its arc."""
+        closed = self.among(_INFINITE)
+        return np.where(closed, np.inf, self.replacing(closed, "0").numbers())
 
     def whole_numbers(self) -> Indices:
         values = self.numbers()
@@ -77,6 +109,8 @@ class Column:
 
     def _number(self, row: int, word: str) -> float:
         line = int(self.lines[row])
+        if not word:
+            raise InputError(f"the {self.name} is blank", self.file, line)
         try:
             return parse_number(word, self.file, line)
         except InputError as error:
@@ -98,6 +132,12 @@ def parse_numbers(words: Sequence[str], parse: Callable[[int, str], float]) -> V
         if np.isfinite(values).all() and "_" not in "".join(words):
             return values
     return np.array([parse(*entry) for entry in stoppable(enumerate(words))])
+
+
+def warn_of_links(which: Mask, what: str, file: str, lines: Indices) -> None:
+    if count := np.count_nonzero(which):
+        links = "1 link" if count == 1 else f"{count} links, from this one on,"
+        warn(f"{links} {what}", file, int(lines[which].min()))
 
 
 def split_row(text: str) -> list[str]:

@@ -40,7 +40,7 @@ def read_planar(text: str, file: str) -> tuple[Network, Demand]:
         arcs[0].lines,
         tails=node_numbers(arcs[0]),
         heads=node_numbers(arcs[1]),
-        time=arcs[2].numbers(),
+        time=arcs[2].times(),
         capacity=arcs[3].capacities(),
         b=none,
         power=none,

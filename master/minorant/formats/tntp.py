@@ -1,24 +1,32 @@
 """The TNTP format of road networks and their trip tables."""
 
-import logging
 import re
+from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from pathlib import PurePath
 
 import numpy as np
 
-from minorant.formats.network import Column, Demand, Network, Row, columns, split_row
+from minorant.formats.fields import Fields, warn
+from minorant.formats.network import Column, Demand, Network, Row, columns, split_row, warn_of_links
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, numbered_lines, stoppable
-
-_log = logging.getLogger("minorant.flow")
+from minorant_oracles.stop import current_stop
 
 _FIELDS = (
     *("init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power"),
-    *("speed", "toll"),
+    *("speed", "toll", "link_type"),
 )
-_NEEDED_FIELDS = 7  # speed and toll may be left out
+_NEEDED_FIELDS = 7  # the others may be left out
+_HARMLESS_FIELDS = ("speed", "link_type")
+_HARMLESS_TAGS = ("<NUMBER OF ZONES>", "<END OF METADATA>", "<ORIGINAL HEADER>", "<LOCATION>")
+_NOT_IN_TRIPS = {
+    "<DEMAND MULTIPLIER>": "delete it, and give --demand-scale",
+    "<TOLL FACTOR>": "move it to the network's file",
+    "<DISTANCE FACTOR>": "move it to the network's file",
+}
+_ORIGIN = re.compile(r'^[ \t";,]*origin(?![a-z])', re.IGNORECASE | re.MULTILINE)
 _TAG = re.compile(r'"?<([^>]*)>(.*)')
 # Published totals were often summed before the entries were rounded, which explains this much.
 _ROUNDED_TOTAL = 1e-4
@@ -27,12 +35,12 @@ _ROUNDED_TOTAL = 1e-4
 @dataclass(frozen=True)
 class _Sections:
     file: str
-    tags: dict[str, Row]
+    tags: Fields[Row]
     heading: list[str]  # the words of the last comment before the data
     body: list[tuple[int, str]]
 
     def tag(self, name: str) -> Column | None:
-        row = self.tags.get(name)
+        row = self.tags.get(f"<{name}>")
         if row is not None and len(row.words) != 1:
             raise InputError(f"expected one number after <{name}>", self.file, row.line)
         return None if row is None else columns([row], [f"<{name}>"], self.file)[0]
@@ -41,88 +49,124 @@ class _Sections:
         column = self.tag(name)
         return None if column is None else int(column.whole_numbers()[0])
 
+    def factor(self, name: str) -> float:
+        column = self.tag(name)
+        return 0.0 if column is None else float(column.numbers()[0])
+
 
 def is_tntp(text: str) -> bool:
     return re.search(r'^[ \t"]*<[a-z ]+>', text, re.IGNORECASE | re.MULTILINE) is not None
 
 
 def read_network(text: str, file: str) -> Network:
-    sections = _split(text, file)
+    sections = _split(text, file, {"<DEMAND MULTIPLIER>": _NOT_IN_TRIPS["<DEMAND MULTIPLIER>"]})
     announced = sections.count("NUMBER OF LINKS")
     if announced is None:
         is_trips = any(content.lower().startswith("origin") for _, content in sections.body)
         cause = "this is a trip table; give the network's file, and this one with --trips"
         raise InputError(cause if is_trips else "<NUMBER OF LINKS> is missing", file)
-    rows = [Row(line, split_row(content)) for line, content in stoppable(sections.body)]
-    heading = sections.heading
-    if rows and rows[0].words[0][0].isalpha():  # a heading without its `~`
-        heading = [word.lower() for word in rows.pop(0).words]
+    heading, body = sections.heading, sections.body
+    if body and split_row(body[0][1])[0][0].isalpha():  # a heading without its `~`
+        heading, body = split_row(body[0][1].lower()), body[1:]
+    rows = _links(body, heading)
     _check_links(rows, announced, sections)
     named = len(heading) == len(rows[0].words) and set(heading) >= {*_FIELDS[:_NEEDED_FIELDS]}
-    names = heading if named else _FIELDS[: len(rows[0].words)]
-    fields = {column.name: column for column in columns(rows, names, file)}
+    others = (f"number {place + 1}" for place in range(len(_FIELDS), len(rows[0].words)))
+    names = heading if named else [*_FIELDS, *others][: len(rows[0].words)]
+    if len(set(names)) < len(names):
+        raise InputError("the heading names a column twice", file, rows[0].line - 1)
+    by_name = {column.name: column for column in columns(rows, names, file)}
+    fields = Fields(by_name, file, rows[0].line, "column", _HARMLESS_FIELDS)
+    blank = fields["capacity"].among([""]) | fields["free_flow_time"].among([""])
+    capacity = fields["capacity"].replacing([""], "0").capacities()
+    time = fields["free_flow_time"].replacing(blank, "inf").times()
+    b, power = (fields[name].replacing(np.isinf(time), "0").numbers() for name in ("b", "power"))
+    # Where the time is constant, the capacity is only a placeholder.
+    time[(capacity == 0) & (b > 0) & (power > 0)] = np.inf
+    why = "closed by a capacity of 0, an infinite free_flow_time, or a blank in either"
+    warn_of_links(np.isinf(time), why, file, fields["b"].lines)
+    tolls = fields["toll"].replacing([""], "0").numbers(signed=True) if "toll" in fields else 0 * b
     network = Network(
         file,
         fields["b"].lines,
         tails=fields["init_node"].whole_numbers(),
         heads=fields["term_node"].whole_numbers(),
-        capacity=fields["capacity"].capacities(),
-        time=fields["free_flow_time"].numbers(),
-        b=fields["b"].numbers(),
-        power=fields["power"].numbers(),
-        length=fields["length"].numbers(),
-        toll=fields["toll"].numbers(signed=True) if "toll" in fields else np.zeros(len(rows)),
+        capacity=capacity,
+        time=time,
+        b=b,
+        power=power,
+        length=fields["length"].replacing(np.isinf(time), "0").numbers(),
+        toll=tolls,
         first_through_node=sections.count("FIRST THRU NODE") or 0,
+        toll_weight=sections.factor("TOLL FACTOR"),
+        distance_weight=sections.factor("DISTANCE FACTOR"),
     )
     nodes, found = sections.count("NUMBER OF NODES"), len(np.union1d(network.tails, network.heads))
     if nodes is not None and found > nodes:
         cause = f"<NUMBER OF NODES> is {nodes}, but the links join {found} nodes"
-        raise InputError(cause, file, sections.tags["NUMBER OF NODES"].line)
+        raise InputError(cause, file, sections.tags["<NUMBER OF NODES>"].line)
     return network
 
 
 def trips_beside(files: Files, network: str) -> str:
     """The trip table that is named like the network."""
     own = PurePath(network).name.lower()
-    before, net, after = own.rpartition("net")
-    wanted = before + "trips" + after
-    for other in files.beside(network) if net else ():
-        if PurePath(other).name.lower().removesuffix(".gz") == wanted.removesuffix(".gz"):
-            return other
-    missing = f"found no {wanted} beside it" if net else "cannot tell its trip table from its name"
-    raise InputError(f"{missing}; name the trip table with --trips", network)
+    if not (parts := re.fullmatch(r"(.*)net(?:work)?([^.]*)(\..*)?", own)):
+        cause = "cannot tell its trip table from its name"
+        raise InputError(f"{cause}; name the trip table with --trips", network)
+    before, after, extension = parts.groups("")
+    wanted = f"{before}trips{after}{extension}"
+    alike = rf"{re.escape(before)}(trips?|od|demand){re.escape(after)}(\.(tntp|txt|dat|gz))*"
+    names = {PurePath(other).name.lower(): other for other in files.beside(network)}
+    found = [name for name in names if name.removesuffix(".gz") == wanted.removesuffix(".gz")]
+    found = found[:1] or [name for name in names if re.fullmatch(alike, name)]
+    if len(found) != 1:
+        raise InputError(f"found no {wanted} beside it; name the trip table with --trips", network)
+    return names[found[0]]
 
 
 def read_trips(text: str, file: str) -> Demand:
-    sections = _split(text, file)
-    headings: list[Row] = []
-    words: list[str] = []
-    entries = []  # for each line: its number, its origin's heading, and how many trips it lists
-    for line, content in stoppable(sections.body):
-        found = content.replace(":", " : ").replace(";", " ").replace('"', " ").split()
-        if found[0].lower() == "origin" and len(found) > 1:
-            headings.append(Row(line, [found[1]]))
-            del found[:2]
-        count = len(found) // 3
-        if not headings or len(found) % 3 or found[1::3] != [":"] * count:
-            expected = "`destination : trips;`" if headings else "`Origin` and a zone's number"
-            raise InputError(f"expected {expected}, found {content[:40]!r}", file, line)
-        words += found
-        entries.append((line, len(headings) - 1, count))
-    if not headings:
+    """A large table has millions of entries, so it is parsed an origin at a time."""
+    head, *blocks = _ORIGIN.split(re.sub("~.*", "", text))
+    sections = _split(head, file, _NOT_IN_TRIPS)
+    for line, content in sections.body[:1]:
+        cause = f"expected `Origin` and a zone's number, found {content[:40]!r}"
+        raise InputError(cause, file, line)
+    if not blocks:
         raise InputError("the trip table has no `Origin` line; is it cut short?", file)
-    numbers, owners, counts = np.array(entries).T
-    lines = np.repeat(numbers, counts)
-    ends = (columns(headings, ["origin"], file)[0], Column("destination", words[::3], file, lines))
-    origins, destinations = (column.whole_numbers() for column in ends)
-    amounts = Column("number of trips", words[2::3], file, lines).numbers()
-    _check_total(float(amounts.sum()), sections)
-    demand = Demand(file, lines, origins[np.repeat(owners, counts)], destinations, amounts)
+    line, parts = 1 + head.count("\n"), []
+    for block in blocks:
+        current_stop().check()
+        parts.append(_trips_of_origin(block, file, line))
+        line += block.count("\n")
+    demand = Demand(file, *map(np.concatenate, zip(*parts, strict=True)))
+    _check_total(float(demand.amounts.sum()), sections)
     _warn_of_repeats(demand)
     return demand
 
 
-def _split(text: str, file: str) -> _Sections:
+def _trips_of_origin(block: str, file: str, line: int) -> tuple[np.ndarray, ...]:
+    """The lines, origins, destinations and trips in what follows the word `Origin`."""
+    spaced = block.replace(":", " : ").replace(";", " ").replace('"', " ")
+    words, texts = spaced.split(), spaced.split("\n")
+    if not texts[0].strip():
+        raise InputError("expected a zone's number after `Origin`", file, line)
+    counts = [text.count(":") for text in texts]
+    if len(words) != 1 + 3 * sum(counts) or words[2::3].count(":") != sum(counts):
+        for offset, text in enumerate(texts):
+            found = text.split()[offset == 0 :]
+            if len(found) != 3 * counts[offset] or set(found[1::3]) - {":"}:
+                shown = block.split("\n")[offset].strip()[:40]
+                cause = f"expected `destination : trips;`, found {shown!r}"
+                raise InputError(cause, file, line + offset)
+    lines = line + np.repeat(np.arange(len(counts)), counts)
+    origin = Column("origin", words[:1], file, np.array([line])).whole_numbers()
+    destinations = Column("destination", words[1::3], file, lines).whole_numbers()
+    amounts = Column("number of trips", words[3::3], file, lines).numbers()
+    return lines, origin.repeat(len(lines)), destinations, amounts
+
+
+def _split(text: str, file: str, refused: dict[str, str]) -> _Sections:
     tags: dict[str, Row] = {}
     heading: list[str] = []
     body: list[tuple[int, str]] = []
@@ -134,12 +178,31 @@ def _split(text: str, file: str) -> _Sections:
                 body.clear()  # a title
             if body:
                 raise InputError("metadata must come before the data", file, line)
-            tags[" ".join(tag[1].upper().split())] = Row(line, split_row(tag[2]))
+            name, words = f"<{' '.join(tag[1].upper().split())}>", split_row(tag[2])
+            if tags.setdefault(name, Row(line, words)).words != words:
+                raise InputError(f"{name} was already given on line {tags[name].line}", file, line)
         elif content.replace(";", "").replace(",", "").replace('"', "").strip():
             body.append((line, content))
         elif comment and not body:
             heading = split_row(comment.lower())
-    return _Sections(file, tags, heading, body)
+    lines = {name: row.line for name, row in tags.items()}
+    return _Sections(file, Fields(tags, file, lines, "tag", _HARMLESS_TAGS, refused), heading, body)
+
+
+def _links(body: list[tuple[int, str]], heading: list[str]) -> list[Row]:
+    """Rows that are short of fields get blank ones, if their separators show where."""
+    rows = [Row(line, split_row(content)) for line, content in stoppable(body)]
+    widths = Counter(len(row.words) for row in rows)
+    width = max(widths, key=lambda each: (widths[each], each), default=0)
+    if set(heading) >= {*_FIELDS[:_NEEDED_FIELDS]}:
+        width = max(width, len(heading))
+    for place, (line, content) in enumerate(body):
+        for separator in "\t,;" if len(rows[place].words) < width else "":
+            text = re.sub(r"[\t,]? *;$", "", content)
+            cells = [cell.strip(' \t"') for cell in text.split(separator)]
+            if len(cells) >= width and not any(cells[width:]):
+                rows[place] = Row(line, cells[:width])
+    return rows
 
 
 def _check_links(rows: list[Row], announced: int, sections: _Sections) -> None:
@@ -154,7 +217,7 @@ def _check_links(rows: list[Row], announced: int, sections: _Sections) -> None:
     if len(rows) != announced or not rows:
         cause = f"<NUMBER OF LINKS> is {announced}, but the file has {len(rows) or 'no'} links"
         cause += "; is it cut short?" if len(rows) < announced else ""
-        raise InputError(cause, file, sections.tags["NUMBER OF LINKS"].line)
+        raise InputError(cause, file, sections.tags["<NUMBER OF LINKS>"].line)
 
 
 def _check_total(found: float, sections: _Sections) -> None:
@@ -171,7 +234,7 @@ def _check_total(found: float, sections: _Sections) -> None:
         advice = "if the file is not cut short, correct or delete this line"
         raise InputError(f"{cause}; {advice}", sections.file, line)
     if abs(total - found) > last_digit / 2 + 1e-9 * total:
-        _log.warning("%s, line %d: %s", sections.file, line, cause)
+        warn(cause, sections.file, line)
 
 
 def _warn_of_repeats(demand: Demand) -> None:
@@ -179,7 +242,6 @@ def _warn_of_repeats(demand: Demand) -> None:
     same = (np.diff(demand.origins[order]) == 0) & (np.diff(demand.destinations[order]) == 0)
     if same.any():
         again = order[1:][same].min()
-        _log.warning(
-            "%s, line %d: trips from %d to %d are listed again; repeated entries are added up",
-            *(demand.file, demand.lines[again], demand.origins[again], demand.destinations[again]),
-        )
+        pair = f"from {demand.origins[again]} to {demand.destinations[again]}"
+        cause = f"trips {pair} are listed again; repeated entries are added up"
+        warn(cause, demand.file, int(demand.lines[again]))

@@ -69,12 +69,14 @@ MODELS: dict[str, Model] = {
     "flow": Model(
         "minorant.models.flow",
         # TNTP's metadata; or, after at most a title, three counts: on a line each, or on one line
-        # that is followed by an arc's four fields.
+        # that is followed by an arc's four fields; or the headings of a GMNS table.
         r'^[ \t"]*<(number of (links|zones)|end of metadata)>'
         r"|\A(\s*+#.*+)*+(\s*+[^\d\s].*+)?"
         r'((#.*+|[\s,;"])*+\d[\d.]*+[ \t,;"]*+(#.*)?$){3}'
-        r"|\A(\s*+[^\d\s].*+)?\s*+(\d++[ \t,;]*+){3}\n\s*+(\d[\d.]*+[ \t,;]*+){4}$",
-        ("cost", "trips", "toll_weight", "distance_weight", "demand_scale"),
+        r"|\A(\s*+[^\d\s].*+)?\s*+(\d++[ \t,;]*+){3}\n\s*+(\d[\d.]*+[ \t,;]*+){4}$"
+        rf"|^{_heading('from.node.id|o.zone.id')}|^{_heading('node.id')}{_heading('x.coord')}",
+        ("cost", "trips", "toll_weight", "distance_weight", "demand_scale", "skims"),
+        folder=r"(^|[/\\])links?\.csv(\.gz)?$",
     ),
     "pmedian": Model(
         "minorant.models.pmedian",

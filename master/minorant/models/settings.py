@@ -24,6 +24,7 @@ class ModelSettings:
     toll_weight: float | None = None
     distance_weight: float | None = None
     demand_scale: float | None = None
+    skims: bool = False
     medians: int | None = None
     distance: str | None = None
     exact: bool = False

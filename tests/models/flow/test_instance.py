@@ -91,7 +91,6 @@ def test_an_arc_without_capacity_keeps_its_place_in_the_file():
         (TWO_ROUTES, {"cost": "bpr"}, "--cost must be linear or kleinrock"),
         (TWO_ROUTES, {"toll_weight": 1.0}, "--toll-weight applies only to a TNTP"),
         (TWO_ROUTES, {"demand_scale": np.nan}, "--demand-scale must be from 0"),
-        (tntp([(1, 2, 0, 1, 1, 4)], [(1, 2, 1)]), {}, "line 4: a link whose time grows"),
         (tntp([(1, 2, 1, 1, 1, 400)], [(1, 2, 1)]), {}, "line 4: the power must be"),
     ],
 )

@@ -137,8 +137,13 @@ class Bpr(Congested):
 
     def of(self, flows: Vector) -> Vector:
         with np.errstate(over="ignore"):
-            load = np.where(self.priced, flows / self._capacity, 0.0) ** self._power
-            return flows * (self.base + self._delay * load / (self._power + 1))
+            return flows * (self.base + self._delays(flows) / (self._power + 1))
+
+    def times(self, flows: Vector) -> Vector:
+        return self.base + self._delays(flows)
+
+    def _delays(self, flows: Vector) -> Vector:
+        return self._delay * np.where(self.priced, flows / self._capacity, 0.0) ** self._power
 
     def conjugate(self, prices: Vector) -> float:
         return float(prices @ (self.flows_at(prices) * self._power / (self._power + 1)))

@@ -26,14 +26,15 @@ def unreachable(graph: Graph) -> str:
     if not len(entries):
         return ""
     first = entries.min()
-    cause = (
-        f"{demand.file}, line {demand.lines[first]}: destination {demand.destinations[first]}"
-        f" is unreachable from origin {demand.origins[first]}"
-    )
-    if network.first_through_node > 1:
+    origin, end = network.zone(demand.origins[first]), network.zone(demand.destinations[first])
+    place = f"{demand.file}, line {demand.lines[first]}"
+    cause = f"{place}: destination {end} is unreachable from origin {origin}"
+    if network.node_names:
+        cause += " without passing through a centroid" * (network.first_through_node > 0)
+    elif network.first_through_node > 1:
         cause += f" without passing through a zone (a node below {network.first_through_node})"
     if len(graph.arcs) < len(network.tails):
-        cause += " on arcs that have capacity"
+        cause += " on arcs that have capacity and are open"
     return cause + (f"; {len(entries)} pairs in all have no path" if len(entries) > 1 else "")
 
 
@@ -51,7 +52,8 @@ def explain_shortage(shortage: Shortage, graph: Graph, costs: ArcCosts) -> str:
     network, worth = graph.network, shortage.prices * costs.capacity
     scarcest = np.argsort(-worth, kind="stable")[: min(_NAMED, np.count_nonzero(worth))]
     names = ", ".join(
-        f"{network.tails[arc]} -> {network.heads[arc]} (line {network.lines[arc]})"
+        f"{network.node(network.tails[arc])} -> {network.node(network.heads[arc])}"
+        f" (line {network.lines[arc]})"
         for arc in graph.arcs[scarcest]
     )
     fits = "the demand fills some arcs completely, which makes their delay infinite"

@@ -8,7 +8,7 @@ from minorant.models.flow.costs import ArcCosts
 from minorant.models.flow.decomposition import FlowGuide, cut_groups, dual_problem, preferences
 from minorant.models.flow.graph import Graph
 from minorant.models.flow.infeasibility import explain_shortage, unreachable
-from minorant.models.flow.report import describe
+from minorant.models.flow.report import Report
 from minorant.result import Result, Status, finite, relative_gap
 from minorant.session import Session
 
@@ -20,12 +20,16 @@ class Assignment:
     graph: Graph
     costs: ArcCosts
     details: bool
+    skims: bool
 
     def solve(self, session: Session) -> Result:
         graph, costs, paths = self.graph, self.costs, self.graph.paths
+        report = Report(graph, costs, self.details, self.skims)
         if not paths.size:
             result, nothing = Result(Status.OPTIMAL, 0.0, 0.0, 0.0), np.zeros(len(graph.arcs))
-            return describe(result, graph, costs, nothing, nothing, self.details)
+            return report.describe(result, nothing, nothing)
+        if not len(graph.arcs):
+            return Result(Status.INFEASIBLE, message=unreachable(graph))
         groups = cut_groups(paths, costs, session.options.gap)
         if count := session.options.groups:
             groups = np.arange(paths.size) * min(count, paths.size) // paths.size
@@ -51,4 +55,4 @@ class Assignment:
         elif upper is None and not message:
             message = "no flow within the capacities was found yet"
         result = Result(status, upper, lower, upper, message=message)
-        return describe(result, graph, costs, guide.flows, guide.prices, self.details)
+        return report.describe(result, guide.flows, guide.prices)
