@@ -121,7 +121,8 @@ class ShortestPaths(OracleFamily):
         while not parts or (first < count and not current_stop().due):
             limits = known[first:], trees, trees + _CHUNK_SCANS // (width + 1)
             written = costs[first:], ends[first:], columns, flows
-            done, trees = route(*network, *demand, starts[first:], *limits, *written)
+            arguments = (*network, *demand, starts[first:], *limits, *written)
+            done, trees = route(*arguments)
             bounds = np.append(0, ends[first : first + done]).astype(np.int32)
             entries = (flows[: bounds[-1]].copy(), columns[: bounds[-1]].astype(np.int32), bounds)
             parts.append(sparse.csr_array(entries, shape=(done, width)))
