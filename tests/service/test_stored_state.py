@@ -1,9 +1,6 @@
 import shutil
 
-import pytest
-
 from minorant.service.tokens import Tokens
-from minorant_oracles.errors import InputError
 from tests.isolation import ROOT
 from tests.service import cases
 from tests.service.bench import Bench
@@ -23,12 +20,12 @@ def test_a_state_folder_of_format_1_opens_whole(tmp_path):
         cases.assert_optimum(finished, cases.BAKERY_OPTIMUM)
         assert len(finished.tables["scenarios"].rows) == 100
 
-        with pytest.raises(InputError, match="no checkpoint to start from"):
-            bench.client.submit(cases.write_bakery(tmp_path), start_from=FINISHED)
+        later = bench.client.submit(cases.write_bakery(tmp_path), start_from=FINISHED)
 
         bench.pool_worker()
         bench.oracle("a/bowl", cases.bowl, version="1")
         cases.assert_optimum(bench.client.result(QUEUED, wait=True), cases.BAKERY_OPTIMUM)
+        assert "starts from nothing" in bench.client.result(later, wait=True).warnings[0]
         resumed = bench.client.result(STOPPED, wait=True)
         cases.assert_optimum(resumed, cases.FLOOR)
         assert resumed.history[0].iteration == 6

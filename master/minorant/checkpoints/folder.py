@@ -42,13 +42,13 @@ class CheckpointFolder:
 
     renews_limits = True
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: str | PathLike[str], *, check: bool = True) -> None:
         self._path = Path(path)
         self._solves: dict[int, _Solve] = {}
         self._next_save = 0.0
         self._failing = False
         # A folder that holds a checkpoint is worth resuming from even when its disk is full.
-        if not self._files(0):
+        if check and not self._files(0):
             check_writable(self._path, "the checkpoint")
 
     def load(self, number: int, problem: Problem) -> NamedArrays | None:

@@ -38,7 +38,7 @@ class JobCheckpoints(CheckpointFolder):
         offered: dict[str, str],
         on_save: Callable[[], None],
     ) -> None:
-        super().__init__(path)
+        super().__init__(path, check=False)  # on a full disk the job runs on, and its saves say so
         self._versions, self._offered, self._on_save = versions, offered, on_save
         self.history: list[Progress] = []
         self._replayed_until = 0
@@ -58,7 +58,10 @@ class JobCheckpoints(CheckpointFolder):
     def warm_start(self, number: int, problem: Problem) -> WarmStart | None:
         """From the job that this one starts from. Later solves follow from the first."""
         folder = self._path / START
-        if number or not folder.exists() or not (state := CheckpointFolder(folder).newest(0)):
+        if number or not folder.exists():
+            return None
+        if not (state := CheckpointFolder(folder, check=False).newest(0)):
+            _log.warning("the earlier job has no checkpoint, so this one starts from nothing")
             return None
         if (size := len(state["state.centre"])) != problem.dimension:
             cause = "the earlier job has %d variables and this one %d, so it starts from nothing"

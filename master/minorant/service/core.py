@@ -230,8 +230,6 @@ class Service:
     def _copy_start(self, source: str, job: str) -> None:
         """A copy, so that the earlier job may be deleted meanwhile."""
         saved = list(saved_files(self._shared.checkpoints(source), "solve-0-*.npz"))
-        if not saved:
-            raise WrongState(f"job {source} has no checkpoint to start from")
         folder = self._shared.checkpoints(job) / START
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -130,8 +130,6 @@ class _Run:
     def solve(self, executor: Executor) -> Result:
         order, stop = self._order, current_stop()
         submission = JobStore(order.state).submission(order.view.id)
-        with suppress(OSError):  # on a full disk the job runs on, and its saves say so
-            order.checkpoints.mkdir(parents=True, exist_ok=True)
         checkpoints = JobCheckpoints(order.checkpoints, self._versions, order.versions, self._saved)
 
         def note(entry: Progress) -> None:
