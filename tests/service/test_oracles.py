@@ -205,7 +205,7 @@ def test_a_pool_worker_that_garbles_is_passed_over(bench, tmp_path, flaw):
     assert "failed" in {entry.outcome for entry in bench.service.timeline()}
 
 
-def test_a_pool_worker_of_another_release_is_refused(bench):
+def test_a_pool_worker_of_another_release_is_given_no_work(bench):
     with pytest.raises(grpc.RpcError, match=r"and this worker 0\.0\.1"):
         bench.pool_worker(release="0.0.1")
     wait_until(lambda: bench.client.workers() == [])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from minorant.executors.grpc.link import Link, Ticket
+from minorant.models.registered import RegisteredOracle
 from minorant_oracles.contract import Query
 from minorant_oracles.errors import OracleError
 from minorant_oracles.family import Batch
@@ -25,11 +26,12 @@ class OracleLink(Link):
         super().__init__(wire.ToOracle, processes, heartbeat)
         self._name = name
 
-    def ask(self, ticket: Ticket, parameters: str) -> None:
+    def ask(self, ticket: Ticket, oracle: RegisteredOracle) -> None:
         request, weight = ticket.request, float(ticket.shard.weights[0])
         target = request.known[0] + request.slack if request.slack < math.inf else math.inf
         query = Query(request.x, request.accuracy[0] / weight, target / weight)
-        self._issue(ticket, lambda number: [oracle_wire.pack_query(number, query, parameters)])
+        terms = oracle.parameters, oracle.query_time_limit
+        self._issue(ticket, lambda number: [oracle_wire.pack_query(number, query, *terms)])
 
     def _read(self, incoming: Iterator[wire.FromOracle]) -> None:
         for message in incoming:

@@ -21,6 +21,8 @@ from minorant_oracles.worker.shard import Reply
 POOL = ""  # stands where an oracle's name would
 
 _TIMELINE_LENGTH = 2000
+_LEAST_OVERDUE_SECONDS, _OVERDUE_LATENCIES = 2.0, 10
+_STUCK_SECONDS = 60.0  # for which others are preferred to a worker that was stuck
 _WATCH_SECONDS = 0.1  # how often silence and open queries are looked at
 _LOAD_SECONDS = 10.0  # the time constant of a worker's load
 _LATENCY_WEIGHT = 0.2  # of the latest request in a worker's latency
@@ -42,10 +44,20 @@ class Worker:
     latency: float = 0.0
     free_since: float = 0.0  # when its last request ended
     load: float = 0.0  # at that time
+    stuck_at: float = -math.inf  # when an overdue request last ended without an answer
 
     @property
     def processes(self) -> int:
         return self.link.processes
+
+    @property
+    def overdue_after(self) -> float:
+        """The seconds after which a request has taken far longer than this worker's usually do."""
+        return max(_LEAST_OVERDUE_SECONDS, _OVERDUE_LATENCIES * self.latency)
+
+    @property
+    def was_stuck(self) -> bool:
+        return time.time() < self.stuck_at + _STUCK_SECONDS
 
     def expected_wait(self) -> float:
         """Seconds until a new request would begin. One that has run long is taken to go on so."""
@@ -151,8 +163,10 @@ class Registry:
         began, now = worker.began(ticket), time.time()
         worker.load, worker.free_since = worker.load_at(now, began), now
         word = _outcome_word(outcome)
+        if word == "lost" and now - began > worker.overdue_after:
+            worker.stuck_at = now
         if word == "answered":
-            worker.answered += 1
+            worker.answered, worker.stuck_at = worker.answered + 1, -math.inf
             weight = max(_LATENCY_WEIGHT, 1 / worker.answered)
             worker.latency += weight * (now - began - worker.latency)
             self._metrics.latency.observe(now - began)

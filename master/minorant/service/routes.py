@@ -4,6 +4,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 from minorant.executors.base import Lost
 from minorant.executors.grpc.link import Malformed, Outcome, Ticket
@@ -15,6 +16,8 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.worker.shard import Reply, Shard
 
 _STRIKES = 3  # malformed answers in a row that are put up with when there is no one else to ask
+# A worker with processes keeps the time itself, since it knows when one is loading the oracle.
+_RELOAD_SECONDS = 60.0
 _PATIENCE_SECONDS = 0.2  # a query that waits longer moves to a replica that is free
 
 _log = logging.getLogger(__name__)
@@ -124,6 +127,7 @@ class OracleRoute(_RemoteRoute):
         self._versions, self._grace = versions, grace
         self._superseded_at: float | None = None
         self._running: tuple[Ticket | None, float] = (None, 0.0)  # and since when
+        self._backup: tuple[Worker, Ticket] | None = None  # of the running query
         registry.watchers.add(self._watch)
 
     def workers(self) -> Sequence[int]:
@@ -153,27 +157,66 @@ class OracleRoute(_RemoteRoute):
             raise OracleError(conflict)
         assert isinstance(replica.link, OracleLink)
         self._asked[ticket.request.id] = replica, ticket
-        replica.link.ask(ticket, self._oracle.parameters)
+        replica.link.ask(ticket, self._oracle)
 
     def close(self) -> None:
         self._registry.watchers.discard(self._watch)
         super().close()
+        self._drop_backup()
+
+    def judge(self, outcome: Outcome) -> Reply | Lost:
+        judged = super().judge(outcome)
+        self._drop_backup()
+        return judged
 
     def _watch(self) -> None:
-        """On the registry's thread: take back a query that is overdue, or waits needlessly."""
-        limit = self._oracle.query_time_limit
+        """On the registry's thread: move a query that waits needlessly, and time one that runs."""
         for replica, ticket in list(self._asked.values()):
             link, number = replica.link, ticket.request.id
+            free = [
+                one for one in self._trusted() if one is not replica and not one.expected_wait()
+            ]
             waits = ticket in link.pending()[link.processes :] and ticket.age() > _PATIENCE_SECONDS
-            if waits and any(not other.expected_wait() for other in self._trusted()):
+            if waits and free:
                 link.withdraw(ticket, Lost(number, blameless=True))
             elif ticket in link.wanted()[: link.processes]:
-                if self._running[0] is not ticket:
-                    self._running = ticket, time.monotonic()
-                if time.monotonic() > self._running[1] + limit:
-                    self._shunned.add(replica.id)
-                    cause = f"passed its query_time_limit of {limit:g} s"
-                    link.withdraw(ticket, Lost(number, cause=cause))
+                self._time(replica, ticket, free)
+
+    def _time(self, replica: Worker, ticket: Ticket, free: list[Worker]) -> None:
+        if self._running[0] is not ticket:
+            self._drop_backup()
+            self._running = ticket, time.monotonic()
+        seconds, limit = time.monotonic() - self._running[1], self._oracle.query_time_limit
+        if seconds > limit + _RELOAD_SECONDS * replica.link.has_children:
+            self._shunned.add(replica.id)
+            cause = f"passed its query_time_limit of {limit:g} s"
+            replica.link.withdraw(ticket, Lost(ticket.request.id, cause=cause))
+        elif (
+            free
+            and not self._backup
+            and seconds > max(one.overdue_after for one in (replica, free[0]))
+        ):
+            self._ask_too(free[0], replica, ticket)
+
+    def _ask_too(self, helper: Worker, replica: Worker, ticket: Ticket) -> None:
+        """A hung query cannot be told from a hard one, so it goes on until either has answered."""
+
+        def deliver(outcome: Outcome) -> None:
+            if isinstance(outcome, Reply) and outcome.findings:
+                replica.link.withdraw(ticket, outcome)
+
+        self._backup = backup = helper, replace(ticket, deliver=deliver, issued=time.time())
+        assert isinstance(helper.link, OracleLink)
+        helper.link.ask(backup[1], self._oracle)
+
+    def _drop_backup(self) -> None:
+        backup, self._backup = self._backup, None
+        if backup:
+            backup[0].link.withdraw(backup[1])
+
+    def _trusted(self) -> list[Worker]:
+        trusted = super()._trusted()
+        return [replica for replica in trusted if not replica.was_stuck] or trusted
 
     def _able(self) -> list[Worker]:
         version = self._versions.get(self._oracle.name)

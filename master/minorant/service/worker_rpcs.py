@@ -24,17 +24,18 @@ _log = logging.getLogger(__name__)
 
 
 class WorkerRpcs(PoolServicer, OraclesServicer):
+    release = version("minorant")
+
     def __init__(self, registry: Registry, gate: Gate, heartbeat: float) -> None:
         self._registry, self._gate, self._heartbeat = registry, gate, heartbeat
-        self._release = version("minorant")
 
     def Work(
         self, incoming: Iterator[pool_pb2.FromWorker], context: grpc.ServicerContext
     ) -> Iterator[pool_pb2.ToWorker]:
         hello = _opening(incoming, "hello", context)
-        if hello.release != self._release:
+        if hello.release != self.release:
             cause = (
-                f"the master runs minorant {self._release}, and this worker {hello.release[:40]}; "
+                f"the master runs minorant {self.release}, and this worker {hello.release[:40]}; "
                 "it gets no work until the two agree"
             )
             # Workers of every release take this code as a reason to wait and dial again.

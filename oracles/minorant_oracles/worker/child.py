@@ -1,7 +1,8 @@
 """An evaluating process of `minorant worker`. It loads no gRPC, so its oracles may fork.
 
 Its standard input is a private socket to the worker, with length-prefixed pickles that the worker
-made itself. Each is an `Order`, which gets one result. An empty parcel cancels the current order.
+made itself. Each is an `Order`, which gets one result. An empty parcel cancels the current order;
+in the other direction, it says that the order's function has been made.
 """
 
 import os
@@ -82,6 +83,7 @@ def main() -> None:
             del functions[each]
         if maker:
             functions[key] = _made(maker)
+            line.sendall(parcel(b""))
         try:
             with stop:
                 result = functions[key](argument) if key in functions else None

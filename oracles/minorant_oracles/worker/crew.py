@@ -6,7 +6,6 @@ import math
 import os
 import pickle
 import selectors
-import signal
 import socket
 import threading
 import time
@@ -31,13 +30,14 @@ class Task:
     key: int
     argument: Any
     home: int = 0
+    time_limit: float = math.inf  # seconds, not counting the making of the function
     owner: Any = None  # for whoever submitted it
     result: Any = None
 
 
 @dataclass(frozen=True)
 class Died:
-    """The result of a task whose process ended. `fate` completes "the process ..."."""
+    """The result of a task whose process ended. `fate` completes "the task ..."."""
 
     fate: str
 
@@ -52,7 +52,7 @@ class _Member(TiedProcess):
         self.holds: set[int] = set()
         self.released: list[int] = []
         self.task: Task | None = None
-        self.cancelled_at = math.inf
+        self.began = self.cancelled_at = math.inf
         self.suspended_for = 0.0
 
 
@@ -168,6 +168,7 @@ class Crew:
             maker = self._makers[task.key]
         order: Order = (member.released, task.key, maker, task.argument)
         member.task, member.released = task, []
+        member.began = math.inf if maker else time.monotonic()
         self._write(member, parcel(pickle.dumps(order, pickle.HIGHEST_PROTOCOL)))
 
     def _write(self, member: _Member, content: bytes) -> None:
@@ -194,6 +195,9 @@ class Crew:
             return self._replace(member)
         member.received += content
         received, task = member.received, member.task
+        if received.startswith(parcel(b"")):
+            del received[:HEADER_BYTES]
+            member.began = time.monotonic()
         if len(received) < HEADER_BYTES + int.from_bytes(received[:HEADER_BYTES], "little"):
             return None
         assert task is not None
@@ -205,18 +209,22 @@ class Crew:
         suspended = member.is_suspended()
         member.suspended_for = member.suspended_for + _INSPECTION_SECONDS if suspended else 0.0
         if member.suspended_for > self._patience:
-            return self._replace(member, "was suspended")
+            return self._replace(member, "froze its process")
         if time.monotonic() > member.cancelled_at + _GRACE_SECONDS:
             return self._replace(member, "did not stop when cancelled")
+        if member.task and time.monotonic() > member.began + member.task.time_limit:
+            limit = member.task.time_limit
+            return self._replace(member, f"passed its query_time_limit of {limit:g} s")
         return None if member.exit_code() is None else self._replace(member)
 
     def _replace(self, member: _Member, fate: str = "") -> Task | None:
         self._remove(member)
         code = member.exit_code() or 0
-        ending = f"ended with code {code}" if code >= 0 else f"got {signal.Signals(-code).name}"
-        _log.warning("an evaluating process %s; it is replaced", fate or ending)
+        ending = f"code {code}" if code >= 0 else f"signal {-code}"
+        fate = fate or f"killed its process ({ending})"
+        _log.warning("an oracle %s; the process is replaced", fate)
         if member.task:
-            member.task.result = Died(fate or ending)
+            member.task.result = Died(fate)
         return member.task
 
     def _remove(self, member: _Member) -> None:

@@ -1,5 +1,6 @@
 """The two duties of `minorant worker`, which leaves every evaluation to its crew."""
 
+import math
 import threading
 from abc import abstractmethod
 from collections.abc import Callable
@@ -188,7 +189,7 @@ class OracleCrewDuty(CrewDuty):
         if isinstance(task.result, Failed):
             raise InputError(task.result.cause)
         if isinstance(task.result, Died):
-            raise InputError(f"the process that loaded the oracle {task.result.fate}")
+            raise InputError(f"loading the oracle {task.result.fate}")
         crew.hold(0, partial(_query_answerer, load, task.result))
         self._greeting = oracle_pb2.FromOracle.FromString(task.result)
         self._greeting.registration.processes = crew.size
@@ -198,7 +199,10 @@ class OracleCrewDuty(CrewDuty):
 
     def respond(self, message: oracle_pb2.ToOracle) -> list[oracle_pb2.FromOracle]:
         if message.HasField("query"):
-            return self._begin(_Errand(message.query.id, [Task(0, message.SerializeToString())]))
+            task = Task(
+                0, message.SerializeToString(), time_limit=message.query.time_limit or math.inf
+            )
+            return self._begin(_Errand(message.query.id, [task]))
         return self._cancel(message.cancel) if message.HasField("cancel") else []
 
     def _answer(self, errand: _Errand) -> list[oracle_pb2.FromOracle]:

@@ -10,11 +10,15 @@ from minorant_oracles.worker.answers import CheckedAnswer
 from minorant_proto.v1 import oracle_pb2 as wire
 
 
-def pack_query(number: int, query: Query, parameters: str = "") -> wire.ToOracle:
+def pack_query(
+    number: int, query: Query, parameters: str = "", time_limit: float = math.inf
+) -> wire.ToOracle:
     message = wire.ToOracle()
     message.query.id, message.query.accuracy = number, query.accuracy
     message.query.x.extend(query.x.tolist())
     message.query.parameters = parameters
+    if time_limit < math.inf:
+        message.query.time_limit = time_limit
     if query.target < math.inf:
         message.query.target = query.target
     return message

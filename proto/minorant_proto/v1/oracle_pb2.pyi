@@ -60,18 +60,20 @@ class Registration(_message.Message):
     def __init__(self, name: _Optional[str] = ..., version: _Optional[str] = ..., dimension: _Optional[int] = ..., label: _Optional[str] = ..., processes: _Optional[int] = ..., reads_parameters: bool = ...) -> None: ...
 
 class Query(_message.Message):
-    __slots__ = ("id", "x", "accuracy", "target", "parameters")
+    __slots__ = ("id", "x", "accuracy", "target", "parameters", "time_limit")
     ID_FIELD_NUMBER: _ClassVar[int]
     X_FIELD_NUMBER: _ClassVar[int]
     ACCURACY_FIELD_NUMBER: _ClassVar[int]
     TARGET_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    TIME_LIMIT_FIELD_NUMBER: _ClassVar[int]
     id: int
     x: _containers.RepeatedScalarFieldContainer[float]
     accuracy: float
     target: float
     parameters: str
-    def __init__(self, id: _Optional[int] = ..., x: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ..., target: _Optional[float] = ..., parameters: _Optional[str] = ...) -> None: ...
+    time_limit: float
+    def __init__(self, id: _Optional[int] = ..., x: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ..., target: _Optional[float] = ..., parameters: _Optional[str] = ..., time_limit: _Optional[float] = ...) -> None: ...
 
 class Answer(_message.Message):
     __slots__ = ("id", "cuts", "upper", "noise", "error", "lost")

@@ -16,7 +16,7 @@ from minorant.executors.base import Lost
 from minorant_oracles.worker.shard import Reply, Request, Shard
 
 _SILENT_HEARTBEATS = 3
-_CAUSE_LENGTH = 100  # of what a worker says about a process that it lost
+_CAUSE_LENGTH = 100  # of what a worker says about a request that it gave up
 # A worker with processes of its own outlives whatever its oracles do to them.
 _CONNECTION_BROKE = (
     "was cut off, by a proxy's limit on size or time (see docs/deployment.md) "
@@ -68,7 +68,7 @@ class Link(ABC):
         self.closed = False
         self.on_settled: Callable[[Ticket, Outcome], None] = lambda *_: None
         self.on_closed: Callable[[], None] = lambda: None
-        self._frame, self._heartbeat, self._has_children = frame, heartbeat, processes > 0
+        self._frame, self._heartbeat, self.has_children = frame, heartbeat, processes > 0
         self._lock = threading.RLock()
         self._numbers = itertools.count(1)
         self._pending: dict[int, Ticket] = {}
@@ -110,16 +110,16 @@ class Link(ABC):
         if self._refusal:
             context.abort(*self._refusal)
 
-    def withdraw(self, ticket: Ticket, loss: Lost | None = None) -> None:
-        """Have the worker cancel a request that is still open. Its asker hears of `loss` alone."""
+    def withdraw(self, ticket: Ticket, instead: Outcome | None = None) -> None:
+        """Have the worker cancel a request that is still open. Its asker hears only `instead`."""
         with self._lock:
             number = next((key for key, each in self._pending.items() if each is ticket), None)
             if number is None or number in self._withdrawn:
                 return
             self._withdrawn.add(number)
             self._outbox.put([self._frame(cancel=number)])
-        if loss:
-            ticket.deliver(loss)
+        if instead:
+            ticket.deliver(instead)
         self._close_if_drained()
 
     def count_silence(self, seconds: float) -> None:
@@ -142,7 +142,7 @@ class Link(ABC):
             self._outbox.put(None)
         # A worker begins with the oldest request, so that is the one to suspect.
         died = self.connected and refusal is None and not self.leaving
-        cause = _CONNECTION_BROKE if self._has_children else Lost.cause
+        cause = _CONNECTION_BROKE if self.has_children else Lost.cause
         for position, (number, ticket) in enumerate(tickets.items()):
             loss = Lost(ticket.request.id, position > 0 or not died, cause)
             self._deliver(ticket, loss, wanted=number not in self._withdrawn)
@@ -178,8 +178,7 @@ class Link(ABC):
             return
         outcome: Outcome
         if answer.lost:
-            cause = f"killed or froze its process, which {answer.lost[:_CAUSE_LENGTH]},"
-            outcome = Lost(ticket.request.id, self.leaving, cause)
+            outcome = Lost(ticket.request.id, self.leaving, answer.lost[:_CAUSE_LENGTH])
         else:
             try:
                 outcome = self._decode(answer, ticket)
