@@ -1,11 +1,13 @@
-"""Two-stage programs: speed against the extensive form, growth with size, and LPs saved."""
+"""Stochastic programs: speed against the extensive form, growth with size, and LPs saved."""
 
 import csv
 import math
 import os
+import re
 import statistics
 import sys
 import tempfile
+from importlib.util import find_spec
 from unittest import mock
 
 from benchmarks import cells
@@ -15,6 +17,7 @@ from tests.oracles.families.stochastic.precompile import precompile
 _RACED = ("stormg2-1000", "ssn-1000", "20-1000")
 # Times the speed of the peer, which is stopped half as far again unless asked to finish.
 _AIM, _NEEDED = 50, 20
+_AIMS = {"pltexpa-6-6": 5} | dict.fromkeys(_RACED, _AIM)
 _SAMPLED = {"ssn": ("smps/ssn/ssn.cor", 1000), "20term": ("smps/20term/20.cor", 1000)}
 
 
@@ -111,4 +114,77 @@ def on_demand() -> None:
     print_table("Scenario LPs solved, by HiGHS or by at least one pivot", columns, rows)
 
 
-PARTS = {"speed": speed, "scaling": scaling, "on-demand": on_demand}
+def _peer(
+    solver: str, seconds: float, gap: float, row: dict[str, str]
+) -> tuple[float, bool] | None:
+    """Its seconds and whether it was stopped; None if it cannot read the file or is wrong."""
+    command = [
+        sys.executable,
+        "-m",
+        "benchmarks.peers.smps_solvers",
+        solver,
+        str(seconds),
+        str(gap),
+    ]
+    try:
+        found = measure([*command, *row["arguments"].split()], data_folder()).output
+    except ValueError:  # it printed an error instead
+        return None
+    if found.get("status") == "time limit reached":
+        return found["seconds"], True
+    if found.get("status") == "optimal" and _is_near(found["objective"], row, gap):
+        return found["seconds"], False
+    return None
+
+
+def _is_near(objective: float, row: dict[str, str], gap: float) -> bool:
+    low, high = float(row["low"]), float(row["high"])
+    return abs(objective - min(max(objective, low), high)) <= 2 * gap * max(1.0, abs(low))
+
+
+def public() -> None:
+    """Every public file, or those that match BENCHMARK_ONLY, on defaults against the peers.
+
+    A peer is stopped once it has lost by the factor aimed at, unless BENCHMARK_FULL is set.
+    """
+    precompile()
+    with (data_folder() / "optima.csv").open() as file:
+        listed = [row for row in csv.DictReader(file) if row["group"].startswith("smps")]
+    rows, only = [], os.environ.get("BENCHMARK_ONLY", "")
+    for row in listed:
+        name = [w for w in row["arguments"].split() if "/" in w][-1].rpartition("/")[2][:-4]
+        if not re.search(only, f"{row['group']} {name}"):
+            continue
+        gap = 1e-4 if row["group"] in ("smps-hard", "smps-integer") else 1e-6
+        ours = run_minorant(f"{row['arguments']} --gap {gap} --time-limit 120")
+        if ours.output["status"] == "optimal" and not _is_near(ours.output["objective"], row, gap):
+            raise SystemExit(f"{name}: not the known optimum")
+        limit = (
+            3600 if os.environ.get("BENCHMARK_FULL") else 1.1 * _AIMS.get(name, 1) * ours.seconds
+        )
+        is_mip, times = name.startswith(("sizes", "sslp", "dcap")), {}
+        for solver in ("choose",) if is_mip else ("simplex", "ipm", "hipo"):
+            if found := _peer(solver, limit, gap, row):
+                times[solver], limit = found, min(limit, 1.1 * found[0])
+        best = min(times, key=lambda solver: times[solver][::-1])
+        seconds, stopped = times[best]
+        benders = None
+        if find_spec("pyscipopt") and row["group"] != "smps-multistage":
+            benders = _peer("scip", max(2 * ours.seconds, 1.0), gap, row)
+        rows.append(
+            [
+                name,
+                ours.output["method"],
+                cells.number(ours.seconds, ours.output["status"] != "optimal"),
+                *cells.peer_cells(seconds, ours.seconds, stopped),
+                "all" if stopped else best,
+                "yes" if ours.seconds <= 2 * seconds + 1 else "NO",
+                cells.number(*benders) if benders else "no answer",
+            ]
+        )
+    columns = ["instance", "method", "minorant (s)", "HiGHS (s)", "ratio", "HiGHS's best"]
+    columns += ["within twice plus 1 s", "SCIP Benders (s)"]
+    print_table("Our whole process against the best of HiGHS on the extensive form", columns, rows)
+
+
+PARTS = {"speed": speed, "public": public, "scaling": scaling, "on-demand": on_demand}
