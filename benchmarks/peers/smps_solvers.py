@@ -51,7 +51,11 @@ def scip(given: argparse.Namespace) -> dict[str, object]:
     core, model = Path(given.core), Model()
     model.hideOutput()
     model.setParams(
-        {"reading/sto/usebenders": True, "limits/time": given.seconds, "limits/gap": given.gap}
+        {
+            "reading/storeader/usebenders": True,
+            "limits/time": given.seconds,
+            "limits/gap": given.gap,
+        }
     )
     paths = (core, given.time or core.with_suffix(".tim"), given.stoch or core.with_suffix(".sto"))
     with tempfile.TemporaryDirectory() as folder:

@@ -67,13 +67,7 @@ def confidence_interval(
         low = np.mean(optima) - factor * np.std(optima, ddof=1)
         high = np.mean(costs) + factor * np.std(costs, ddof=1)
     lower, upper = map(finite, (low, high) if sign > 0 else (-high, -low))
-    return {
-        "kind": "statistical",
-        "level": LEVEL,
-        "lower": lower,
-        "upper": upper,
-        "replications": count,
-    }
+    return {"kind": "statistical", "level": LEVEL, "lower": lower, "upper": upper}
 
 
 def _cost_of(program: StochasticProgram, x: Vector, session: Session) -> float:

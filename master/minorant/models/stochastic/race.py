@@ -51,8 +51,8 @@ class Race:
         self._found: Vector | None = None
 
     def alone(self) -> Result:
-        self._run_highs(lambda: self._session.report(self._lower, self._upper, DIRECT))
         self._session.count(iterations=1, oracle_calls=1)
+        self._run_highs(lambda: self._session.report(self._lower, self._upper, DIRECT))
         return self._combined(self._direct)
 
     def beside(self, decompose: Callable[[], Result], delay: float) -> Result:

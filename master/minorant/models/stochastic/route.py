@@ -28,9 +28,10 @@ _MOST_THREADS = 8  # with more, they queue for the interpreter's lock
 _SMALL, _LARGEST = 50_000, 3_000_000
 _INTEGER_GROUPS = 16  # each cut is a row in every node of the search
 _FEW_SCENARIOS = 3  # a split cannot gain more than this factor
-# HiGHS is seldom quicker than this on an LP, so the decomposition has that long to itself.
-_SECONDS_AN_ENTRY = 2e-6
+# HiGHS is seldom quicker than this for a unit of size, so the decomposition has that long alone.
+_LP_SECONDS, _MIP_SECONDS = 2e-6, 1e-5
 _HEAD_START = 3.0  # at least, where the user has set up workers or checkpoints
+_PLACING = ("workers", "ray", "checkpoint", "asynchronous")
 _TUNING = ("method", "accuracy", "max_iterations", "groups", "max_cuts", "backend")
 
 
@@ -51,23 +52,17 @@ class Route:
                 "that has integer columns after the first; leave it out"
             )
         is_tuned = any(getattr(options, name) != getattr(Options, name) for name in _TUNING)
-        size, is_lp = (
-            Staircase(program).size(),
-            not (program.first.integer.any() or program.second.integer.any()),
-        )
+        is_placed = session.has_own_workers or any(getattr(options, name) for name in _PLACING)
+        is_lp = not (program.first.integer.any() or program.second.integer.any())
+        size = Staircase(program).size()
+        delay = size * (_LP_SECONDS if is_lp else _MIP_SECONDS)
         race = Race(program, session)
         if options.method == DIRECT or not can_split:
             result = race.alone()
         elif is_tuned or size > _LARGEST:
             result = self._decompose()
-        elif (
-            session.has_own_workers
-            or options.workers
-            or options.ray
-            or options.checkpoint
-            or options.asynchronous
-        ):
-            result = race.beside(self._decompose, max(_HEAD_START, _SECONDS_AN_ENTRY * size))
+        elif is_placed:
+            result = race.beside(self._decompose, max(_HEAD_START, delay))
         elif (is_lp and size <= _SMALL) or program.scenario_count <= _FEW_SCENARIOS:
             result = race.alone()
             if result.status in (Status.FAILED, Status.CONVERGED, Status.STALLED):
@@ -75,7 +70,7 @@ class Route:
                 if split.status is not Status.FAILED:
                     return split
         else:
-            result = race.beside(self._decompose, is_lp * _SECONDS_AN_ENTRY * size)
+            result = race.beside(self._decompose, delay)
         self.values = race.values
         return result
 

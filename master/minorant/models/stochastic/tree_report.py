@@ -37,7 +37,7 @@ def tree_tables(staircase: Staircase, decisions: list[Matrix], most_cells: int) 
             columns = names[own].tolist() if len(names) else [f"y{j + 1}" for j in own]
             listed = values[: most_cells // len(own)] + 0.0
             most_cells -= listed.size
-            cells = np.where(np.isnan(listed), None, listed).tolist()  # type: ignore[call-overload]
+            cells = [map(finite, row) for row in listed.tolist()]
             rows = [(node, *row) for node, row in zip(nodes, cells, strict=False)]
             tables[f"stage_{stage + 1}"] = Table(("node", *columns), rows)
     headings = ("node", "period", "parent", "scenario", "probability", "cost")

@@ -99,7 +99,10 @@ class Staircase:
             fixed = np.tile(self._fixed[own[own < len(self._fixed)]], (len(first), 1))
             random = values[:, self._random[self.place_stages[self._random] == stage]]
             entries.append((np.hstack((fixed, random)).ravel(), rows.ravel(), columns.ravel()))
-            height, width = height + own_rows * len(first), width + self.widths[stage] * len(first)
+            height, width = (
+                height + own_rows * len(first),
+                width + int(self.widths[stage]) * len(first),
+            )
             if stage == self.count - 1:
                 constants = values[:, self._kinds == Kind.OFFSET].sum(axis=1)
                 offset += chances @ (self.core.offset - self.program.first.offset + constants)

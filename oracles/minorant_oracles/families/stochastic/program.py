@@ -90,7 +90,8 @@ class StochasticProgram:
     def stages(self) -> Tree:
         """The tree, or that of two stages."""
         nodes = np.outer(np.arange(self.scenario_count), [0, 1])
-        return self.tree or Tree(*(np.ones(size, int) for size in self.second.matrix.shape), nodes)
+        rows, columns = self.second.matrix.shape
+        return self.tree or Tree(np.ones(rows, int), np.ones(columns, int), nodes)
 
     def place_stages(self) -> Indices:
         """The stage in which each random value is used; the constant's is the last."""
