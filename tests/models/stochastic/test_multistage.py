@@ -9,7 +9,7 @@ from minorant.outputs.charts import figure_plots
 from minorant.session import Session
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.catalog import build_family
-from minorant_oracles.families.stochastic import subtrees
+from minorant_oracles.families.stochastic import multistage, subtrees
 from minorant_oracles.families.stochastic.extensive import Staircase
 from minorant_oracles.families.stochastic.multistage import SubtreeFamily
 from minorant_oracles.files import UploadedFiles
@@ -140,15 +140,29 @@ def test_measures_of_a_tree():
     assert interval["lower"] <= result.objective and interval["upper"] is None
 
 
-def test_a_value_must_be_known_when_it_is_used():
-    files = smps_files(random_tree(1))
-    for wrong, message in (
-        (b"k1 t2", "used in period t1, but known only later"),
-        (b"k1 t9", "t9 is not a period"),
-    ):
-        changed = files | {"p.sto": files["p.sto"].replace(b"k1 t1", wrong)}
-        with pytest.raises(InputError, match=message):
-            read_instance(UploadedFiles(changed), "p.cor", ModelSettings())
+@pytest.mark.parametrize(
+    ("seed", "right", "wrong", "message"),
+    [
+        (1, b"k1 t1", b"k1 t2", "used in period t1, but known only"),
+        (0, b"t2\n", b"t9\n", "t9 is not a"),
+    ],
+)
+def test_periods_that_would_change_the_tree_are_refused(seed, right, wrong, message):
+    files = smps_files(random_tree(seed))
+    files["p.sto"] = files["p.sto"].replace(right, wrong)
+    with pytest.raises(InputError, match=message):
+        read_instance(UploadedFiles(files), "p.cor", ModelSettings())
+
+
+def test_sampled_passes_give_a_start_and_a_true_bound(monkeypatch):
+    monkeypatch.setattr(subtrees, "_ONE_PIECE", 0)
+    monkeypatch.setattr(multistage, "_WORTH_SAMPLING", 1)
+    tree = random_tree(1)
+    _, optimum = split_form(tree)
+    x, bound = SubtreeFamily(instance_of(tree).program).sampled_start()
+    assert optimum - 1e-3 * abs(optimum) < bound <= optimum + 1e-9
+    assert split_form(tree, first_stage=x)[1] == pytest.approx(optimum, rel=1e-3)
+    assert assert_agrees(tree, method="proximal") == "optimal"
 
 
 @pytest.mark.parametrize("options", [{"accuracy": "auto"}, {"method": "proximal"}], ids=str)

@@ -16,8 +16,9 @@ from minorant.formats.smps.distributions import (
     sample_scenarios,
     sample_stages,
 )
+from minorant.formats.smps.listings import MAX_VALUES
 from minorant.formats.smps.periods import Stages, read_stages
-from minorant.formats.smps.stoch import MAX_VALUES, Randomness, read_randomness
+from minorant.formats.smps.stoch import Randomness, read_randomness
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.stochastic.program import StochasticProgram

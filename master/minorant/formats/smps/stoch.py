@@ -1,24 +1,18 @@
 """The stoch file of SMPS: its INDEP, BLOCKS and SCENARIOS sections."""
 
-import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.formats.smps.distributions import LAWS, Continuous, Discrete, Source
+from minorant.formats.smps.distributions import LAWS, Continuous, Source
 from minorant.formats.smps.entries import Entry, RandomEntries
+from minorant.formats.smps.listings import Listing, summable
 from minorant.formats.smps.periods import Stages, unexpected
-from minorant_oracles.arrays import Indices
-from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.reader import MpsFile
-from minorant_oracles.lp.mps.records import Names, Records, parse_either_layout
-from minorant_oracles.stop import current_stop
+from minorant_oracles.lp.mps.records import Records, parse_either_layout
 
-MAX_VALUES = 100_000_000  # scenarios times random entries: 800 MB in each process
-_MOST_RESCALED = 0.02  # a sum of probabilities further than this from 1 is a mistake
-_ROUNDING = 1e-9  # and one closer than this is not worth a warning
-_MOST_DOUBTS = 5
+_MOST_DOUBTS = 5  # warnings about periods
 
 _UNSUPPORTED = {
     "CHANCE": "chance constraints",
@@ -39,19 +33,6 @@ class Randomness:
     sources: list[Source]  # independent; an entry's value is the sum of theirs
 
 
-@dataclass
-class _Listing:
-    """A discrete source as it is read. An outcome holds only what differs from its parent."""
-
-    label: str
-    line: int
-    outcomes: list[dict[int, float]] = field(default_factory=list)
-    parents: list[int | None] = field(default_factory=list)
-    probabilities: list[float] = field(default_factory=list)
-    names: Names = field(default_factory=Names)
-    stages: list[int | None] = field(default_factory=list)  # as each outcome's line gives it
-
-
 def read_randomness(files: Files, name: str, core: MpsFile, stages: Stages) -> Randomness:
     text = files.text(name)
     return parse_either_layout(text, name, _HEADINGS, lambda r: _Parser(r, core, stages).parse())
@@ -61,7 +42,7 @@ class _Parser:
     def __init__(self, records: Records, core: MpsFile, stages: Stages) -> None:
         self.records, self.stages = records, stages
         self.entries = RandomEntries(core, records)
-        self.listings: dict[tuple[str, object], _Listing] = {}
+        self.listings: dict[tuple[str, object], Listing] = {}
         self.continuous: list[Continuous] = []
         self.mode = "REPLACE"
         self.not_added: set[int] = set()  # entries that some section replaces or multiplies
@@ -85,11 +66,12 @@ class _Parser:
                 self._read_independent(law)
             else:
                 self._read_outcomes("BL" if section == "BLOCKS" else "SC")
-        sources: list[Source] = [*map(self._tabulate, self.listings.values())]
+        found, listings = self.entries.found, self.listings.values()
+        sources: list[Source] = [each.tabulate(found, self.stages, records) for each in listings]
         sources += self.continuous
         if not sources:
             records.warn("nothing is random, so the core is solved as it stands")
-        return Randomness(self.entries.found, self._summable(sources))
+        return Randomness(found, summable(sources, found, self.not_added, records.name))
 
     def _read_independent(self, law: str) -> None:
         records = self.records
@@ -112,7 +94,7 @@ class _Parser:
             if not LAWS[law].valid(*parameters):
                 raise records.error(f"{law} takes {LAWS[law].parameters}")
             entries, (shift, stretch) = np.array([entry]), self._effect(entry)
-            stage = stage or self._first_use(entries)
+            stage = stage or max(1, self.entries.found[entry].stage(self.stages))
             self.continuous.append(
                 Continuous(entries, LAWS[law], parameters, shift, stretch, records.line, stage)
             )
@@ -163,37 +145,32 @@ class _Parser:
         if listing.names.add(name) < len(listing.outcomes):
             raise self.records.error(f"scenario {name} is listed twice")
         # By custom the first scenario is said to branch in the first period.
-        stage = 1 if periods.find(period) == 0 else self._stage(period)
+        stage = 1 if periods.find(period) == 0 else self._stage(period, needed=len(periods) > 2)
         return self._begin(listing, parent, words[3], stage)
 
-    def _stage(self, period: str) -> int | None:
+    def _stage(self, period: str, *, needed: bool = False) -> int | None:
         """The stage in which an outcome becomes known, if the line says so."""
-        periods = self.stages.periods
+        records, periods = self.records, self.stages.periods
         if (stage := periods.find(period)) or not period:
             return stage
         cause = f"{period[:40]} is the first period, in which nothing is known yet"
         if stage is None:
             listed = ", ".join(list(periods.positions)[:8])
             cause = f"{period[:40]} is not a period of the time file ({listed})"
-            if len(periods) > 2:
-                raise self.records.error(cause)
+        if needed:
+            raise records.error(cause)
         if period not in self.doubted and len(self.doubted) < _MOST_DOUBTS:
             self.doubted.add(period)
-            self.records.warn(
-                f"line {self.records.line}: {cause}; it is read as {self.stages.name(1)}"
-            )
-        return 1
+            records.warn(f"line {records.line}: {cause}; its values count as known when first used")
+        return None
 
-    def _first_use(self, entries: Indices) -> int:
-        return max(1, min((self.entries.found[k].stage(self.stages) for k in entries), default=1))
-
-    def _listing(self, section: str, key: object, label: str) -> _Listing:
+    def _listing(self, section: str, key: object, label: str) -> Listing:
         if (section, key) not in self.listings:
-            self.listings[section, key] = _Listing(label, self.records.line)
+            self.listings[section, key] = Listing(label, self.records.line)
         return self.listings[section, key]
 
     def _begin(
-        self, listing: _Listing, parent: int | None, word: str, stage: int | None
+        self, listing: Listing, parent: int | None, word: str, stage: int | None
     ) -> dict[int, float]:
         probability = self.records.coefficient(word)
         if probability < 0:
@@ -219,62 +196,3 @@ class _Parser:
             self.not_added.add(entry)
         core_value = self.entries.found[entry].core_value
         return {"ADD": (core_value, 1.0), "MULTIPLY": (0.0, core_value)}.get(self.mode, (0.0, 1.0))
-
-    def _tabulate(self, listing: _Listing) -> Discrete:
-        records, total = self.records, math.fsum(listing.probabilities)
-        summary = f"the probabilities of {listing.label} sum to {total:.10g}"
-        if abs(total - 1) > _MOST_RESCALED + _ROUNDING:
-            raise InputError(f"{summary}, not 1", records.name, listing.line)
-        if abs(total - 1) > _ROUNDING:
-            records.warn(f"{summary}; they are rescaled to sum to 1")
-        entries = np.array(sorted(set().union(*listing.outcomes)), dtype=np.int64)
-        if len(entries) * len(listing.outcomes) > MAX_VALUES:
-            cause = f"more than {MAX_VALUES:,} random values in {listing.label}"
-            raise InputError(cause, records.name, listing.line)
-        core_values = [self.entries.found[entry].core_value for entry in entries]
-        table, stop = np.empty((len(listing.outcomes), len(entries))), current_stop()
-        for row, changes, parent in zip(table, listing.outcomes, listing.parents, strict=True):
-            stop.check()
-            if len(changes) < len(entries):
-                row[:] = core_values if parent is None else table[parent]
-            row[entries.searchsorted(list(changes))] = list(changes.values())
-        probabilities = np.array(listing.probabilities) / total
-        if not (kept := probabilities > 0).all():
-            records.warn(f"outcomes of probability 0 are left out of {listing.label}")
-        names = [name for name, keep in zip(listing.names.positions, kept, strict=False) if keep]
-        source = Discrete(entries, table[kept], probabilities[kept], names)
-        if names:
-            return replace(source, branches=self._branches(listing)[kept])
-        if len(stated := {stage for stage in listing.stages if stage}) > 1:
-            raise InputError(f"{listing.label} is given two periods", records.name, listing.line)
-        return replace(source, stage=stated.pop() if stated else self._first_use(entries))
-
-    def _branches(self, listing: _Listing) -> Indices:
-        """A scenario follows its parent up to the stage in which it branches. ROOT's path is -1."""
-        branches = np.full((len(listing.parents), len(self.stages.periods)), -1)
-        for scenario, (parent, stage) in enumerate(
-            zip(listing.parents, listing.stages, strict=True)
-        ):
-            if parent is not None:
-                branches[scenario] = branches[parent]
-            branches[scenario, stage or 1 :] = scenario
-        return branches
-
-    def _summable(self, sources: list[Source]) -> list[Source]:
-        """Only `ADD` sections may share an entry. The core's value stays in the first of them."""
-        seen, summable = np.zeros(len(self.entries.found), dtype=bool), []
-        for source in sources:
-            core = np.zeros(len(source.entries))
-            for k in np.flatnonzero(seen[source.entries]):
-                entry = self.entries.found[source.entries[k]]
-                if source.entries[k] in self.not_added or math.isinf(entry.core_value):
-                    cause = f"{entry.label} has two distributions, and they are not both ADD"
-                    raise InputError(cause, self.records.name, entry.line)
-                core[k] = entry.core_value
-            if core.any() and isinstance(source, Discrete):
-                source = replace(source, outcomes=source.outcomes - core)
-            elif core.any() and isinstance(source, Continuous):
-                source = replace(source, shift=source.shift - core[0])
-            seen[source.entries] = True
-            summable.append(source)
-        return summable

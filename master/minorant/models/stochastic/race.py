@@ -94,14 +94,14 @@ class Race:
 
     def _share(self, lower: float, upper: float) -> tuple[float, float]:
         self._lower, self._upper = max(self._lower, lower), min(self._upper, upper)
-        gap = relative_gap(finite(self._lower), finite(self._upper))
-        if (
-            gap is not None
-            and gap <= _WITHIN * self._session.options.gap
-            and (lower, upper) != (self._lower, self._upper)
-        ):
+        # The decomposition is left to end by itself where its own bounds meet.
+        if self._is_closed() and (lower, upper) != (self._lower, self._upper):
             self._over.set()
         return min(self._lower, self._upper), self._upper
+
+    def _is_closed(self) -> bool:
+        gap = relative_gap(finite(self._lower), finite(self._upper))
+        return gap is not None and gap <= _WITHIN * self._session.options.gap
 
     def _run_highs(self, moved: Callable[[], None]) -> None:
         if self._stop.due:
@@ -109,7 +109,7 @@ class Race:
 
         def progress(entry: Progress) -> None:
             self._share(*self._in_users_sense(*_bounds(entry)))
-            if (entry.gap or 0.0) <= _WITHIN * self._session.options.gap and entry.gap is not None:
+            if self._is_closed():
                 self._over.set()
             moved()
 

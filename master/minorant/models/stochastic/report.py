@@ -37,8 +37,7 @@ def with_first_stage(result: Result, first: LinearProgram, details: bool) -> Res
 def with_later_stages(
     result: Result, program: StochasticProgram, route: Route, session: Session
 ) -> Result:
-    # A stopped thread may still be using the route's family.
-    family = None if session.stop.due else route.family
+    family = route.family
     if program.tree is not None:
         return _with_nodes(result, program, route.values, family, session)
     if program.second.integer.any():

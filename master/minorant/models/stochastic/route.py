@@ -86,15 +86,18 @@ class Route:
             prefer["threads"] = min(usable_cores(), _MOST_THREADS)
         executor = session.executor(**prefer)  # workers start while the first point is found
         start, plain = mean_value_start(program), session.options.accuracy == "exact"
+        family: RecourseFamily | SubtreeFamily
         if program.tree is None:
-            self.family = RecourseFamily(program, share=not plain, pivot=pivoting_pays(program))
-            start = start if plain else sampled_start(self.family, start, session, executor)
-            problem = as_problem(program, self.family, start.x)
+            family = scenarios = RecourseFamily(
+                program, share=not plain, pivot=pivoting_pays(program)
+            )
+            start = start if plain else sampled_start(scenarios, start, session, executor)
+            problem = as_problem(program, scenarios, start.x)
         else:
-            self.family = SubtreeFamily(program)
-            start = start if plain else nested_start(self.family, start, session)
-            subtrees = Term(self.family, weight=self.family.chances, name="the later stages")
-            problem = as_problem(program, subtrees, start.x)
+            family = subtrees = SubtreeFamily(program)
+            start = start if plain else nested_start(subtrees, start, session)
+            later = Term(subtrees, weight=subtrees.chances, name="the later stages")
+            problem = as_problem(program, later, start.x)
         guide = Watch(program, start.bound, start.step_length)
         if program.first.integer.any():
             prefer |= {
@@ -105,7 +108,9 @@ class Route:
             guide.cuts = root_cuts(
                 as_problem(relaxed, problem.oracles[0], start.x), session, prefer
             )
-        return guide.in_user_terms(session.solve(problem, guide=guide, prefer=prefer))
+        result = session.solve(problem, guide=guide, prefer=prefer)
+        self.family = None if session.stop.due else family  # a stopped thread may still be using it
+        return guide.in_user_terms(result)
 
 
 def solve_quietly(program: StochasticProgram, session: Session) -> Result:

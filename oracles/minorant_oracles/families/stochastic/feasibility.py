@@ -21,12 +21,15 @@ class Edge:
     def remember(self, intercept: float, slope: Vector) -> None:
         self._given.append((intercept, slope))
 
-    def move_to(self, x: Vector) -> None:
-        """`blur` is the error that a master may have left in x, and `slip` what it has shown."""
+    def move_to(self, x: Vector, *, final: bool = False) -> None:
+        """`blur` is the error that a master may have left in x, and `slip` what it has shown.
+
+        A `final` point has been accepted already, perhaps by another worker.
+        """
         self._x, self._extent = x, np.maximum(self._extent, np.abs(x))
         # An entry that should be 0 carries the rounding of the values that it has had.
         self.blur = EDGE * (np.abs(x) + np.minimum(self._extent, 1.0))
-        shown = 0.0
+        shown = float(final)
         for intercept, slope in self._given:
             if 0 < (height := intercept + slope @ x) <= (most := np.abs(slope) @ self.blur):
                 shown = max(shown, height / most)

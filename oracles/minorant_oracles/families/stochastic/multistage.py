@@ -131,7 +131,7 @@ class SubtreeFamily(OracleFamily):
     def _passes(self, batch: Batch) -> list[Visit]:
         """Until each group is accurate enough, or the point is refuted, or no cut is new."""
         nested, state = self._nested, batch.x[self._staircase.states[1]]
-        self._edge.move_to(state)
+        self._edge.move_to(state, final=nested.keeps_plans)
         turns = self._sampled_turns(len(batch.components) / self.size, _QUIET_PASSES)
         nested.begin_pass(afresh=True)
         while True:

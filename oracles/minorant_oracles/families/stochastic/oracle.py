@@ -103,7 +103,7 @@ class RecourseFamily(OracleFamily):
         for scenarios in self._waves(np.arange(self.size)):
             if current_stop().due:
                 return
-            found = self._scenarios.estimate(x, scenarios, pooled=False)
+            found = self._scenarios.estimate(x, scenarios, pooled=False, final=True)
             found.primals = np.full((len(scenarios), len(self.program.second.cost)), np.nan)
             self._scenarios.settle(found, np.arange(len(scenarios)))
             yield scenarios, found.upper, found.primals

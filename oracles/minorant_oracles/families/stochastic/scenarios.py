@@ -71,10 +71,12 @@ class Scenarios:
 
             self._bases = StoredBases(self._duality, spare=_POOL_SIZE)
 
-    def estimate(self, x: Vector, scenarios: Indices, *, pooled: bool = True) -> Pass:
+    def estimate(
+        self, x: Vector, scenarios: Indices, *, pooled: bool = True, final: bool = False
+    ) -> Pass:
         """Begin a pass with each scenario's own cut or, if `pooled`, the best one stored."""
         x = np.array(x)  # the HiGHS model tells a new point by its identity
-        self._separator.move_to(x)
+        self._separator.move_to(x, final=final)
         slopes = self._slopes[scenarios]
         lower = self._intercepts[scenarios] + slopes @ x
         found = Pass(x, scenarios, lower, slopes, np.full(len(scenarios), math.inf))

@@ -1,0 +1,92 @@
+"""A discrete source as a stoch file lists it, and its table of outcomes."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from minorant.formats.smps.distributions import Continuous, Discrete, Source
+from minorant.formats.smps.entries import Entry
+from minorant.formats.smps.periods import Stages
+from minorant_oracles.arrays import Indices
+from minorant_oracles.errors import InputError
+from minorant_oracles.lp.mps.records import Names, Records
+from minorant_oracles.stop import current_stop
+
+MAX_VALUES = 100_000_000  # scenarios times random entries: 800 MB in each process
+_MOST_RESCALED = 0.02  # a sum of probabilities further than this from 1 is a mistake
+_ROUNDING = 1e-9  # and one closer than this is not worth a warning
+
+
+@dataclass
+class Listing:
+    """An outcome holds only what differs from its parent. Only scenarios have names."""
+
+    label: str
+    line: int
+    outcomes: list[dict[int, float]] = field(default_factory=list)
+    parents: list[int | None] = field(default_factory=list)
+    probabilities: list[float] = field(default_factory=list)
+    names: Names = field(default_factory=Names)
+    stages: list[int | None] = field(default_factory=list)  # as each outcome's line gives it
+
+    def tabulate(self, found: list[Entry], stages: Stages, records: Records) -> Discrete:
+        total = math.fsum(self.probabilities)
+        summary = f"the probabilities of {self.label} sum to {total:.10g}"
+        if abs(total - 1) > _MOST_RESCALED + _ROUNDING:
+            raise InputError(f"{summary}, not 1", records.name, self.line)
+        if abs(total - 1) > _ROUNDING:
+            records.warn(f"{summary}; they are rescaled to sum to 1")
+        entries = np.array(sorted(set().union(*self.outcomes)), dtype=np.int64)
+        if max(len(entries), len(stages.periods)) * len(self.outcomes) > MAX_VALUES:
+            cause = f"more than {MAX_VALUES:,} random values in {self.label}"
+            raise InputError(cause, records.name, self.line)
+        core_values = [found[entry].core_value for entry in entries]
+        table, stop = np.empty((len(self.outcomes), len(entries))), current_stop()
+        for row, changes, parent in zip(table, self.outcomes, self.parents, strict=True):
+            stop.check()
+            if len(changes) < len(entries):
+                row[:] = core_values if parent is None else table[parent]
+            row[entries.searchsorted(list(changes))] = list(changes.values())
+        probabilities = np.array(self.probabilities) / total
+        if not (kept := probabilities > 0).all():
+            records.warn(f"outcomes of probability 0 are left out of {self.label}")
+        names = [name for name, keep in zip(self.names.positions, kept, strict=False) if keep]
+        source = Discrete(entries, table[kept], probabilities[kept], names)
+        if names:
+            return replace(source, branches=self._branches(len(stages.periods))[kept])
+        if len(stated := {stage for stage in self.stages if stage}) > 1:
+            raise InputError(f"{self.label} is given two periods", records.name, self.line)
+        first_use = min((found[entry].stage(stages) for entry in entries), default=1)
+        return replace(source, stage=stated.pop() if stated else max(1, first_use))
+
+    def _branches(self, count: int) -> Indices:
+        """A scenario follows its parent up to the stage in which it branches. ROOT's path is -1."""
+        branches = np.full((len(self.parents), count), -1)
+        for scenario, (parent, stage) in enumerate(zip(self.parents, self.stages, strict=True)):
+            if parent is not None:
+                branches[scenario] = branches[parent]
+            branches[scenario, stage or 1 :] = scenario
+        return branches
+
+
+def summable(
+    sources: list[Source], found: list[Entry], not_added: set[int], name: str
+) -> list[Source]:
+    """Only `ADD` sections may share an entry. The core's value stays in the first of them."""
+    seen, adjusted = np.zeros(len(found), dtype=bool), []
+    for source in sources:
+        core = np.zeros(len(source.entries))
+        for k in np.flatnonzero(seen[source.entries]):
+            entry = found[source.entries[k]]
+            if source.entries[k] in not_added or math.isinf(entry.core_value):
+                cause = f"{entry.label} has two distributions, and they are not both ADD"
+                raise InputError(cause, name, entry.line)
+            core[k] = entry.core_value
+        if core.any() and isinstance(source, Discrete):
+            source = replace(source, outcomes=source.outcomes - core)
+        elif core.any() and isinstance(source, Continuous):
+            source = replace(source, shift=source.shift - core[0])
+        seen[source.entries] = True
+        adjusted.append(source)
+    return adjusted
