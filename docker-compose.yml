@@ -1,6 +1,6 @@
-# A master, pool workers and three teams' oracles, over TLS. See docs/deployment.md.
+# A master, a pool worker and three teams' oracles, over TLS. See docs/deployment.md.
 #
-#   docker compose up --build --detach --scale worker=4
+#   docker compose up --build --detach
 #   docker compose run --rm client submit teams/job.toml
 
 x-container: &container
@@ -26,7 +26,8 @@ x-ray: &ray
   build: {context: ., dockerfile: deploy/Dockerfile, args: {EXTRAS: "[ray]"}}
   profiles: [ray]
   restart: unless-stopped
-  entrypoint: [ray, start, --block, --object-store-memory=1000000000]
+  entrypoint: [sh, /usr/local/lib/minorant/start.sh,
+               ray, start, --block, --object-store-memory=1000000000]
   environment:
     RAY_AUTH_MODE: token
     RAY_AUTH_TOKEN_PATH: /secrets/token
@@ -56,6 +57,9 @@ services:
     restart: unless-stopped
     command: [master, --state, /state, --listen, "0.0.0.0:50051", --http, "0.0.0.0:8080",
               --tls-cert, /secrets/master.pem, --tls-key, /secrets/master.key]
+    environment:
+      MINORANT_JOB_MEMORY: "${MINORANT_JOB_MEMORY:-}"
+      MINORANT_KEEP_DAYS: "${MINORANT_KEEP_DAYS:-}"
     ports: ["127.0.0.1:50051:50051", "127.0.0.1:8080:8080"]
     volumes: [state:/state, master-secrets:/secrets:ro]
     healthcheck:
@@ -67,6 +71,7 @@ services:
     depends_on:
       setup: {condition: service_completed_successfully}
 
+  # One connection, and a process for each core that the container may use.
   worker:
     <<: *caller
     command: [worker]

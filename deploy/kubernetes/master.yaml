@@ -23,6 +23,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
+      shareProcessNamespace: true  # so that processes whose parent was killed are reaped
       securityContext:
         runAsNonRoot: true
         fsGroup: 10001
@@ -35,6 +36,9 @@ spec:
                  --tls-cert, /secrets/tls.crt, --tls-key, /secrets/tls.key]
           env:
             - {name: MINORANT_STATE, value: /state/minorant}
+            # Each job is a process: allow a core and this much memory for each that may run.
+            - {name: MINORANT_MAX_RUNNING, value: "2"}
+            - {name: MINORANT_JOB_MEMORY, value: 3G}
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: https, containerPort: 8080}
@@ -49,7 +53,7 @@ spec:
             timeoutSeconds: 10
             failureThreshold: 10  # a restart sends every job back to its last checkpoint
           resources:
-            requests: {cpu: "1", memory: 2Gi}
+            requests: {cpu: "2", memory: 7Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

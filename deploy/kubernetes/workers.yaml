@@ -12,7 +12,8 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 60  # to finish the open request
+      shareProcessNamespace: true  # so that programs whose parent was killed are reaped
+      terminationGracePeriodSeconds: 60  # to finish the open requests
       securityContext:
         runAsNonRoot: true
         fsGroup: 10001
@@ -26,7 +27,8 @@ spec:
             - {name: MINORANT_TLS_CA, value: /secrets/master.pem}
             - {name: MINORANT_TOKEN_FILE, value: /secrets/token}
           resources:
-            requests: {cpu: "1", memory: 1Gi}
+            requests: {cpu: "4", memory: 4Gi}
+            limits: {cpu: "4"}  # the worker starts as many processes
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -59,7 +59,9 @@ def _install(stage, folder, prefix):
 
     def python(*arguments):
         command = [sys.executable, "-m", *arguments]
-        subprocess.run(command, cwd=source, env=os.environ | _variables(stage), check=True)
+        # Without the minute of compiling; test_install.py and test_deployment.py cover that.
+        quick = os.environ | {"HATCH_BUILD_NO_HOOKS": "1"}
+        subprocess.run(command, cwd=source, env=quick, check=True)
 
     python("hatchling", "build", "--target", "wheel")
     python("venv", "--without-pip", environment)

@@ -1,8 +1,11 @@
 import os
+import shutil
+import subprocess
+import sys
 import tomllib
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 import yaml
@@ -57,13 +60,34 @@ def test_kubernetes_runs_commands_that_exist_on_files_that_are_mounted(file, mon
     for name, value in environment.items():
         monkeypatch.setenv(name, value)
     probes = [part["exec"]["command"][1:] for key, part in container.items() if "Probe" in key]
-    values = []
+    values, variables = [], set()
     for name, *words in [container["args"], *probes]:
-        command = import_module(COMMANDS[name][0]).command
+        command = resolve_name(f"minorant.cli.{COMMANDS[name][0]}")
         values += command.make_context(name, words).params.values()
-    assert set(environment.values()) <= set(values)
+        variables |= {option.envvar for option in command.params}
+    assert set(environment) <= variables
     mounts = tuple(mount["mountPath"] + "/" for mount in container["volumeMounts"])
     assert all(value.startswith(mounts) for value in values if str(value).startswith("/"))
+
+
+def test_a_container_finds_the_kernels_that_were_compiled_with_its_image(tmp_path):
+    built, packages = tmp_path / "built", tmp_path / "site-packages"
+    (built / "minorant").mkdir(parents=True)
+    (built / "minorant/kernel.py").write_text(
+        "import numba\n"
+        "@numba.njit(cache=True)\n"
+        "def double(x): return 2 * x\n"
+        "print(double(2), len(double.stats.cache_hits))\n"
+    )
+    plain = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+
+    def run(*command, **variables):
+        return subprocess.check_output(command, env=plain | variables, text=True).split()
+
+    assert run(sys.executable, built / "minorant/kernel.py") == ["4", "0"]
+    shutil.copytree(built, packages)
+    command = ("sh", ROOT / "deploy/start.sh", sys.executable, packages / "minorant/kernel.py")
+    assert run(*command, PACKAGES=packages, NUMBA_CACHE_DIR=tmp_path / "cache") == ["4", "1"]
 
 
 @pytest.mark.timeout(900)

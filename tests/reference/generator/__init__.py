@@ -25,6 +25,8 @@ def generate(seed):
     methods = _INTEGER_METHODS if kind == "integer" else tuple(METHODS)
     method = "auto" if rng.random() < 0.35 else str(rng.choice(methods))
     trial.options |= {"method": method, "max_iterations": _ITERATIONS}
+    if kind == "smps" and method == "auto" and seed % 20 < 10:
+        trial.options["accuracy"] = "on-demand"  # or programs so small would all go to HiGHS whole
     if method == "subgradient":
         trial.options["max_iterations"] = 40
     # Asynchronous runs have a simulated clock, which cannot stop an endless branch and bound.
