@@ -101,6 +101,7 @@ model_flags = _together(
     _value("--demand-scale", "K", float, "Networks: multiply all demand by K."),
     click.option("--skims", is_flag=True, help="Networks: add the costs between all zones."),
     _count("--medians", 1, "Points: how many medians to choose.", "P"),
+    _value("--sites", "FILE", str, "Points: the candidate sites, if they are not the customers."),
     _value("--distance", "NAME", str.lower, "Points: tsplib, floor or exact."),
     click.option("--exact", is_flag=True, help="Points: close the gap (semi-Lagrangian)."),
 )

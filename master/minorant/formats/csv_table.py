@@ -35,6 +35,10 @@ _GROUPED = re.compile(
 _Record = tuple[int, list[str]]  # a line number and the cells
 
 
+class MissingColumns(InputError):
+    """The file may be a table of another kind."""
+
+
 def column_key(heading: str) -> str:
     """A heading in lower case, with `_` for each run of spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
@@ -160,7 +164,7 @@ def read_table(
         raise InputError(f"{separators!r} cannot be the separator", name, 1)
 
     def keys(cells: list[str]) -> list[str]:
-        return [(aliases or {}).get(key, key) for key in map(column_key, cells)]
+        return [(aliases or {}).get(key, key) for key in map(column_key, _trimmed(cells))]
 
     separator, position = _find_header(text, name, separators, set(required), keys)
     records = list(_records(text, name, separator))[position:]
@@ -172,7 +176,7 @@ def read_table(
         else:
             missing = ", ".join(key for key in required if key not in keys(headings))
             found = ", ".join(heading[:40] for heading in _trimmed(headings)[:12])
-            raise InputError(f"the header has no column {missing}; found {found}", name, line)
+            raise MissingColumns(f"the header has no column {missing}; found {found}", name, line)
 
     places: dict[str, int] = {}
     for place, key in enumerate(keys(headings)):

@@ -14,6 +14,12 @@ _FORMATS = (
     ),
     (r"^[ \t]*0[ \t]*/[ \t]*END OF BUS DATA", "a PSS/E case", "UnitCommitment.jl's JSON"),
     (r"^p (min|max|sp|asn) \d+ \d+[ \t]*$", "a DIMACS network", "a planar or TNTP network"),
+    (
+        r"\A\s*(\d+\s*\n\s*)?1[ \t]+[\d.]+\s*\n"
+        r"\s*(\d+[ \t]+){2}\d+\s*\n\s*1([ \t]+\d+){3}\s*\n\s*2\s",
+        "an OR-Library p-median set with capacities",
+        "points without them",
+    ),
     (r"\A\$VISION", "a Visum file", "GMNS tables"),
     (r"^t links( init)?[ \t]*$", "an Emme network", "GMNS tables"),
     (r"\Ag\d+( \d+)+\s+# problem", "an AMPL .nl file", "an MPS file"),

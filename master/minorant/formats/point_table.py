@@ -1,31 +1,53 @@
-"""Reads points, with optional names and weights, from a CSV table."""
+"""Reads points, with optional names, weights and roles, from a CSV table."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from minorant.formats.csv_table import CsvTable, column_key, read_table
-from minorant_oracles.arrays import Vector
+from minorant_oracles.arrays import Mask
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.pmedian.points import MAX_MAGNITUDE, MAX_POINTS, Points
 from minorant_oracles.files import Files, stoppable
 
+WEIGHTS = dict.fromkeys(("weights", "w", "demand", "population", "pop"), "weight")
+REFUSED = dict.fromkeys(("capacity", "capacities", "cap"), "medians have no capacities here")
+REFUSED |= dict.fromkeys(("fixed_cost", "opening_cost"), "opening a median costs nothing here")
+
 _MEAN_EARTH_RADIUS = 6371.0088  # km
-_ANGLES = {"longitude": "x", "lon": "x", "long": "x", "lng": "x", "latitude": "y", "lat": "y"}
-_ALIASES = _ANGLES | {"easting": "x", "northing": "y"}
-_ALIASES |= dict.fromkeys(("weights", "w", "demand", "population"), "weight")
-_LABELS = ("id", "node", "point", "name", "label")  # the first that is present is used
+_ANGLES = {
+    name + unit: axis
+    for axis, names in (("x", ("longitude", "lon", "long", "lng")), ("y", ("latitude", "lat")))
+    for name in names
+    for unit in ("", "_deg", "_dd", "_(deg)", "_(degrees)", "_(\N{DEGREE SIGN})")
+}
+_ALIASES = _ANGLES | WEIGHTS | {"easting": "x", "northing": "y"}
+_ALIASES |= {axis + end: axis for axis in "xyz" for end in ("_coord", "coord", "_(m)", "_(km)")}
+_ALIASES |= dict.fromkeys(("is_candidate", "eligible"), "candidate")
+_ALIASES |= dict.fromkeys(("is_fixed", "open", "must_open", "existing", "required"), "fixed")
+_LABELS = ("id", "node_id", "node", "point", "name", "label")  # the first that is present is used
 _TOTALS = ("total", "totals", "grand_total", "sum")
+_YES, _NO = ("1", "1.0", "yes", "y", "true", "x"), ("0", "0.0", "no", "n", "false", "")
 # Room for a title and for blank rows between all the others.
 _MAX_LINES = 4 * MAX_POINTS
 
 
-def read_point_table(files: Files, name: str) -> Points:
+def read_point_table(files: Files, name: str, *, weighted: bool = True) -> Points:
+    columns = ("x", "y")
     too_many = InputError(f"the file has more than the limit of {MAX_POINTS} points", name)
-    if files.text(name).count("\n") > _MAX_LINES:
+    text = files.text(name)
+    # A list of pairs may be longer, and is read by another module.
+    if text.count("\n") > _MAX_LINES and not re.search("distance|cost|time", text[:1000], re.I):
         raise too_many
     table = read_table(
-        files, name, ("x", "y"), aliases=_ALIASES, headerless=("x", "y"), harmless=_LABELS
+        files,
+        name,
+        columns,
+        aliases=_ALIASES,
+        headerless=columns,
+        harmless=_LABELS,
+        refused=REFUSED,
     )
     if len(table.rows) > MAX_POINTS:
         raise too_many
@@ -42,35 +64,76 @@ def read_point_table(files: Files, name: str) -> Points:
     limits = {"x": 360.0, "y": 90.0}
     if not angles[0]:
         limits = {axis: MAX_MAGNITUDE for axis in "xyz" if axis in table.columns}
-    coordinates = [_within(table, axis, -limit, limit) for axis, limit in limits.items()]
-    filled = (key for key in _LABELS if any(row.cells.get(key) for row in table.rows))
-    label = next(filled, None)
-    weights = np.ones(len(table.rows))
-    if "weight" in table.columns:
-        weights = _within(table, "weight", 0.0, MAX_MAGNITUDE)
+    coordinates = [table.numbers(axis, low=-limit, high=limit) for axis, limit in limits.items()]
+    label = next((key for key in _LABELS if any(row.cells.get(key) for row in table.rows)), None)
+    is_candidate, is_fixed = _flags(table, "candidate"), _flags(table, "fixed")
+    weights = np.full(len(table.rows), float(weighted))
+    if weighted and "weight" in table.columns:
+        for place, row in enumerate(table.rows):  # only a site may leave its weight blank
+            if any(mask is not None and mask[place] for mask in (is_candidate, is_fixed)):
+                row.cells["weight"] = row.cells["weight"] or "0"
+        weights = table.numbers("weight", low=0.0, high=MAX_MAGNITUDE)
     return Points(
-        _labels(table, label) if label else list(range(1, len(table.rows) + 1)),
+        plain_labels(unique_labels(table, label)) if label else list(range(1, len(weights) + 1)),
         weights,
         np.column_stack(coordinates),
         sphere_radius=_MEAN_EARTH_RADIUS if angles[0] else 0.0,
+        is_candidate=is_candidate,
+        is_fixed=is_fixed,
     )
 
 
-def _within(table: CsvTable, column: str, low: float, high: float) -> Vector:
-    values = table.numbers(column)
-    for place in np.flatnonzero((values < low) | (values > high))[:1]:
-        cause = f"{table.columns[column]} must be from {low:g} to {high:g}; found {values[place]:g}"
-        raise table.rows[place].error(cause)
-    return values
+def with_sites(customers: Points, files: Files, name: str) -> Points:
+    """The customers, with the points of another table as the only candidates."""
+    sites = read_point_table(files, name, weighted=False)
+    assert sites.coordinates is not None
+    if customers.is_candidate is not None or customers.is_fixed is not None:
+        raise InputError("with --sites, only this file may have a column candidate or fixed", name)
+    if (
+        customers.matrix is not None
+        or customers.coordinates is None
+        or customers.sphere_radius != sites.sphere_radius
+        or customers.coordinates.shape[1] != sites.coordinates.shape[1]
+    ):
+        raise InputError("the sites and the customers need the same kind of coordinates", name)
+    if len(sites) + len(customers) > MAX_POINTS:
+        raise InputError(f"sites and customers may number {MAX_POINTS} together", name)
+    after = (0, len(customers))
+    listed = np.ones(len(sites), dtype=bool) if sites.is_candidate is None else sites.is_candidate
+    return replace(
+        customers,
+        labels=[*sites.labels, *customers.labels],
+        weights=np.append(sites.weights, customers.weights),
+        coordinates=np.vstack((sites.coordinates, customers.coordinates)),
+        is_candidate=np.pad(listed, after),
+        is_fixed=None if sites.is_fixed is None else np.pad(sites.is_fixed, after),
+        first_customer=len(sites),
+    )
 
 
-def _labels(table: CsvTable, column: str) -> list[int] | list[str]:
+def unique_labels(table: CsvTable, column: str) -> list[str]:
     lines: dict[str, int] = {}
     for row in stoppable(table.rows):
         label = row.text(column)
         if (first := lines.setdefault(label, row.line)) != row.line:
             raise row.error(f"the {column} {label[:40]!r} was already given on line {first}")
-    # Codes such as 007 stay text, as do those too long for a number in JSON.
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", label) for label in lines):
-        return [int(label) for label in lines]
     return list(lines)
+
+
+def plain_labels(labels: list[str]) -> list[int] | list[str]:
+    """Numbers, if all are. Codes such as 007 stay text, as do those too long for JSON."""
+    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", label) for label in labels):
+        return [int(label) for label in labels]
+    return labels
+
+
+def _flags(table: CsvTable, column: str) -> Mask | None:
+    if column not in table.columns:
+        return None
+    cells = [row.text(column, "").lower() for row in table.rows]
+    for row, cell in zip(table.rows, cells, strict=True):
+        if cell not in _YES + _NO:
+            raise row.error(
+                f"{table.columns[column]} must be 1 or 0, yes or no; found {cell[:40]!r}"
+            )
+    return np.array([cell in _YES for cell in cells])

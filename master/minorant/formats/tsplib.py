@@ -1,12 +1,12 @@
 """Reads TSPLIB files (Reinelt, TSPLIB 95) as points of equal weight."""
 
-import logging
 import math
 import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from minorant.formats.fields import Fields, warn
 from minorant.formats.network import parse_numbers
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
@@ -18,8 +18,6 @@ from minorant_oracles.families.pmedian.points import (
     Rounding,
 )
 from minorant_oracles.files import Files, numbered_lines, parse_number, stoppable
-
-_log = logging.getLogger("minorant.pmedian")
 
 # The format fixes both values, and published distances depend on them.
 _EARTH_RADIUS = 6378.388
@@ -47,7 +45,13 @@ _TRIANGLES = {
 }
 _KEYWORDS = "DIMENSION|EDGE_WEIGHT_TYPE|EDGE_WEIGHT_FORMAT|NODE_COORD_TYPE|DISPLAY_DATA_TYPE"
 _ENTRY = re.compile(
-    rf"({_KEYWORDS}|NAME|TYPE|COMMENT|CAPACITY|\w+_SECTION)\b\s*:?\s*(.*)", re.IGNORECASE
+    rf"({_KEYWORDS}|NAME|TYPE|COMMENT|CAPACITY|\w+_SECTION|[a-z]\w*(?=\s*:))\b\s*:?\s*(.*)",
+    re.IGNORECASE,
+)
+# Descriptions, and what concerns only tours or drawings.
+_HARMLESS = (
+    *("NAME", "TYPE", "COMMENT", "NODE_COORD_TYPE", "EDGE_WEIGHT_FORMAT", "DISPLAY_DATA_TYPE"),
+    *("DISPLAY_DATA_SECTION", "TOUR_SECTION", "FIXED_EDGES_SECTION"),
 )
 
 
@@ -66,7 +70,9 @@ def is_tsplib(text: str) -> bool:
 
 
 def read_tsplib(files: Files, name: str) -> Points:
-    entries = _split(files.text(name), name)
+    found = _split(files.text(name), name)
+    lines = {keyword: entry.line for keyword, entry in found.items()}
+    entries = Fields(found, name, lines, "keyword", _HARMLESS)
 
     def entry(keyword: str) -> _Entry:
         if keyword not in entries:
@@ -83,7 +89,8 @@ def read_tsplib(files: Files, name: str) -> Points:
         cause = f"DIMENSION must be a whole number from 1 to {limit}; found {dimension.value}"
         raise InputError(cause, name, dimension.line)
     if "DEMAND_SECTION" in entries:
-        _log.warning("%s: DEMAND_SECTION is ignored; give weights in a CSV file", name)
+        cause = "DEMAND_SECTION is ignored; give weights in a CSV file"
+        warn(cause, name, entry("DEMAND_SECTION").line)
     n = int(size)
 
     if kind == "EXPLICIT":
@@ -123,6 +130,8 @@ def _split(text: str, name: str) -> dict[str, _Entry]:
             section = entries[keyword] if keyword.endswith("_SECTION") else None
         elif section and line and not line.startswith("#"):
             section.lines.append((number, line))
+        elif entries and line and not line.startswith("#"):
+            warn(f"this line is in no section, and is not read: {line[:40]!r}", name, number)
     return entries
 
 

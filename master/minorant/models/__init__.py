@@ -83,12 +83,12 @@ MODELS: dict[str, Model] = {
         # TSPLIB's keywords; headings for both coordinates; rows of two numbers; or OR-Library's
         # three counts and an edge.
         r"^[ \t]*(DIMENSION[ \t]*:|EDGE_WEIGHT_TYPE|NODE_COORD_SECTION)"
-        rf"|^{_heading('x|x.?coord|easting|lon|long|lng|longitude')}"
-        rf"{_heading('y|y.?coord|northing|lat|latitude')}"
+        rf"|^{_heading('x|x.?coord|easting|(lon|long|lng|longitude)(.deg|.dd)?')}"
+        rf"{_heading('y|y.?coord|northing|(lat|latitude)(.deg|.dd)?')}"
         r'|\A([\s"]*+[-+.,\de]++[ "]*+[;\t][ "]*+[-+.,\de]++[ "]*+$){2}'
         r'|\A([\s"]*+[-+.\de]++[ "]*+,[ "]*+[-+.\de]++[ "]*+$){2}'
         r"|\A\s*+(\d++[ \t]*+){3}\n\s*+(\d[\d.]*+[ \t]*+){3}$",
-        ("medians", "distance", "exact"),
+        ("medians", "sites", "distance", "exact"),
     ),
 }
 

@@ -26,5 +26,6 @@ class ModelSettings:
     demand_scale: float | None = None
     skims: bool = False
     medians: int | None = None
+    sites: str | None = None
     distance: str | None = None
     exact: bool = False

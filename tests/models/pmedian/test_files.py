@@ -23,7 +23,7 @@ def solve(name, files=None, checkpoint=None, time_limit=None, **settings):
 
 def test_the_example_names_its_best_depots():
     result = solve(EXAMPLE, medians=4, details=True)
-    costs = dense_costs(read_points(LocalFiles(), EXAMPLE, None))
+    costs = dense_costs(read_points(LocalFiles(), EXAMPLE, None)[0])
     assert (result.status, result.objective) == ("optimal", pytest.approx(brute_force(costs, 4)))
     assert {row[1] for row in result.tables["assignments"].rows} == set(result.solution["medians"])
     assert "Iron Gate" in result.solution["medians"]
@@ -95,3 +95,12 @@ def test_the_published_optimum_is_proved(data, arguments, low, high):
 def test_the_hardest_optimum_is_bracketed(data, arguments, low, high):
     result = solve_row(data, arguments, time_limit=45)
     assert 0.999 * low <= result.lower_bound <= low <= result.objective <= 1.001 * high
+
+
+@pytest.mark.parametrize(
+    ("arguments", "low", "high"),
+    optima("pmedian-graph")[:2] + optima("pmedian-graph", pytest.mark.slow)[2:],
+)
+def test_the_optimum_of_an_or_library_graph_is_proved(data, arguments, low, high):
+    result = solve(str(data / arguments.split()[0]), exact=True)
+    assert (result.status, result.lower_bound, result.objective) == ("optimal", low, high)

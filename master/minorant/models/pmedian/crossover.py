@@ -13,7 +13,7 @@ from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.levels import levels_of
 from minorant.result import Status
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.families.pmedian.kernels import gains, pairs_within
+from minorant_oracles.families.pmedian.kernels import all_gains, gains, pairs_within
 from minorant_oracles.families.pmedian.space import Space
 
 # The first program has this many sites for each median, and some to spare.
@@ -27,13 +27,12 @@ def cross_over(incumbent: Incumbent, dual: DualGuide) -> Status | None:
     """Improve `dual` until it is solved. Returns the reason if it stops before that."""
     space, count = incumbent.space, incumbent.count
     has_demand = space.weights > 0
-    centre = np.maximum(dual.radii, 0.0) * has_demand
+    centre = np.clip(dual.radii, 0.0, space.limits) * has_demand
     # A radius spans about sqrt(n / p) spacings.
     typical = incumbent.cost / space.weights.sum()
     width = _HALF_WIDTH * np.sqrt(count / space.size) * (centre + 0.2 * typical) * has_demand
-    low, high = np.maximum(centre - width, 0.0), centre + width
-    gain = gains(space, centre, np.arange(space.size))
-    sites = np.argsort(-gain, kind="stable")[: _SITES_A_MEDIAN * count + _SPARE_SITES]
+    low, high = np.maximum(centre - width, 0.0), np.minimum(centre + width, space.limits)
+    sites = _ranked(space, all_gains(space, centre))[: _SITES_A_MEDIAN * count + _SPARE_SITES]
     sites = np.union1d(sites, np.flatnonzero(dual.opening > 1e-4))
 
     while not (reason := incumbent.stop_reason()):
@@ -47,18 +46,23 @@ def cross_over(incumbent: Incumbent, dual: DualGuide) -> Status | None:
         if dual.is_solved():
             return None
 
-        outside = np.setdiff1d(np.argsort(-gain, kind="stable"), sites, assume_unique=True)
+        outside = np.setdiff1d(_ranked(space, gain), sites, assume_unique=True)
         wanted = np.count_nonzero(gain[outside] > site_price * (1 + 1e-10))
         too_near = _supply_within(space, opening, high * (1 + 1e-12)) < 1 - _SHARE_TOLERANCE
-        too_near &= has_demand & (high < space.diameter)
+        too_near &= has_demand & (high < np.minimum(space.diameter, space.limits))
         too_far = _supply_within(space, opening, low) > 1 + _SHARE_TOLERANCE
         if not (wanted or too_near.any() or too_far.any()):
             return Status.STALLED
         # The runners-up come too, or they would take the newcomers' place one pass at a time.
         sites = np.union1d(sites, outside[: 2 * wanted + (len(sites) // 4 if wanted else 0)])
         width = np.where(too_near | too_far, 2 * width, width)
-        low, high = np.maximum(low - width * too_far, 0.0), high + width * too_near
+        low = np.maximum(low - width * too_far, 0.0)
+        high = np.minimum(high + width * too_near, space.limits)
     return reason
+
+
+def _ranked(space: Space, gain: Vector) -> Indices:
+    return np.argsort(-gain, kind="stable")[: len(space.sites)]
 
 
 def _solve_in_box(
@@ -75,7 +79,7 @@ def _solve_in_box(
         return None
     opening[levels.sites] = relaxed.opening
     radii = levels.least + levels.steps @ (relaxed.prices / penalties)
-    return Relaxed(opening, radii, relaxed.site_price)
+    return Relaxed(opening, np.minimum(radii, high), relaxed.site_price)
 
 
 def _supply_within(space: Space, opening: Vector, radii: Vector) -> Vector:

@@ -43,7 +43,8 @@ class DualGuide(Guide):
         oracle = MedianOracle(space, self._incumbent.count)
         # A solution lies in this box. It slows the master, and only Kelley's method needs it.
         boxed = self._incumbent.session.options.method == "cutting-plane"
-        lower, upper = (0.0, space.diameter) if boxed else (None, None)
+        lower, upper = (0.0, space.diameter) if boxed else (None, np.inf)
+        upper = np.minimum(upper, space.limits)
         return Problem(space.size, [oracle], lower, upper, start=self.radii, scale=scale)
 
     def evaluated(self, x: Vector, upper: float) -> None:
@@ -97,11 +98,12 @@ def _first_radii(incumbent: Incumbent) -> Vector:
     what one fewer would cost.
     """
     space, (_, slots, (first, second)) = incumbent.space, incumbent.best
-    losses = np.bincount(slots[0], space.weights * (second - first), incumbent.count)
-    saving = gains(space, first, np.arange(space.size)).max()
+    losses = incumbent.best.losses(space)
+    saving = gains(space, first, space.sites).max()
     gain = losses[0] if incumbent.count == 1 else math.sqrt(saving * max(saving, losses.min()))
     shares = np.divide(gain, losses, out=np.ones(len(losses)), where=losses > gain)
-    return np.where(space.weights > 0, first + shares[slots[0]] * (second - first), 0.0)
+    radii = np.minimum(first + shares[slots[0]] * (second - first), space.limits)
+    return np.where(space.weights > 0, radii, 0.0)
 
 
 def fractional_cost(space: Space, opening: Vector, radii: Vector) -> float:
@@ -116,14 +118,17 @@ def fractional_cost(space: Space, opening: Vector, radii: Vector) -> float:
     reach[space.weights == 0] = 0.0
     while reach.any():
         current_stop().check()
+        reach = np.minimum(reach, space.limits)
         site, customer, distance = pairs_within(space, reach, sites)
         order = np.lexsort((distance, customer))
         share, customer = opening[site[order]], customer[order]
         supply = np.bincount(customer, share, space.size)
         nearer = np.cumsum(share) - share - (np.cumsum(supply) - supply)[customer]
         taken = np.clip(1 - nearer, 0.0, share)
-        done = (reach > 0) & (supply >= 1 - _SHARE_TOLERANCE)
+        at_limit = reach == space.limits
+        done = (reach > 0) & (at_limit | (supply >= 1 - _SHARE_TOLERANCE))
         travelled = np.bincount(customer, taken * distance[order], space.size)
+        travelled = travelled + at_limit * reach * np.maximum(1 - supply, 0.0)
         cost += float(space.weights[done] @ travelled[done])
         reach = np.where(done, 0.0, 2 * reach)
     return cost

@@ -63,7 +63,7 @@ class Graph:
 
         self._keys, self.subgraphs = [], []
         is_median = np.isin(np.arange(n), incumbent.best.medians)
-        for part in sorted(parts, key=len):
+        for part in sorted(filter(len, parts), key=len):
             current_stop().check()
             sites, distances = pairs.sites[part], pairs.distances[part]
             customers, own = np.unique(pairs.customers[part], return_inverse=True)
@@ -106,4 +106,4 @@ class Graph:
         _, customers, distances = pairs_within(space, limit, self.sites)
         farther = distances > beyond[customers]
         np.minimum.at(limit, customers[farther], distances[farther])
-        self._radii = np.maximum(self._radii, limit)
+        self._radii = np.minimum(np.maximum(self._radii, limit), space.limits)

@@ -8,7 +8,7 @@ from minorant.models.pmedian.swaps import assign, improve
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.families.pmedian.kernels import gains
+from minorant_oracles.families.pmedian.kernels import all_gains, gains
 from minorant_oracles.families.pmedian.space import Space
 from minorant_oracles.stop import current_stop
 
@@ -22,13 +22,14 @@ class Incumbent:
     def __init__(self, space: Space, count: int, session: Session) -> None:
         self.space, self.count, self.session = space, count, session
         self._random = np.random.default_rng(0)
-        candidates = self._random.permutation(space.size)[: _FIRST_CANDIDATES * count]
-        spread = self._draw(np.full(space.size, count / space.size))
+        candidates = self._random.permutation(space.sites)[: _FIRST_CANDIDATES * count]
+        is_site = np.isin(np.arange(space.size), space.sites)
+        spread = self._draw(is_site * (count / len(space.sites)))
         self.best = improve(space, spread, candidates)
         self.cost = self.best.cost(space)
         self.bound = 0.0
         self.whole = space.has_whole_costs()
-        self.if_open = np.zeros(space.size)  # a bound on the solutions that open each site
+        self.if_open = np.where(is_site, 0.0, np.inf)  # bounds the solutions that open each site
 
     def allowed_gap(self) -> float:
         return self.session.options.gap * max(1.0, self.cost)
@@ -46,9 +47,9 @@ class Incumbent:
 
     def price(self, radii: Vector) -> tuple[float, Vector]:
         """Oracle 1's value and every site's gain. The bounds that follow are kept."""
-        sites = np.arange(self.space.size)
-        gain = gains(self.space, radii, sites)
-        value = self.note_gains(radii, sites, gain)
+        sites, radii = self.space.sites, np.minimum(radii, self.space.limits)
+        gain = all_gains(self.space, radii)
+        value = self.note_gains(radii, sites, gain[sites])
         self.raise_bound(value)
         return value, gain
 
@@ -73,13 +74,14 @@ class Incumbent:
         sites = sites if len(sites) else candidates[:1]
         while len(sites) != self.count:
             current_stop().check()
-            _, slots, (first, second) = assign(space, sites)
+            current = assign(space, sites)
             if len(sites) > self.count:
-                losses = np.bincount(slots[0], space.weights * (second - first), len(sites))
-                sites = np.delete(sites, losses.argmin())
+                sites = np.delete(sites, current.losses(space).argmin())
             else:
                 others = np.setdiff1d(candidates, sites)
-                sites = np.append(sites, others[gains(space, first, others).argmax()])
+                sites = np.append(
+                    sites, others[gains(space, current.distances[0], others).argmax()]
+                )
         order = self._random.permutation(candidates)
         found = improve(space, sites, order)
         if self.count >= _WORTH_RECOMBINING:
@@ -109,8 +111,9 @@ class Incumbent:
 
     def _draw(self, chances: Vector) -> Indices:
         """Systematic sampling: neighbours are adjacent, so each region gets its share."""
+        sites, chances = self.space.sites, chances[self.space.sites]
         marks = np.arange(self.count) + self._random.uniform(0.01, 0.99)
         drawn = np.searchsorted(np.cumsum(chances), marks).clip(max=len(chances) - 1)
         priority = chances.copy()
         priority[drawn] = np.inf
-        return np.argsort(-priority, kind="stable")[: self.count]
+        return sites[np.argsort(-priority, kind="stable")[: self.count]]

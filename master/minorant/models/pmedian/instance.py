@@ -3,15 +3,18 @@
 from dataclasses import dataclass, replace
 from itertools import cycle, islice
 
+import numpy as np
+
 from minorant.models.pmedian.decomposition import DualGuide
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.report import describe
+from minorant.models.pmedian.swaps import assign
 from minorant.result import Result, Status, finite
 from minorant.session import Session
 from minorant_oracles.errors import OracleError
 from minorant_oracles.families.pmedian.points import Points
 from minorant_oracles.families.pmedian.space import arrange
-from minorant_oracles.stop import Stopped
+from minorant_oracles.stop import Stop, Stopped
 
 # By then the bound is within about 0.1%, and the crossover needs only a few passes.
 _ROUNDS_TO_CROSSOVER = 80
@@ -37,7 +40,15 @@ class PMedian:
     def solve(self, session: Session) -> Result:
         session.executor()
         space, order = arrange(self.points)
-        incumbent = Incumbent(space, self.count, session)
+        fixed = np.flatnonzero(self.points.roles()[1][order])
+        if len(fixed):
+            existing = assign(space, fixed)
+            if len(fixed) == self.count:
+                cost = existing.cost(space)
+                result = Result(Status.OPTIMAL, cost, cost, cost)
+                return describe(result, self.points, order, existing, self.details)
+        limited = space._replace(limits=existing.distances[0].copy()) if len(fixed) else space
+        incumbent = Incumbent(limited, self.count - len(fixed), session)
         try:
             result = self._close_gap(incumbent)
         except Stopped:
@@ -49,7 +60,11 @@ class PMedian:
         session.report(incumbent.bound, incumbent.cost, "medians")
         cost = incumbent.cost
         result = replace(result, objective=cost, lower_bound=incumbent.bound, upper_bound=cost)
-        return describe(result, self.points, order, incumbent.best, self.details)
+        best = incumbent.best
+        if len(fixed):
+            with Stop():  # the medians are handed over, whatever the time
+                best = assign(space, np.append(fixed, best.medians))
+        return describe(result, self.points, order, best, self.details)
 
     def _close_gap(self, incumbent: Incumbent) -> Result:
         session = incumbent.session

@@ -42,6 +42,7 @@ def _rules_out(incumbent: Incumbent, site: int, radii: Vector) -> bool:
     direction = np.zeros(space.size)
     for _ in range(_MOST_STEPS):
         current_stop().check()
+        radii = np.minimum(radii, space.limits)
         gain = gains(space, radii, sites)
         incumbent.note_gains(radii, sites, gain)
         if incumbent.if_open[site] >= incumbent.cost:
@@ -51,6 +52,7 @@ def _rules_out(incumbent: Incumbent, site: int, radii: Vector) -> bool:
         opened = np.argpartition(ranking, -count)[-count:]
         served = np.bincount(pairs_within(space, radii, sites[opened]).customers, None, space.size)
         ascent = (1.0 - served) * (weights > 0)
+        ascent[(ascent > 0) & (radii == space.limits)] = 0.0
         if (against := (weights * ascent) @ direction) < 0:
             ascent -= _DEFLECTION * against / (weights @ direction**2) * direction
         if not ascent.any():

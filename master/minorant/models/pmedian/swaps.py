@@ -29,8 +29,15 @@ class Assignment(NamedTuple):
     """Medians, and each customer's nearest (row 0) and second nearest (row 1) among them."""
 
     medians: Indices
-    slots: Indices  # positions in `medians`; -1 for the second of a single median
+    slots: Indices  # positions in `medians`; -1 where none is within the limit
     distances: Vector
+
+    def losses(self, space: Space) -> Vector:
+        """What closing each median alone would cost."""
+        first, second = self.distances
+        return np.bincount(
+            self.slots[0].clip(0), space.weights * (second - first), len(self.medians)
+        )
 
     def cost(self, space: Space) -> float:
         return float(space.weights @ self.distances[0])
@@ -69,7 +76,7 @@ def _reassign(space: Space, state: Assignment, runs: Runs, count: int, row: Vect
     for run in range(count):
         for j in range(runs[run, 0], runs[run, 1]):
             slots[0, j] = slots[1, j] = -1
-            distances[0, j] = distances[1, j] = space.diameter
+            distances[0, j] = distances[1, j] = min(space.diameter, space.limits[j])
     for slot in range(len(medians)):
         measure(space, medians[slot], runs, count, row)
         for run in range(count):

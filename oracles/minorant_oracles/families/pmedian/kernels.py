@@ -44,6 +44,13 @@ def gains(space: Space, radii: Vector, sites: Indices) -> Vector:
     return out
 
 
+def all_gains(space: Space, radii: Vector) -> Vector:
+    """The gain at every point; `-inf` at those that are no candidates."""
+    gain = np.full(space.size, -np.inf)
+    gain[space.sites] = gains(space, radii, space.sites)
+    return gain
+
+
 def pairs_within(space: Space, radii: Vector, sites: Indices) -> Pairs:
     """The pairs whose distance is less than the customer's radius, in the order of `sites`."""
     reach, (runs, row) = block_reach(space, radii), scratch(space)

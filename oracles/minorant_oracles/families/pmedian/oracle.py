@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
+from minorant_oracles.errors import OracleError
 from minorant_oracles.families.pmedian.kernels import block_reach, gains, pairs_within
 from minorant_oracles.families.pmedian.space import Space
 from minorant_oracles.family import Batch, Findings, OracleFamily
@@ -27,7 +28,7 @@ class MedianOracle(OracleFamily):
     def __init__(self, space: Space, count: int) -> None:
         self._space, self._count = space, count
         self._radii = np.zeros(space.size)
-        self._ceilings = np.zeros(space.size)  # on each site's gain at `_radii`
+        self._ceilings = np.zeros(len(space.sites))  # on each site's gain at `_radii`
 
     @property
     def size(self) -> int:
@@ -54,34 +55,41 @@ class MedianOracle(OracleFamily):
 
     def _best_sites(self, radii: Vector) -> tuple[Indices, float]:
         """The sites of largest gain and their total. Sites that cannot compete are skipped."""
-        space, count = self._space, self._count
+        space, count, sites = self._space, self._count, self._space.sites
         # A gain has risen by no more than the prices of the customers that can reach the site.
         rise = np.add.reduceat(
             space.weights * np.maximum(radii - self._radii, 0), space.block_starts
         )
         drift = (space.separation < block_reach(space, radii)) @ rise
-        ceilings = self._ceilings + np.repeat(drift, space.block_size)[: space.size]
+        ceilings = self._ceilings + drift[sites // space.block_size]
         ceilings += sum_error(space.size, ceilings)
 
-        leaders = _largest(self._ceilings, min(2 * count, space.size))
-        ceilings[leaders] = gains(space, radii, leaders)
+        leaders = _largest(self._ceilings, min(2 * count, len(sites)))
+        ceilings[leaders] = gains(space, radii, sites[leaders])
         rivals = ceilings > np.partition(ceilings[leaders], -count)[-count]
         rivals[leaders] = False
-        ceilings[rivals] = gains(space, radii, np.flatnonzero(rivals))
+        ceilings[rivals] = gains(space, radii, sites[rivals])
         self._radii, self._ceilings = radii, ceilings
 
         rivals[leaders] = True
         opened = _largest(np.where(rivals, ceilings, -1.0), count)
-        return opened, float(ceilings[opened].sum())
+        return sites[opened], float(ceilings[opened].sum())
 
     def to_arrays(self) -> NamedArrays:
         fields = self._space._asdict() | {"count": self._count}
+        if len(self._space.sites) == self._space.size:
+            del fields["sites"]  # stored fingerprints have no such array
+        del fields["limits"]  # they bound the variables, and are no part of the function
         return {name: np.asarray(value) for name, value in fields.items()}
 
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> Self:
+        size = len(arrays["weights"])
+        arrays = {"sites": np.arange(size), "limits": np.full(size, np.inf)} | dict(arrays)
         fields = (np.array(arrays[name], order="C") for name in Space._fields)
         space = Space._make(field if field.ndim else field.item() for field in fields)
+        if not np.isin(space.sites, np.arange(len(space.matrix) or size)).all():
+            raise OracleError("these arrays do not describe customers and their sites")
         return cls(space, int(arrays["count"]))
 
 

@@ -36,6 +36,10 @@ class Space(NamedTuple):
     sign: float
     shift: float
     diameter: float  # more than any distance
+    sites: Indices  # the candidates
+    # Each customer's distance to the nearest site that must be open, or infinity. Those sites count
+    # in no other way: no customer travels farther than this, and no radius is larger.
+    limits: Vector
 
     @property
     def size(self) -> int:
@@ -63,7 +67,9 @@ def arrange(points: Points) -> tuple[Space, Indices]:
     positions = matrix = np.empty((0, 0))
     if points.matrix is not None:
         order, matrix = np.arange(n), np.ascontiguousarray(points.matrix.T)
-        separation = np.minimum.reduceat(np.minimum.reduceat(matrix, starts), starts, axis=1)
+        nearest = np.minimum.reduceat(matrix, starts[starts < len(matrix)])
+        separation = np.full((len(starts), len(starts)), np.inf)
+        separation[: len(nearest)] = np.minimum.reduceat(nearest, starts, axis=1)
         diameter = matrix.max()
     else:
         positions = points.positions()
@@ -89,6 +95,8 @@ def arrange(points: Points) -> tuple[Space, Indices]:
         sign,
         shift,
         float(2 * (diameter + abs(sign))) or 1.0,
+        np.flatnonzero(points.roles()[0][order]),
+        np.full(n, np.inf),
     )
     return space, order
 
