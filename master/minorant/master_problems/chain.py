@@ -16,7 +16,7 @@ from minorant.master_problems.integer import solve_integer
 from minorant.master_problems.interior import solve_interior
 from minorant.master_problems.many_groups import solve_by_ascent, solve_many_groups
 from minorant.master_problems.master import Master, Step, normalised
-from minorant.master_problems.newton import has_sparse_gram
+from minorant.master_problems.newton import is_structured
 from minorant.master_problems.scaled import Point, Scaled
 from minorant.master_problems.simplex import solve_linear
 from minorant_oracles.arrays import Mask, Matrix
@@ -87,7 +87,7 @@ class MasterSolver:
             return [solve_by_enumeration, solve_integer]
         if problem.is_smooth or master.barrier:
             return [solve_interior]
-        too_large = min(rows, columns) > _LARGEST_DENSE and not has_sparse_gram(problem.matrix)
+        too_large = min(rows, columns) > _LARGEST_DENSE and not is_structured(problem)
         if not master.proximal_parameter:
             is_crowded = min(rows, columns) > _CROWDED and _is_mostly_full(problem.matrix)
             simplex: list[_Solver] = [] if is_crowded and not too_large else [solve_linear]

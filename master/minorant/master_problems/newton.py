@@ -3,7 +3,8 @@
     H d + M' y = a        the sum of y over each group = b        M d - z[owners] - y / W = c
 
 With few variables, y and z are eliminated and an n x n matrix is factored. With few cuts, d and
-z are eliminated and the matrix has a row for each cut but one of every group.
+z are eliminated and the matrix has a row for each cut but one of every group. Many sparse rows
+beside dense cuts are factored sparsely, and the cuts' Schur complement densely.
 """
 
 from collections.abc import Callable
@@ -13,8 +14,8 @@ from scipy import sparse
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from minorant.master_problems.master import best_of_each_group
-from minorant.master_problems.scaled import dense, scale_rows
-from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant.master_problems.scaled import Scaled, dense, scale_rows
+from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.stop import current_stop
 
 Solver = Callable[[Vector, Vector, Vector], tuple[Vector, Vector, Vector]]
@@ -25,12 +26,17 @@ _SPARSE_GRAM_FROM, _SPARSE_GRAM_BELOW = 400, 0.25
 _SAFE_CANCELLATION = 1e9
 # A system with this many rows and columns may take a second, which a stop must not wait for.
 _SLOW_FROM = 2_000
+_LONG_ROW = 0.1  # a row with this share of the columns is multiplied faster as a dense one
+_MOST_DENSE_ENTRIES = 50_000_000
 
 
 class NewtonSystem:
     def __init__(self, matrix: Matrix, owners: Indices, groups: int) -> None:
         self._matrix, self._owners, self._groups = matrix, owners, groups
         self._sparse_gram = has_sparse_gram(matrix)
+        self._border = _border(matrix, owners)
+        if self._border is not None:
+            self._blocks = dense(matrix[self._border]), matrix[~self._border]
         self._slots = np.where(owners < 0, groups, owners)
         self._padded = np.zeros(groups + 1)
         self._squared_norms = (matrix * matrix) @ np.ones(matrix.shape[1]) * (owners >= 0)
@@ -54,6 +60,8 @@ class NewtonSystem:
         rows, columns = self._matrix.shape
         few = self._sparse_gram or 0 < rows - self._groups < 0.7 * columns
         factor = self._in_cut_space if hessian.ndim == 1 and few else self._in_variable_space
+        if hessian.ndim == 1 and self._border is not None:
+            factor = self._bordered
         if min(rows, columns) < _SLOW_FROM:
             return factor(hessian, weights)
         return current_stop().run_abandonable(lambda: factor(hessian, weights))
@@ -95,9 +103,9 @@ class NewtonSystem:
         slots, leading = self._slots[others], self._matrix[pivots]
         differences = self._matrix[others]
         if self._groups:
-            partners = pivots[np.minimum(slots, self._groups - 1)]
-            grouped = (slots < self._groups).astype(float)
-            differences = differences - scale_rows(self._matrix[partners], grouped)
+            none = sparse.csr_array((1, len(hessian))) if sparse.issparse(leading) else 0 * hessian
+            stack = sparse.vstack if sparse.issparse(leading) else np.vstack
+            differences = differences - stack((leading, none))[slots]
         roots = 1 / np.sqrt(hessian)
         if sparse.issparse(differences):
             differences.data *= roots[differences.indices]
@@ -126,10 +134,66 @@ class NewtonSystem:
 
         return solve
 
+    def _bordered(self, hessian: Vector, weights: Vector) -> Solver:
+        """As in cut space, where the matrix is sparse but for a border."""
+        assert self._border is not None
+        border, inner = np.flatnonzero(self._border), np.flatnonzero(~self._border)
+        (cuts, rows), roots = self._blocks, 1 / np.sqrt(hessian)
+        pivots = best_of_each_group(self._owners[border], weights[border])
+        others = np.delete(np.arange(len(border)), pivots)
+        slots, leading = self._slots[border[others]], cuts[pivots]
+        differences = (cuts[others] - np.vstack((leading, 0 * roots))[slots]) * roots
+        pivots, others = border[pivots], border[others]
+        rows = sparse.csr_array((rows.data * roots[rows.indices], rows.indices, rows.indptr), rows.shape)
+        within = _sparse_factor(rows @ rows.T + sparse.diags_array(1 / weights[inner]))
+        coupling = rows @ np.ascontiguousarray(differences.T)
+        through = within(coupling) if len(others) else coupling
+        # As a sum of squares, the Schur complement stays definite however much cancels.
+        left = differences - (rows.T @ through).T
+        gram = left @ left.T + (through.T / weights[inner]) @ through
+        gram += (slots[:, None] == slots) * np.append(1 / weights[pivots], 0.0)[slots]
+        gram.flat[:: len(gram) + 1] += 1 / weights[others]
+        inverse = cholesky(gram) if len(others) else np.asarray
+
+        def solve(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector]:
+            pull = roots * (a - b @ leading)
+            shift = np.append(b / weights[pivots] + c[pivots], 0.0)[slots]
+            y, of_rows = np.zeros(len(weights)), rows @ pull - c[inner]
+            y[others] = inverse(differences @ pull + shift - c[others] - of_rows @ through)
+            y[inner] = within(of_rows) - through @ y[others]
+            y[pivots] = b - self.sums(y)
+            d = roots * (pull - y[others] @ differences - y[inner] @ rows)
+            return d, leading @ d - y[pivots] / weights[pivots] - c[pivots], y
+
+        return solve
+
+
+def is_structured(problem: Scaled) -> bool:
+    """Whether the Newton system needs no dense factor of its full size."""
+    return has_sparse_gram(problem.matrix) or _border(problem.matrix, problem.owners) is not None
+
+
+def _border(matrix: Matrix, owners: Indices) -> Mask | None:
+    """The cuts and the long rows, if they are few and the other rows have a sparse factor."""
+    if not sparse.issparse(matrix):
+        return None
+    if not (border := _is_long(matrix)).any():
+        return None
+    border |= owners >= 0
+    is_narrow = border.sum() < min(matrix.shape[1], _MOST_DENSE_ENTRIES / matrix.shape[1])
+    return border if is_narrow and has_sparse_gram(matrix[~border]) else None
+
+
+def _is_long(matrix: Matrix) -> Mask:
+    return np.diff(matrix.indptr) > _LONG_ROW * matrix.shape[1]
+
 
 def _gram(matrix: Matrix, weights: Vector) -> Matrix:
     scaled = scale_rows(matrix, np.sqrt(weights))
-    return dense(scaled.T @ scaled)
+    if not (sparse.issparse(scaled) and (is_long := _is_long(scaled)).any()):
+        return dense(scaled.T @ scaled)
+    long, short = dense(scaled[is_long]), scaled[~is_long]
+    return long.T @ long + dense(short.T @ short)
 
 
 def has_sparse_gram(matrix: Matrix) -> bool:

@@ -14,7 +14,7 @@ from minorant_oracles.lp.weak_duality import RESIDUAL
 _ALWAYS_DENSE = 100_000
 # Above this share of non-zeros, dense products win at any size that fits in memory.
 _DENSE_FROM = 0.08
-_MOST_DENSE_ENTRIES = 30_000_000
+_MOST_DENSE_ENTRIES, _MANY_ROWS = 30_000_000, 400
 
 
 @dataclass(frozen=True)
@@ -197,6 +197,8 @@ def _stack(cuts: Matrix, rows: Matrix | None, column_scale: Vector) -> Matrix:
     size = sum(block.shape[0] for block in blocks) * len(column_scale)
     filled = sum(block.size for block in blocks)  # of a sparse array, its stored entries
     too_large = size > _MOST_DENSE_ENTRIES and 2 * filled < size
+    if rows is not None and sparse.issparse(rows) and rows.shape[0] >= _MANY_ROWS:
+        too_large |= rows.nnz < _DENSE_FROM * math.prod(rows.shape)  # they keep a sparse factor
     if size <= _ALWAYS_DENSE or (filled >= _DENSE_FROM * size and not too_large):
         return np.vstack([dense(block) for block in blocks]) * column_scale
     matrix = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
