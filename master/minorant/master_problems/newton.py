@@ -144,7 +144,9 @@ class NewtonSystem:
         slots, leading = self._slots[border[others]], cuts[pivots]
         differences = (cuts[others] - np.vstack((leading, 0 * roots))[slots]) * roots
         pivots, others = border[pivots], border[others]
-        rows = sparse.csr_array((rows.data * roots[rows.indices], rows.indices, rows.indptr), rows.shape)
+        rows = sparse.csr_array(
+            (rows.data * roots[rows.indices], rows.indices, rows.indptr), rows.shape
+        )
         within = _sparse_factor(rows @ rows.T + sparse.diags_array(1 / weights[inner]))
         coupling = rows @ np.ascontiguousarray(differences.T)
         through = within(coupling) if len(others) else coupling
