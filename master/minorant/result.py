@@ -131,6 +131,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
+        # A model's million values need no look one by one.
+        types = {*map(type, value)}, {*map(type, value.values())}
+        if types == ({str}, {float}) and math.isfinite(sum(value.values())):
+            return dict(value)
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(entry) for entry in value]

@@ -8,6 +8,7 @@ from minorant.formats.dec import read_dec
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import UploadedFiles
 from minorant_oracles.lp.highs.run import load
+from tests.formats.mutations import fuzz, instance_of, unnoticed_changes
 from tests.reference.block_angular import block_angular
 
 INF = math.inf
@@ -88,6 +89,13 @@ def test_agrees_with_what_highs_writes(tmp_path):
 def test_faults_are_named(old, new, message):
     with pytest.raises(InputError, match=message):
         read(TEXT.replace(old, new))
+
+
+def test_damaged_files_are_read_or_refused_and_no_number_is_lost():
+    sample = {"m.lp": TEXT, "m.dec": "NBLOCKS\n2\nBLOCK 1\nc1\nBLOCK 2\nR3\nMASTERCONSS\nc;2\n"}
+    fuzz(instance_of("m.lp", blocks="m.dec"), sample)
+    unnoticed = unnoticed_changes(instance_of("m.lp"), sample, "m.lp")
+    assert unnoticed == [(" -inf <= y <= 1e30", 0)]
 
 
 def dec(text):
