@@ -2,6 +2,7 @@
 
 import gzip
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -99,6 +100,24 @@ def test_a_job_whose_oracle_comes_back_waits_for_a_place(tmp_path):
         assert len(job_processes()) == 1
         release.set()
         assert_optimum(bench.client.result(first, wait=True), FLOOR)
+
+
+def test_two_jobs_that_wait_long_get_a_worker_each(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr(shares, "_LONG_SECONDS", 0)
+    for _ in range(2):
+        bench.pool_worker(tamper=lambda frame: time.sleep(0.02) or [frame])
+    options = {"method": "subgradient", "gap": 0, "groups": 4}
+    jobs = [bench.client.submit(write_bakery(tmp_path), **options) for _ in range(2)]
+
+    def divided():
+        latest = {(entry.job, entry.worker) for entry in bench.service.timeline()[-20:]}
+        return len(latest) == 2 and all(
+            len(set(column)) == 2 for column in zip(*latest, strict=True)
+        )
+
+    wait_until(divided, "the pool to be divided")
+    for job in jobs:
+        bench.client.cancel(job)
 
 
 @pytest.mark.parametrize("count", [1, 2, 7])

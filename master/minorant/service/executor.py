@@ -17,6 +17,7 @@ from minorant.service.shares import PoolShares
 from minorant_oracles.worker.shard import Reply, Request, Shard
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 60.0  # seconds before an oracle that failed is asked again
+_IDLE_SECONDS = 5.0  # a job that asks nothing for so long leaves its share of the pool to others
 
 _log = logging.getLogger(__name__)
 
@@ -45,11 +46,13 @@ class JobExecutor(RoutingExecutor):
         self._arrivals: queue.SimpleQueue[Outcome | None] = queue.SimpleQueue()
         self._open: dict[int, tuple[Request, float]] = {}  # and when each was sent
         self._failures: dict[tuple[int, int], int] = {}  # in a row, by shard and first group
+        self._last_busy = 0.0
         self._paused: list[tuple[float, int]] = []  # a heap of when to give a request back
 
     def load(self, shards: Sequence[Shard]) -> None:
         with self._lock:
             self.close()
+            self._last_busy = time.monotonic()
             self._shards, self._routes = shards, [self._route(shard) for shard in shards]
 
     def workers(self, shard: int) -> Sequence[int]:
@@ -58,6 +61,9 @@ class JobExecutor(RoutingExecutor):
                 return ()
             route = self._routes[shard]
             if not isinstance(route, PoolRoute):
+                return route.workers()
+            if not self._open and time.monotonic() > self._last_busy + _IDLE_SECONDS:
+                self._shares.leave(self._job)
                 return route.workers()
             waits = (sent for request, sent in self._open.values() if request.shard == shard)
             return self._shares.allot(self._job, route.workers(), next(waits, None))
@@ -94,7 +100,7 @@ class JobExecutor(RoutingExecutor):
         self.wake()
 
     def _judge(self, outcome: Outcome) -> Reply | Lost | None:
-        request, _ = self._open.pop(outcome.id)
+        (request, _), self._last_busy = self._open.pop(outcome.id), time.monotonic()
         judged = self._routes[request.shard].judge(outcome)
         if isinstance(judged, Lost):
             return judged

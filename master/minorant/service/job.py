@@ -29,6 +29,7 @@ from minorant.session import add_to_history
 # Counts of starts that gained nothing. Generous, since masters also die for reasons of their own.
 _SUSPECT, _GUILTY = 3, 10
 _STOP_SECONDS = 4.0  # a process that has not stopped so long after it should have is killed
+_OVERRUN = 25.0  # further seconds past a time limit, since a kill loses the best point
 _BAD_LOOKS = 3
 _SILENT_HEARTBEATS = 12  # a process reports ten times a second, unless it is frozen or swapping
 _PAUSE_SECONDS = 2.0  # before a process is started again after a fault that was not the job's
@@ -208,7 +209,7 @@ class Job:
             match kind:
                 case "progress":
                     if not clocked and (limit := order.options.time_limit) is not None:
-                        self._deadline = min(self._deadline, time.monotonic() + limit)
+                        self._deadline = min(self._deadline, time.monotonic() + limit + _OVERRUN)
                     clocked = True
                     self._note(content)
                 case "saved":

@@ -36,7 +36,8 @@ def main(orders: socket.socket) -> None:
     while True:
         ready = selector.select(0 if preloads else None)
         if not ready and preloads:
-            preloads.pop(0)()
+            with contextlib.suppress(ImportError):  # a job that needs it will say so
+                preloads.pop(0)()
             gc.freeze()  # or collections in a child would copy every page
         for key, _ in ready:
             if key.fileobj is orders:
