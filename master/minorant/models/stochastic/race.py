@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from minorant.models.program.direct import DIRECT, solve_direct
 from minorant.options import Options
 from minorant.result import Progress, Result, Status, finite, relative_gap
@@ -25,6 +27,7 @@ _MESSAGES = {
 _WITHIN = 0.98
 # HiGHS takes the interpreter's lock at each node, and by default would wait 5 ms for it.
 _SWITCH_SECONDS = 1e-4
+_LARGEST_COST = 1e9  # that scaling may make
 
 
 class _Either(threading.Event):
@@ -47,6 +50,7 @@ class Race:
         self._lower, self._upper = -math.inf, math.inf
         self._over, self._begin = _Either(session.stop.requested), threading.Event()
         self._stop = Stop(session.stop.seconds_left, self._over)
+        self._factor = _cost_factor(program)
         self._direct = Result(Status.FAILED, method=DIRECT)
         self._found: Vector | None = None
 
@@ -115,7 +119,9 @@ class Race:
 
         inner = Session(Options(gap=self._session.options.gap), progress=progress, stop=self._stop)
         with inner.stop, contextlib.suppress(Stopped):
-            found = solve_direct(self._program.extensive_form(), inner)
+            form = self._program.extensive_form()
+            form = replace(form, cost=self._factor * form.cost, offset=self._factor * form.offset)
+            found = solve_direct(form, inner)
             result, self._found = found.result, found.values
             lower, upper = map(finite, self._in_users_sense(*_bounds(result)))
             self._direct = replace(
@@ -130,6 +136,7 @@ class Race:
                 self._over.set()
 
     def _in_users_sense(self, lower: float, upper: float) -> tuple[float, float]:
+        lower, upper = lower / self._factor, upper / self._factor
         return (0.0 - upper, 0.0 - lower) if self._program.first.maximize else (lower, upper)
 
     def _combined(self, split: Result) -> Result:
@@ -157,6 +164,15 @@ class Race:
             status, message = Status.STALLED, "rounding errors keep the gap from closing further"
         self.values = self._found if best is direct else None
         return replace(best, status=status, message=message, lower_bound=lower, upper_bound=upper)
+
+
+def _cost_factor(program: StochasticProgram) -> float:
+    """A power of two that undoes small probabilities, which hide costs in HiGHS's tolerance."""
+    if program.first.integer.any() or program.second.integer.any():
+        return 1.0
+    dearest = max(np.abs(stage.cost).max() for stage in (program.first, program.second))
+    wanted = min(1 / program.probabilities.min(), _LARGEST_COST / max(dearest, 1.0))
+    return float(2 ** np.floor(np.log2(max(wanted, 1.0))))
 
 
 def _bounds(source: Result | Progress) -> tuple[float, float]:
