@@ -24,10 +24,13 @@ MOMENTS = (1.5, 4, 12)  # while reading or setting up, in the first rounds, and 
 CASES = {
     "two-stage": "smps/20term/20.cor --stoch smps/20term/20-1000.sto",
     "integer recourse": "smps/sslp/sslp_10_50-100.cor",
+    "multistage": "smps/pltexp/pltexpa-5.cor --stoch smps/pltexp/pltexpa-5-6.sto",
+    "a user's LP": "energy/rts3.mps.gz",
     "traffic": "tntp/Terrassa-Asym_net.tntp",
     "multicommodity flow": "flow/planar1000 --cost linear",
     "p-median": "tsplib/pcb3038.tsp --medians 100 --distance floor --exact",
     "unit commitment": "commitment/ferc_2015-01-01_lw.json",
+    "commitment on a grid": "grid/case1354pegase.json.gz",
     "hydro-thermal": f"{EXAMPLES}/brazilian/study.toml",
     "expansion": f"{EXAMPLES}/expansion/two-valleys.toml",
 }
