@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from minorant.choices import METHODS
-from minorant.models.pmedian import instance, probing, semi_lagrangian
+from minorant.models.pmedian import branching, instance, probing, semi_lagrangian
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.instance import PMedian
+from minorant.models.pmedian.swaps import assign
 from minorant.options import Options
+from minorant.result import Result
 from minorant.session import Session
 from minorant_oracles.families.pmedian.space import arrange
 from tests.reference.pmedian import (
@@ -124,3 +126,18 @@ def test_every_stage_stops_with_true_bounds():
         limited = solve(points, 4, exact=True, max_iterations=rounds)
         assert (limited.status, limited.iterations) == ("iteration_limit", rounds)
     assert solve(points, 4, exact=True, time_limit=0).status == "time_limit"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(4))
+def test_branching_alone_finds_and_proves_the_optimum(kind, seed, monkeypatch):
+    monkeypatch.setattr(branching, "_NODES_A_ROUND", 3)
+    points, session = random_points(kind, 20, seed), Session(Options())
+    incumbent = Incumbent(arrange(points)[0], 4, session)
+    incumbent.best = assign(incumbent.space, np.arange(4))
+    incumbent.cost = incumbent.best.cost(incumbent.space)
+    branching.branch_and_bound(incumbent, np.zeros(20))
+    optimum, history = brute_force(dense_costs(points), 4), session.finish(Result("")).history
+    assert incumbent.proved()
+    assert incumbent.cost == pytest.approx(optimum)
+    assert max(entry.lower_bound for entry in history) <= optimum * (1 + 1e-12)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from minorant.models.pmedian.swaps import assign, improve
+from minorant.models.pmedian.swaps import Assignment, assign, improve
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
@@ -88,7 +88,13 @@ class Incumbent:
             from minorant.models.pmedian.recombination import recombine
 
             found = improve(space, recombine(space, self.best, found), order)
-        if (cost := found.cost(space)) <= self.cost:
+        self._keep(found)
+
+    def offer(self, medians: Indices) -> None:
+        self._keep(assign(self.space, medians))
+
+    def _keep(self, found: Assignment) -> None:
+        if (cost := found.cost(self.space)) <= self.cost:
             self.best, self.cost, self.bound = found, cost, min(self.bound, cost)
 
     def search_near(self, opening: Vector, shake: float = 0.0) -> None:

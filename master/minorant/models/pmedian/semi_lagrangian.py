@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from minorant.models.pmedian.allocation import allocate
+from minorant.models.pmedian.branching import branch_and_bound, suits_branching
 from minorant.models.pmedian.graph import Graph
 from minorant.models.pmedian.incumbent import Incumbent
 from minorant.models.pmedian.probing import probe
@@ -30,7 +31,7 @@ _MARGIN = 1.05
 
 class SemiLagrangian:
     def __init__(self, incumbent: Incumbent, radii: Vector) -> None:
-        self._incumbent = incumbent
+        self._incumbent, self._radii = incumbent, radii
         _, gain = incumbent.price(radii)
         probe(incumbent, radii)
         fee = float(np.sort(gain)[-incumbent.count])
@@ -41,6 +42,9 @@ class SemiLagrangian:
     def run(self) -> Status:
         incumbent, limits = self._incumbent, list(_NODE_LIMITS)
         while limits and not (incumbent.proved() or incumbent.stop_reason()):
+            if limits[0] == math.inf and suits_branching(incumbent):
+                branch_and_bound(incumbent, self._radii)
+                break
             self._graph.split()
             # In a connected graph, dropping the count of medians makes nothing easier.
             rose = len(self._graph.subgraphs) > 1 and self._oracle_2(limits[0])
