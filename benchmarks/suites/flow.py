@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from benchmarks import cells
+from benchmarks.baseline import race
 from benchmarks.harness import (
     Measured,
     data_folder,
@@ -28,6 +29,10 @@ PAPER_ROUNDS = {
 }
 COLUMN_GENERATION_TARGETS = {"planar500": 1, "planar800": 3, "grid12": 3}
 ROAD_WEIGHTS = {"Winnipeg": (0, 0), "ChicagoSketch": (0.02, 0.04)}  # of toll and distance
+TOWNS = (
+    "tntp/Winnipeg_net.tntp",
+    "tntp/ChicagoSketch_net.tntp --toll-weight 0.02 --distance-weight 0.04",
+)
 METHODS = ("proximal", "doubly-stabilized", "level", "accpm", "trust-region", "cutting-plane")
 MID_SIZED = (
     "flow/planar100 --cost linear",
@@ -88,26 +93,67 @@ def methods() -> None:
     print_table("Flows by method: rounds (solve time) to 1e-5", ("case", *METHODS), rows)
 
 
+def roads() -> None:
+    _compile()
+    _against_release("Town networks to 1e-6", [(case, 1e-6) for case in TOWNS], repeats=3)
+
+
+def terrassa() -> None:
+    """Alone, since the released commit does not finish."""
+    _alone("tntp/Terrassa-Asym_net.tntp", 1e-6)
+
+
+def birmingham() -> None:
+    _compile()
+    _against_release("A regional network to 1e-5", [("tntp/Birmingham_net.tntp.gz", 1e-5)], 1)
+
+
+def planar2500() -> None:
+    _alone("flow/planar2500", 1e-5)
+
+
+def _alone(case: str, gap: float) -> None:
+    _compile()
+    run = _solve(case, f"--gap {gap}")
+    row = (case, run.output["iterations"], run.seconds, round(run.peak_megabytes))
+    print_table(f"To a gap of {gap:g}", ("network", "rounds", "seconds", "peak MB"), [row])
+
+
+def _against_release(title: str, cases: list[tuple[str, float]], repeats: int) -> None:
+    """On one thread. The solve's own time leaves out starting Python and reading."""
+    rows = []
+    for case, gap in cases:
+        runs = race(f"{case} --gap {gap} --workers 0 --threads 1", repeats=repeats)
+        for name, run in zip(("now", "released"), runs, strict=True):
+            _check(case, run)
+            solving = run.output["seconds"]["master"] + run.output["seconds"]["oracles"]
+            usage = run.seconds, solving, round(run.peak_megabytes)
+            rows.append((case.split()[0], name, run.output["iterations"], *usage))
+    print_table(title, ("network", "commit", "rounds", "seconds", "solving s", "peak MB"), rows)
+
+
 def _compile() -> None:
     """Fill numba's cache, which the first run after installing has to do."""
     run_minorant("flow/planar100")
 
 
 def _solve(case: str, options: str) -> Measured:
-    """A run whose bounds are checked against the published interval, where there is one."""
     run = run_minorant(f"{case} {options}")
+    _check(case, run)
+    return run
+
+
+def _check(case: str, run: Measured) -> None:
+    """The bounds must agree with the published interval, where there is one."""
     if run.output.get("status") != "optimal":
-        raise SystemExit(
-            f"{case} {options}: {run.output.get('status')} {run.output.get('message')}"
-        )
+        raise SystemExit(f"{case}: {run.output.get('status')} {run.output.get('message')}")
     with (data_folder() / "optima.csv").open() as file:
         for row in csv.DictReader(file):
             if row["arguments"] == case and not (
                 run.output["lower_bound"] <= float(row["high"]) * (1 + 1e-9)
                 and run.output["objective"] >= float(row["low"]) * (1 - 1e-9)
             ):
-                raise SystemExit(f"{case} {options}: the bounds miss the published optimum")
-    return run
+                raise SystemExit(f"{case}: the bounds miss the published optimum")
 
 
 def _race(ours: Measured, peer: list[str], target: int) -> tuple[object, ...]:
@@ -128,4 +174,8 @@ PARTS = {
     "column_generation": column_generation,
     "frank_wolfe": frank_wolfe,
     "methods": methods,
+    "roads": roads,
+    "terrassa": terrassa,
+    "birmingham": birmingham,
+    "planar2500": planar2500,
 }

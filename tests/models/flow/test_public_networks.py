@@ -20,7 +20,10 @@ def solve_row(data, arguments):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "low", "high"), optima("flow") + optima("flow-large", pytest.mark.slow)
+    ("arguments", "low", "high"),
+    optima("flow")
+    + optima("flow-large", pytest.mark.slow)
+    + optima("flow-regional", pytest.mark.slow)[:2],
 )
 def test_published_optima(data, arguments, low, high):
     result = solve_row(data, arguments)
