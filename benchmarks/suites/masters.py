@@ -12,14 +12,18 @@ from benchmarks.baseline import ROOT
 from benchmarks.harness import data_folder, print_table
 from minorant.cli.flags import pick
 from minorant.cli.solve import command
+from minorant.formats.smps.reader import read_smps
 from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems import chain
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
+from minorant.models.stochastic.route import Route
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.files import LocalFiles
+from minorant_oracles.lp.highs import Highs
 from minorant_oracles.stop import Stop, Stopped
+from tests.models.stochastic.facilities import facility_program
 from tests.reference.functions import CLASSICS, haarala
 
 # The interior-point method alone has centres and smooth terms, so it stays.
@@ -47,10 +51,11 @@ def _classics(method):
         minorant.solve(CLASSICS[name].problem(), method=method)
 
 
+_SPLIT = "--accuracy on-demand"  # or small programs go to HiGHS in one piece
 _FILES = {
-    "stormg2-125": "smps/storm/stormg2.cor --stoch smps/storm/stormg2-125.sto",
-    "ssn-100": "smps/ssn/ssn.cor --stoch smps/ssn/ssn-100.sto",
-    "sslp_15_45-5": "smps/sslp/sslp_15_45-5.cor",
+    "stormg2-125": f"smps/storm/stormg2.cor --stoch smps/storm/stormg2-125.sto {_SPLIT}",
+    "ssn-100": f"smps/ssn/ssn.cor --stoch smps/ssn/ssn-100.sto {_SPLIT}",
+    "sslp_15_45-5": f"smps/sslp/sslp_15_45-5.cor {_SPLIT}",
     "planar500": "flow/planar500 --cost linear --gap 1e-5",
     "pcb3038": "tsplib/pcb3038.tsp --medians 10 --distance floor",
     "RTS prices": "commitment/rts_gmlc_2020-07-06.json --prices-only",
@@ -125,4 +130,28 @@ def race():
     print_table(title, [*columns, "OSQP first"], [_row(name) for name in _CASES])
 
 
-PARTS = {"race": race}
+def integers():
+    """Both sides on one core, to a gap of 1e-4. HiGHS solves the extensive form."""
+    dcap = read_smps(LocalFiles(), str(data_folder() / "smps/dcap/dcap233-200.cor"), None, None)
+    cases = {
+        "dcap233-200": (dcap, "auto"),
+        "20 sites, 30 customers, 20 scenarios": (facility_program(0, 20, 30, 20), "cutting-plane"),
+    }
+    rows = []
+    for name, (program, method) in cases.items():
+        began = time.process_time()
+        with Session(Options(method=method, gap=1e-4, workers=0, accuracy="on-demand")) as session:
+            ours = session.finish(Route(program, session).solve())
+        between = time.process_time()
+        theirs = Highs(program.extensive_form(), mip_rel_gap=1e-4).solve()
+        seconds = between - began, time.process_time() - between
+        assert ours.status == "optimal", name
+        assert ours.lower_bound <= theirs.objective and theirs.bound <= ours.upper_bound + 1e-6, (
+            name
+        )
+        rows.append([name, ours.method, ours.iterations, *seconds, seconds[1] / seconds[0]])
+    columns = ("program", "method", "iterations", "CPU s", "HiGHS's", "ratio")
+    print_table("Integer first stages and integer recourse", columns, rows)
+
+
+PARTS = {"race": race, "integers": integers}

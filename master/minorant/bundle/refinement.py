@@ -7,6 +7,7 @@ Scales only choose what to refine; no verdict depends on them.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -56,7 +57,8 @@ def refined_bound(
                 return
             yield (latest := lagrangian.weights)
 
-    with np.errstate(all="ignore"):
+    # A correction that cannot be computed leaves the best bound so far.
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for weights in starts():
             lagrangian.weights, lagrangian.x = weights.copy(), step.x
             bound, settled = lagrangian.refine(allowance)

@@ -11,6 +11,7 @@ from scipy.linalg import qr, solve_triangular
 
 from minorant.master_problems.simplex import TIGHTEST
 from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import RESIDUAL
 
@@ -29,6 +30,8 @@ def reweigh(effects: Matrix, residuals: Vector, weights: Vector, depths: Vector)
     from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
 
     units = 1 / np.maximum(np.abs(effects).max(axis=0), 1e-300)
+    if not np.isfinite(effects * units).all() or not np.isfinite(residuals).all():
+        return None
     basis, triangle, order = qr((effects * units).T, mode="economic", pivoting=True)
     rank = np.count_nonzero(np.abs(triangle.diagonal()) > _INDEPENDENT)
     wanted = solve_triangular(triangle[:rank, :rank], -residuals[order[:rank]], trans="T")
@@ -40,5 +43,8 @@ def reweigh(effects: Matrix, residuals: Vector, weights: Vector, depths: Vector)
     zoom = 1 / np.clip(np.abs(wanted).max(initial=0), 1 / _MOST_ZOOM, 1)
     costs, units, wanted = np.minimum(depths * units, _DEEPEST), units / zoom, wanted * zoom
     program = LinearProgram.of(costs, basis[:, :rank].T, wanted, wanted, -weights / units, math.inf)
-    values = Highs(program, check=False, **TIGHTEST).solve().values
+    try:
+        values = Highs(program, check=False, **TIGHTEST).solve().values
+    except OracleError:  # numbers out of HiGHS's range
+        return None
     return None if values is None else np.where(values > program.lower, values * units, -weights)

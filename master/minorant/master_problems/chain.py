@@ -20,6 +20,7 @@ from minorant.master_problems.newton import is_structured
 from minorant.master_problems.scaled import Point, Scaled
 from minorant.master_problems.simplex import solve_linear
 from minorant_oracles.arrays import Mask, Matrix
+from minorant_oracles.errors import OracleError
 from minorant_oracles.stop import current_stop
 
 if TYPE_CHECKING:
@@ -76,9 +77,13 @@ class MasterSolver:
             return None
         from minorant.master_problems.search_tree import SearchTree  # it needs HiGHS
 
-        if self._tree is None or master.cutoff > self._tree.cutoff:  # the objective has risen
-            self._tree = SearchTree(master)
-        return None if self._tree.has_failed else self._tree.solve(master)
+        try:
+            if self._tree is None or master.cutoff > self._tree.cutoff:  # the objective has risen
+                self._tree = SearchTree(master)
+            return None if self._tree.has_failed else self._tree.solve(master)
+        except OracleError:  # numbers out of HiGHS's range
+            self._tree = None
+            return None
 
     def _solvers(self, problem: Scaled) -> list[_Solver]:
         """The rule, for masters without the structure that a dual solver needs."""

@@ -19,6 +19,7 @@ from minorant.models.integer_recourse.value_function import ValueFunction, value
 from minorant.result import Result, Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
+from minorant_oracles.errors import OracleError
 from minorant_oracles.families.integer_recourse.scenarios import MIP_OPTIONS
 from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.lp.checks import TOLERANCE
@@ -58,7 +59,7 @@ def search_tenders(
     root = _Node(first, [Cells.whole(function) for function in functions])
     try:
         status = branch_and_bound(root, search.explore, incumbent, session, "tenders")
-    except _GivenUp:
+    except (_GivenUp, OracleError):
         return None
     is_open = status is Status.CONVERGED and not incumbent.is_settled
     return None if is_open else Result(status, method="tenders")
@@ -197,7 +198,7 @@ def _pruned(
 
 def _children(node: _Node, relaxed: _Relaxed, blur: float) -> list[_Node]:
     """By a fractional column, or else by the tender on which a mixture gains most."""
-    first, x = node.first, relaxed.x
+    first, x = node.first, np.clip(relaxed.x, node.first.lower, node.first.upper)
     fractions = np.where(first.integer, np.abs(x - x.round()), 0.0)
     if fractions.max() > _FRACTIONAL:
         column = int(fractions.argmax())
