@@ -1,7 +1,6 @@
 """Multicommodity flow: rounds beside the Proximal-ACCPM paper's, speed against peers, methods."""
 
 import csv
-import os
 import sys
 from pathlib import Path
 
@@ -33,6 +32,7 @@ TOWNS = (
     "tntp/Winnipeg_net.tntp",
     "tntp/ChicagoSketch_net.tntp --toll-weight 0.02 --distance-weight 0.04",
 )
+PEER_SECONDS = 30  # after which a peer is stopped
 METHODS = ("proximal", "doubly-stabilized", "level", "accpm", "trust-region", "cutting-plane")
 MID_SIZED = (
     "flow/planar100 --cost linear",
@@ -60,11 +60,12 @@ def column_generation() -> None:
     _compile()
     rows = []
     for name, target in COLUMN_GENERATION_TARGETS.items():
-        ours = _solve(f"flow/{name} --cost linear", "--gap 1e-5")
+        ours = _solve(f"flow/{name} --cost linear", "--gap 1e-5 --threads 1")
         peer = ["-m", "benchmarks.peers.path_generation", f"{data_folder()}/flow/{name}", "1e-5"]
         rows.append((name, *_race(ours, [sys.executable, *peer], target)))
     columns = ("network", "minorant s", "column generation s", "ratio", "target")
-    print_table("Linear flows to 1e-5, against path column generation on HiGHS", columns, rows)
+    title = "Linear flows to 1e-5 on one thread, against our own path column generation on HiGHS"
+    print_table(f"{title} (limit {PEER_SECONDS} s)", columns, rows)
 
 
 def frank_wolfe() -> None:
@@ -74,14 +75,16 @@ def frank_wolfe() -> None:
     for name, (toll, distance) in ROAD_WEIGHTS.items():
         file = f"tntp/{name}_net.tntp"
         weights = f" --toll-weight {toll} --distance-weight {distance}" if toll else ""
-        ours = _solve(file + weights, "--gap 1e-6")
+        ours = _solve(file + weights, "--gap 1e-8")
+        reached = ours.output["solution"]["relative_gap"]  # the measure that the peer stops by
         peer = [
             *("env", "AEQ_SHOW_PROGRESS=FALSE", sys.executable, "-m"),
-            *("benchmarks.peers.frank_wolfe", data_folder() / file, 1e-6, toll, distance),
+            *("benchmarks.peers.frank_wolfe", data_folder() / file, reached, toll, distance),
         ]
-        rows.append((name, *_race(ours, list(map(str, peer)), 1)))
-    columns = ("network", "minorant s", "AequilibraE s", "ratio", "target")
-    print_table("User equilibrium to 1e-6, against biconjugate Frank-Wolfe", columns, rows)
+        rows.append((name, f"{reached:.1e}", *_race(ours, list(map(str, peer)), 1)))
+    columns = ("network", "relative gap", "minorant s", "AequilibraE s", "ratio", "target")
+    title = "User equilibrium to one relative gap on all cores, against biconjugate Frank-Wolfe"
+    print_table(f"{title} (limit {PEER_SECONDS} s)", columns, rows)
 
 
 def methods() -> None:
@@ -157,13 +160,12 @@ def _check(case: str, run: Measured) -> None:
 
 
 def _race(ours: Measured, peer: list[str], target: int) -> tuple[object, ...]:
-    """Both times, their ratio and its target. A peer that is far behind is stopped."""
-    limit = 0 if os.environ.get("BENCHMARK_FULL") else max(10.0, 1.5 * target * ours.seconds)
-    theirs = measure(["timeout", f"{limit:.1f}", *peer], ROOT)
+    """Both times, their ratio and its target."""
+    theirs = measure(["timeout", str(PEER_SECONDS), *peer], ROOT)
     if not theirs.output:
-        if not 0 < limit - 0.1 <= theirs.seconds:
+        if theirs.seconds < PEER_SECONDS - 0.1:
             raise SystemExit(f"the peer failed: {' '.join(peer)}")
-        return ours.seconds, *cells.peer_cells(limit, ours.seconds, stopped=True), target
+        return ours.seconds, *cells.peer_cells(PEER_SECONDS, ours.seconds, stopped=True), target
     if abs(theirs.output["objective"] / ours.output["objective"] - 1) > 2e-5:
         raise SystemExit(f"the peer's objective is not ours: {' '.join(peer)}")
     return ours.seconds, *cells.peer_cells(theirs.seconds, ours.seconds), target

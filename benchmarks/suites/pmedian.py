@@ -1,7 +1,5 @@
 """p-median on TSPLIB points, beside the Proximal-ACCPM paper and a dense NumPy loop."""
 
-import math
-import os
 import sys
 
 from benchmarks import cells
@@ -29,7 +27,8 @@ EXACT = {
     ("pcb3038", 5): (1777677, 1777835, 2099),
 }
 HARDEST = {("fl3795", 150): (65868, 65868, 40299)}
-TARGET_RATIO = 3
+PEER_SECONDS = 30  # after which the peer stops
+GRAPHS = {"pmed1": 5819, "pmed20": 1789, "pmed36": 9934}  # OR-Library's optima
 
 
 def solve(name, medians, options=""):
@@ -76,16 +75,23 @@ def speed():
     rows = []
     for medians in (5, 10):
         ours = solve("pcb3038", medians)
-        limit = math.inf if os.environ.get("BENCHMARK_FULL") else 1.5 * TARGET_RATIO * ours.seconds
         file = data_folder() / "tsplib" / "pcb3038.tsp"
-        command = [sys.executable, "-m", "benchmarks.peers.dense_pmedian", file, medians, limit]
+        command = [
+            sys.executable,
+            "-m",
+            "benchmarks.peers.dense_pmedian",
+            file,
+            medians,
+            PEER_SECONDS,
+        ]
         peer = measure([str(word) for word in command])
         assert ours.output["lower_bound"] >= (1 - 1e-6) * peer.output["lower_bound"]
         ratio = cells.number(peer.seconds / ours.seconds, not peer.output["finished"])
         figures = [(it.seconds, round(it.peak_megabytes)) for it in (ours, peer)]
         rows.append((medians, *figures[0], *figures[1], ratio))
     columns = ("p", "minorant s", "MB", "dense loop s", "MB", "ratio")
-    print_table("p-median on pcb3038, whole processes", columns, rows)
+    title = "p-median on pcb3038, whole processes, against our own dense NumPy loop"
+    print_table(f"{title} (limit {PEER_SECONDS} s)", columns, rows)
 
 
 def methods():
@@ -116,7 +122,18 @@ def exact(cases=EXACT):
     print_table("p-median with --exact", ("instance", "p", *columns), rows)
 
 
+def graphs():
+    warm_up()
+    rows = []
+    for name, optimum in GRAPHS.items():
+        run = run_minorant(f"pmed/{name}.txt --exact --time-limit 600")
+        assert run.output["lower_bound"] == run.output["objective"] == optimum, run.output
+        rows.append((name, optimum, run.seconds))
+    print_table("OR-Library graphs, proved with --exact", ("instance", "optimum", "seconds"), rows)
+
+
 PARTS = {
+    "graphs": graphs,
     "bounds": bounds,
     "speed": speed,
     "methods": methods,

@@ -20,17 +20,37 @@ from minorant.formats.fields import audit
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files, UploadedFiles
+from minorant_oracles.files import Files, LocalFiles, UploadedFiles
+from tests.isolation import ROOT
 
 NUMBER = re.compile(r"(?<![\w.])\d+\.?\d*([eE][-+]?\d+)?(?![\w.])")
 STRANGER = "zebra"  # the name of each field that is added
 PIECES = (*"0189 \n\t;:,.-<>~#*\"'e_=[]{}", "", "1e300", "1e-320", "inf", "nan", "9" * 12, "9" * 30)
 # A parser that needs this long for a small file would hang on a large one.
 _MOST_CPU_SECONDS = 10
+_NETWORKS = ("backbone", "rivertown_net.tntp", "ferry/link.csv")
 
 
 def instance_of(name, **settings):
     return lambda files: read_instance(files, name, ModelSettings(**settings))
+
+
+def example_samples():
+    """For each example that `minorant solve` takes: how to read it, and the files that it needs."""
+    samples = {}
+    for suffix in ("toml", "json", "cor", "smps", "lp", "mps"):
+        for path in sorted((ROOT / "examples").glob(f"*/*.{suffix}")):
+            if path.name != "package.json":
+                samples[path] = {}
+    samples[ROOT / "examples/depots/villages.csv"] = {"medians": 2}
+    samples |= {ROOT / "examples/flow" / name: {} for name in _NETWORKS}
+    found = {}
+    for path, settings in samples.items():
+        read, files = instance_of(str(path), **settings), LocalFiles()
+        read(files)
+        texts = {name: content.decode() for name, content in files.opened.items()}
+        found[f"{path.parent.name}/{path.name}"] = read, texts
+    return found
 
 
 def outcome(read, sample):
