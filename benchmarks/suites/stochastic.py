@@ -1,7 +1,6 @@
 """Stochastic programs: speed against the extensive form, growth with size, and LPs saved."""
 
 import csv
-import math
 import os
 import re
 import statistics
@@ -15,9 +14,6 @@ from benchmarks.harness import Measured, data_folder, measure, print_table, run_
 from tests.oracles.families.stochastic.precompile import precompile
 
 _RACED = ("stormg2-1000", "ssn-1000", "20-1000")
-# Times the speed of the peer, which is stopped half as far again unless asked to finish.
-_AIM, _NEEDED = 50, 20
-_AIMS = {"pltexpa-6-6": 5} | dict.fromkeys(_RACED, _AIM)
 _SAMPLED = {"ssn": ("smps/ssn/ssn.cor", 1000), "20term": ("smps/20term/20.cor", 1000)}
 
 
@@ -59,26 +55,9 @@ def speed() -> None:
         ours = _typical(row["arguments"], row)
         workers = _solve(row["arguments"] + " --workers 2", row)
         fresh = _fresh(row)
-        limit = (
-            math.inf
-            if os.environ.get("BENCHMARK_FULL")
-            else 1.5 * max(_AIM * ours.seconds, _NEEDED * fresh.seconds)
-        )
-        core, _, stoch = row["arguments"].split()
-        core, stoch = [str(data_folder() / each) for each in (core, stoch)]
-        module = "benchmarks.peers.extensive_form"
-        peer = measure([sys.executable, "-m", module, core, str(limit), stoch, "simplex"]).output
-        if peer["status"] not in ("optimal", "time limit reached"):
-            raise SystemExit(f"{name}: HiGHS ended {peer['status']}")
-        over = peer["status"] != "optimal"
-        if not (over or math.isclose(peer["upper_bound"], ours.output["objective"], rel_tol=2e-6)):
-            raise SystemExit(f"{name}: HiGHS found another optimum")
-        times = [run.seconds for run in (ours, workers, fresh)]
-        ratios = [cells.number(peer["seconds"] / run.seconds, over) for run in (ours, fresh)]
-        rows.append([name, *times, cells.number(peer["seconds"], over), *ratios])
-    columns = ["instance", "minorant (s)", "--workers 2 (s)", "uncompiled (s)", "HiGHS simplex (s)"]
-    columns += ["ratio", "ratio uncompiled"]
-    print_table("Our whole process against HiGHS's solve of the extensive form", columns, rows)
+        rows.append([name, *(run.seconds for run in (ours, workers, fresh))])
+    columns = ["instance", "defaults (s)", "--workers 2 (s)", "uncompiled (s)"]
+    print_table("Our whole process, to a gap of 1e-6", columns, rows)
 
 
 def scaling() -> None:
@@ -145,23 +124,23 @@ def _is_near(objective: float, row: dict[str, str], gap: float) -> bool:
 def public() -> None:
     """Every public file, or those that match BENCHMARK_ONLY, on defaults against the peers.
 
-    A peer is stopped once it has lost by the factor aimed at, unless BENCHMARK_FULL is set.
+    Everyone gets BENCHMARK_SECONDS, the same cores and the same gap. Each of HiGHS's methods is
+    also stopped once it has lost to another.
     """
     precompile()
     with (data_folder() / "optima.csv").open() as file:
         listed = [row for row in csv.DictReader(file) if row["group"].startswith("smps")]
     rows, only = [], os.environ.get("BENCHMARK_ONLY", "")
+    allowed = float(os.environ.get("BENCHMARK_SECONDS", 120))
     for row in listed:
         name = [w for w in row["arguments"].split() if "/" in w][-1].rpartition("/")[2][:-4]
         if not re.search(only, f"{row['group']} {name}"):
             continue
         gap = 1e-4 if row["group"] in ("smps-hard", "smps-integer") else 1e-6
-        ours = run_minorant(f"{row['arguments']} --gap {gap} --time-limit 120")
+        ours = run_minorant(f"{row['arguments']} --gap {gap} --time-limit {allowed}")
         if ours.output["status"] == "optimal" and not _is_near(ours.output["objective"], row, gap):
             raise SystemExit(f"{name}: not the known optimum")
-        limit = (
-            3600 if os.environ.get("BENCHMARK_FULL") else 1.1 * _AIMS.get(name, 1) * ours.seconds
-        )
+        limit = allowed
         is_mip, times = name.startswith(("sizes", "sslp", "dcap")), {}
         for solver in ("choose",) if is_mip else ("simplex", "ipm", "hipo"):
             if found := _peer(solver, limit, gap, row):
@@ -170,7 +149,7 @@ def public() -> None:
         seconds, stopped = times[best]
         benders = None
         if find_spec("pyscipopt") and row["group"] != "smps-multistage":
-            benders = _peer("scip", max(2 * ours.seconds, 1.0), gap, row)
+            benders = _peer("scip", allowed, gap, row)
         rows.append(
             [
                 name,
@@ -178,13 +157,15 @@ def public() -> None:
                 cells.number(ours.seconds, ours.output["status"] != "optimal"),
                 *cells.peer_cells(seconds, ours.seconds, stopped),
                 "all" if stopped else best,
-                "yes" if ours.seconds <= 2 * seconds + 1 else "NO",
+                "yes" if ours.seconds <= 2 * seconds + 1 else "unknown" if stopped else "no",
                 cells.number(*benders) if benders else "no answer",
             ]
         )
     columns = ["instance", "method", "minorant (s)", "HiGHS (s)", "ratio", "HiGHS's best"]
     columns += ["within twice plus 1 s", "SCIP Benders (s)"]
-    print_table("Our whole process against the best of HiGHS on the extensive form", columns, rows)
+    title = "Our whole process against the solve alone of HiGHS's best method on the extensive form"
+    title += f", and SCIP's Benders; gap 1e-6, or 1e-4 if integer or hard; limit {allowed:g} s"
+    print_table(title, columns, rows)
 
 
 PARTS = {"speed": speed, "public": public, "scaling": scaling, "on-demand": on_demand}

@@ -24,8 +24,9 @@ from minorant_oracles.families.stochastic.program import StochasticProgram
 _WORTH_THREADS = 0.1
 _MOST_THREADS = 8  # with more, they queue for the interpreter's lock
 # Sizes count the extensive form's entries and columns. HiGHS solves a small LP in a few tenths of
-# a second, and needs about a gigabyte for the largest that it is given unasked.
+# a second, and memory limits what it is given unasked.
 _SMALL, _LARGEST = 50_000, 3_000_000
+_LARGEST_TREE = 8_000_000  # nested decomposition is slow where no subtrees are alike
 _INTEGER_GROUPS = 16  # each cut is a row in every node of the search
 _FEW_SCENARIOS = 3  # a split cannot gain more than this factor
 # HiGHS is seldom quicker than this for a unit of size, so the decomposition has that long alone.
@@ -59,7 +60,7 @@ class Route:
         race = Race(program, session)
         if options.method == DIRECT or not can_split:
             result = race.alone()
-        elif is_tuned or size > _LARGEST:
+        elif is_tuned or size > (_LARGEST_TREE if program.tree else _LARGEST):
             result = self._decompose()
         elif is_placed:
             result = race.beside(self._decompose, max(_HEAD_START, delay))

@@ -93,7 +93,7 @@ class Staircase:
                 parts[name].append((table * chances[:, None] if name == "cost" else table).ravel())
             own = np.flatnonzero(self._entry_stages == stage)
             rows, columns = self._entry_rows[own], self._entry_columns[own]
-            own_rows = np.count_nonzero(self.row_stages == stage)
+            own_rows = int(np.count_nonzero(self.row_stages == stage))
             rows = height + own_rows * np.arange(len(first))[:, None] + self._row_ranks[rows]
             columns = firsts[first][:, self.column_stages[columns]] + ranks[columns]
             fixed = np.tile(self._fixed[own[own < len(self._fixed)]], (len(first), 1))
