@@ -37,10 +37,24 @@ _log = logging.getLogger(__name__)
 
 
 class Client:
-    """`token` defaults to MINORANT_TOKEN. The other arguments are paths of PEM files.
+    """A connection to a master, for submitting jobs and fetching their results.
 
-    A bad file or option, an unknown job, and a job that is not yet finished raise `InputError`.
-    A master that cannot be reached, refuses the token or has no room raises `ServiceError`.
+    Args:
+        master: its address, as `HOST:PORT`.
+        token: a client's token. The default is MINORANT_TOKEN in the environment.
+        tls_ca: a PEM file of the certificates to trust. Giving it turns TLS on.
+        tls_cert: a PEM file of our own certificate, for mutual TLS.
+        tls_key: that certificate's key.
+
+    Every method raises `InputError` for a bad file or option, an unknown job, or a job in the
+    wrong state; and `ServiceError` if the master cannot be reached, refuses the token or is full.
+
+    Examples:
+        >>> from minorant import Client
+        >>> with Client("127.0.0.1:50051") as client:  # doctest: +SKIP
+        ...     job = client.submit("examples/two-plants/study.toml", gap=1e-5)
+        ...     print(client.result(job, wait=True).status)
+        optimal
     """
 
     def __init__(
@@ -64,18 +78,22 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """End the connection. Jobs go on."""
         self._channel.close()
 
     def submit(
         self, file: Any, *, priority: int = 0, start_from: str | None = None, **options: Any
     ) -> str:
-        """Check a file, upload it with those it refers to, and return the job's id.
+        """Check a problem, upload it, and return the job's id once the job is on disk.
 
-        In place of a file it takes a `Problem` of blocks and registered names, or a model that
-        `solve_model` takes, into which this client's `result` then writes the solution.
-        The options are `solve`'s, by name. `details=True` keeps the model's tables and figures.
-        Of two queued jobs, the one with the higher `priority` starts first. With `start_from`, an
-        earlier job's id, this one begins where that one ended.
+        Args:
+            file: a path, which is uploaded with the files that it refers to; a `Problem` of blocks
+                and registered names; or a model that `solve_model` takes, into which this client's
+                `result` then writes the solution.
+            priority: of two queued jobs, the higher starts first.
+            start_from: an earlier job, at whose best point this one begins.
+            **options: those of `minorant solve` by their Python names, except where to run.
+                `details=True` keeps the model's tables and figures.
         """
         if not (isinstance(priority, Integral) and abs(int(priority)) <= MAX_PRIORITY):
             raise InputError(f"priority must be an integer within {MAX_PRIORITY} of 0")
@@ -97,12 +115,19 @@ class Client:
     def resume(
         self, job: str, *, time_limit: float | None = None, max_iterations: int | None = None
     ) -> JobView:
-        """Let a job that failed, was cancelled or met a limit go on, with its limits afresh."""
+        """Let a job that failed, was cancelled or met a limit go on from its cuts.
+
+        Args:
+            job: its id, which it keeps.
+            time_limit: seconds from now on, in place of its own limit, which counts afresh.
+            max_iterations: likewise, further iterations.
+        """
         limits: dict[str, Any] = {"time_limit": time_limit, "max_iterations": max_iterations}
         split_options(limits)
         return _view(JobView, self._ask("Resume", wire.ResumeRequest(id=job, **limits)))
 
     def job(self, job: str) -> JobView:
+        """How a job stands now: its state, iteration and bounds."""
         return _view(JobView, self._ask("Get", wire.JobId(id=job)))
 
     def jobs(self) -> list[JobView]:
@@ -110,6 +135,7 @@ class Client:
         return [_view(JobView, job) for job in self._ask("Survey", wire.SurveyRequest()).jobs]
 
     def workers(self) -> list[WorkerView]:
+        """The connected pool workers and oracles, with their load."""
         overview = self._ask("Survey", wire.SurveyRequest())
         return [_view(WorkerView, worker) for worker in overview.workers]
 
@@ -131,7 +157,13 @@ class Client:
                 in_touch = False
 
     def result(self, job: str, *, wait: bool = False, details: bool = True) -> Result:
-        """A finished job's result; its warnings are logged. `details` adds history and tables."""
+        """A finished job's result. Its warnings are logged too.
+
+        Args:
+            job: its id.
+            wait: wait for it to finish, through restarts of the master.
+            details: fetch the history, tables, figures and primal solutions as well.
+        """
         for _ in self.watch(job) if wait else ():
             pass
         request = wire.FetchRequest(id=job, details=details)

@@ -5,7 +5,16 @@ from typing import Literal
 
 
 class ServiceError(Exception):
-    """The service could not be reached, or would not do what was asked."""
+    """The service could not be reached, or would not do what was asked.
+
+    Examples:
+        >>> from minorant import Client, ServiceError
+        >>> try:  # doctest: +SKIP
+        ...     Client("127.0.0.1:50051", "mnt_0").jobs()
+        ... except ServiceError as error:
+        ...     print(error)
+        127.0.0.1:50051 refused: the token is not known to this master
+    """
 
 
 class UnknownJob(ServiceError):

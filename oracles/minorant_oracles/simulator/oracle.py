@@ -24,10 +24,28 @@ _ROUNDING = 1e-13
 class Simulator:
     """The oracle of `max(simulate(x) - limit)`, for x between `lower` and `upper`.
 
-    `simulate` is a callable or a command that gives one number or several. Differences are
-    taken over `step` times each variable's range. With `noise`, they are one-sided and the
-    caller vouches that no cut overshoots by more. Without it they are two-sided, which brackets
-    the slope of a convex function, and each cut is lowered until it is a true one.
+    Args:
+        simulate: a callable from x to one number or several; or a command, which reads x from
+            standard input and prints its outputs as its last line.
+        lower: finite lower bounds on x. This or `upper` is a list as long as x.
+        upper: finite upper bounds. No run leaves the bounds.
+        limit: one number, or one for each output.
+        step: the finite-difference step, as a share of each variable's range.
+        noise: with it, differences are one-sided, and the caller vouches that no cut overshoots by
+            more. Without it they are two-sided, which brackets the slope of a convex function,
+            and each cut is lowered until it is a true one.
+        parallel: how many runs go on at once.
+        timeout: seconds for one run.
+        cache: a file that keeps every run, so that a later process repeats none.
+
+    Examples:
+        >>> import minorant
+        >>> from minorant_oracles.simulator import Simulator
+        >>> pollution = Simulator(lambda x: x @ x, lower=[0, 0], upper=5, limit=2)
+        >>> loss = lambda query: (-query.x.sum(), [-1, -1])
+        >>> result = minorant.solve(minorant.Problem(2, [loss], 0, 5, [pollution]), gap=1e-4)
+        >>> print(result.status, round(result.objective, 2))
+        optimal -2.0
     """
 
     def __init__(
