@@ -27,7 +27,26 @@ Chosen = Sequence[str | int]
 class Block:
     """Minimise `cost @ y` with `row_lower <= matrix @ y <= row_upper` and `lower <= y <= upper`.
 
-    `integer` holds positions or a mask. The oracles' `time_limit` is in seconds, for each MIP.
+    `priced`, `fixed` and `limited` make oracles of it. Their `time_limit` is in seconds, for each
+    MIP. They take rows and columns by position or, for a block from an MPS file, by name.
+
+    Args:
+        cost: one number a column.
+        matrix: dense, or SciPy sparse.
+        row_lower: one number, or one a row.
+        row_upper: likewise.
+        lower: one number, or one a column.
+        upper: likewise.
+        integer: the positions of the integer columns, or a mask.
+
+    Examples:
+        Capacity costs 2 a unit. Whatever it leaves of a demand of 10 is bought at 5.
+
+        >>> import minorant
+        >>> block = Block(cost=[2, 5], matrix=[[1, 1]], row_lower=10)
+        >>> result = minorant.solve(minorant.Problem(1, [block.fixed([0])], lower=0, upper=6))
+        >>> round(result.objective, 3)
+        32.0
     """
 
     def __init__(
