@@ -1,9 +1,11 @@
 """Oracles that cost next to nothing, and a crowd of pool workers for them in one process.
 
-`python -m benchmarks.simulated HOST:PORT COUNT` opens COUNT connections with MINORANT_TOKEN.
+`python -m benchmarks.simulated HOST:PORT COUNT [PROCESSES SECONDS]` opens COUNT connections with
+MINORANT_TOKEN. Each stands for a worker with so many processes, whose components take so long.
 """
 
 import asyncio
+import math
 import os
 import sys
 from functools import cache
@@ -23,6 +25,7 @@ from minorant_proto.v1.pool_pb2 import ToWorker
 from minorant_proto.v1.pool_pb2_grpc import PoolStub
 
 FAMILIES["simulated"] = "benchmarks.simulated:Distances"
+FAMILIES["simulated-bowls"] = "benchmarks.simulated:Bowls"
 
 DIMENSION = 20
 
@@ -63,6 +66,23 @@ class Distances(OracleFamily):
         return cls(int(arrays["count"]))
 
 
+class Bowls(Distances):
+    """Badly scaled, so that a run lasts: in a short one, the start and the end weigh more."""
+
+    kind = "simulated-bowls"
+    _curvature = np.geomspace(1e-6, 1, DIMENSION)
+
+    @property
+    def optimum(self) -> float:
+        return float(self._count * centres(self._count).var(axis=0) @ self._curvature / 2)
+
+    def evaluate(self, batch: Batch) -> Findings:
+        offsets = batch.x - centres(self._count)[batch.components]
+        values = batch.sum_by_group(offsets**2 @ self._curvature / 2)
+        slopes = batch.sum_by_group(offsets * self._curvature)
+        return Findings(np.arange(batch.group_count), values, slopes, values, len(offsets))
+
+
 _CURVATURE = np.geomspace(1e-10, 1, DIMENSION)
 
 
@@ -72,12 +92,14 @@ def narrow_valley(query: Query) -> Answer:
     return Answer(0.5 * slope @ (query.x - 1), slope)
 
 
-async def _work(endpoint: Endpoint) -> None:
+async def _work(endpoint: Endpoint, processes: int, seconds: float) -> None:
     duty, parts = PoolDuty("simulated", version("minorant")), []
     options = [("grpc.use_local_subchannel_pool", 1)]  # a connection each
     async with grpc.aio.insecure_channel(endpoint.address, options) as channel:
         stream = PoolStub(channel).Work(metadata=endpoint.metadata)
-        await stream.write(duty.greeting())
+        greeting = duty.greeting()
+        greeting.hello.processes = processes
+        await stream.write(greeting)
         while (message := await stream.read()) is not grpc.aio.EOF:
             if message.HasField("chunk"):
                 parts.append(message.chunk.data)
@@ -85,12 +107,18 @@ async def _work(endpoint: Endpoint) -> None:
                     continue
                 message, parts = ToWorker.FromString(b"".join(parts)), []
             for frame in duty.respond(message):
+                if seconds:
+                    solves = frame.reply.findings.solves
+                    frame.reply.seconds = solves * seconds
+                    await asyncio.sleep(math.ceil(solves / processes) * seconds)
                 await stream.write(frame)
 
 
-async def _crowd(endpoint: Endpoint, count: int) -> None:
-    await asyncio.gather(*(_work(endpoint) for _ in range(count)))
+async def _crowd(address: str, count: str, processes: str = "1", seconds: str = "0") -> None:
+    endpoint = Endpoint(address, os.environ["MINORANT_TOKEN"])
+    workers = (_work(endpoint, int(processes), float(seconds)) for _ in range(int(count)))
+    await asyncio.gather(*workers)
 
 
 if __name__ == "__main__":
-    asyncio.run(_crowd(Endpoint(sys.argv[1], os.environ["MINORANT_TOKEN"]), int(sys.argv[2])))
+    asyncio.run(_crowd(*sys.argv[1:]))

@@ -14,11 +14,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks import cells
+from benchmarks.baseline import ROOT, baseline_name, baseline_tree, run_python
 from benchmarks.harness import print_table
-from benchmarks.simulated import DIMENSION, Distances
+from benchmarks.simulated import DIMENSION, Bowls, Distances
 from minorant.executors.grpc.processes import allow_many_connections
 from minorant.options import Options
 from minorant.problem import Problem
+from minorant.result import Progress
 from minorant.service.core import Settings
 from minorant.service.executor import JobExecutor
 from minorant.service.server import Master, Ports
@@ -26,11 +28,12 @@ from minorant.session import Session
 from tests.processes import wait_until
 
 _ROUNDS = 20
+_ORACLE_SECONDS = 0.2
 _WARM_UP = 3  # the first round also carries the shards
 
 
 @contextmanager
-def _master_with(workers: int) -> Iterator[Master]:
+def _master_with(workers: int, *machine: float) -> Iterator[Master]:
     allow_many_connections()
     with (
         tempfile.TemporaryDirectory() as state,
@@ -38,6 +41,7 @@ def _master_with(workers: int) -> Iterator[Master]:
     ):
         token = master.service.tokens.create("crowd", "pool")
         command = [sys.executable, "-m", "benchmarks.simulated", master.address, str(workers)]
+        command += map(str, machine)
         with subprocess.Popen(command, env=os.environ | {"MINORANT_TOKEN": token}) as crowd:
             try:
                 wait_until(lambda: len(master.service.workers()) == workers, "the workers")
@@ -91,4 +95,44 @@ def rounds(
     )
 
 
-PARTS = {"rounds": rounds}
+def answers(connections: int = 50, rounds: int = 100) -> None:
+    command = ["-m", "benchmarks.replicas", str(connections), str(rounds)]
+    ours, theirs = (
+        run_python(tree, command).output["answers a second"] for tree in (ROOT, baseline_tree())
+    )
+    print_table(
+        f"Answers a second in one job, over {connections} connections (target: 2,500)",
+        ("this tree", baseline_name(), "ratio"),
+        [(ours, theirs, ours / theirs)],
+    )
+
+
+def busy(workers: int = 32, processes: int = 32, seconds: float = 10.0) -> None:
+    cores, rows = workers * processes, []
+    family = Bowls(cores)
+    with _master_with(workers, processes, _ORACLE_SECONDS) as master:
+        for mode in ("synchronous", "asynchronous"):
+            marks: list[Progress] = []
+            options = Options(
+                gap=0, time_limit=seconds, workers=cores, asynchronous=mode != "synchronous"
+            )
+            with (
+                closing(JobExecutor(master.service.registry, "busy", {}, grace=0)) as executor,
+                Session(options, executor=executor, progress=marks.append) as session,
+            ):
+                result = session.solve(Problem(DIMENSION, [family], -10, 10))
+            assert result.lower_bound - 1e-6 <= family.optimum <= result.upper_bound + 1e-6, result
+            # From the first iteration on: the round before it also carries the shards.
+            took = marks[-1].seconds - marks[0].seconds
+            calls = marks[-1].oracle_calls - marks[0].oracle_calls
+            rows.append(
+                (mode, took, calls / took, cells.percent(calls * _ORACLE_SECONDS / cores / took))
+            )
+    print_table(
+        f"{cores} simulated cores in {workers} workers, {_ORACLE_SECONDS} s oracles (target: 90%)",
+        ("mode", "seconds", "oracle calls a second", "busy"),
+        rows,
+    )
+
+
+PARTS = {"rounds": rounds, "answers": answers, "busy": busy}
