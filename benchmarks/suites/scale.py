@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import product
 from pathlib import Path
 
 from benchmarks import cells
@@ -107,14 +108,18 @@ def answers(connections: int = 50, rounds: int = 100) -> None:
     )
 
 
-def busy(workers: int = 32, processes: int = 32, seconds: float = 10.0) -> None:
+def busy(workers: int = 32, processes: int = 32, seconds: float = 6.0) -> None:
     cores, rows = workers * processes, []
     family = Bowls(cores)
     with _master_with(workers, processes, _ORACLE_SECONDS) as master:
-        for mode in ("synchronous", "asynchronous"):
+        for groups, mode in product((None, workers), ("synchronous", "asynchronous")):
             marks: list[Progress] = []
             options = Options(
-                gap=0, time_limit=seconds, workers=cores, asynchronous=mode != "synchronous"
+                gap=0,
+                time_limit=seconds,
+                workers=cores,
+                groups=groups,
+                asynchronous=mode != "synchronous",
             )
             with (
                 closing(JobExecutor(master.service.registry, "busy", {}, grace=0)) as executor,
@@ -126,11 +131,17 @@ def busy(workers: int = 32, processes: int = 32, seconds: float = 10.0) -> None:
             took = marks[-1].seconds - marks[0].seconds
             calls = marks[-1].oracle_calls - marks[0].oracle_calls
             rows.append(
-                (mode, took, calls / took, cells.percent(calls * _ORACLE_SECONDS / cores / took))
+                (
+                    groups or cores,
+                    mode,
+                    took,
+                    calls / took,
+                    cells.percent(calls * _ORACLE_SECONDS / cores / took),
+                )
             )
     print_table(
         f"{cores} simulated cores in {workers} workers, {_ORACLE_SECONDS} s oracles (target: 90%)",
-        ("mode", "seconds", "oracle calls a second", "busy"),
+        ("groups", "mode", "seconds", "oracle calls a second", "busy"),
         rows,
     )
 

@@ -14,10 +14,29 @@ from minorant_oracles.arrays import Vector
 class Query:
     """A point at which a convex function is wanted.
 
-    `accuracy` is the absolute error allowed between the answer's `value` and `upper`. An oracle
-    that has a cut whose value exceeds `target` may stop there and leave `upper` unknown.
-    Ignoring both and answering exactly is always right. `parameters` are those that a job's file
-    gives a registered oracle.
+    Ignoring `accuracy` and `target` and answering exactly is always right.
+
+    Parameters
+    ----------
+    x
+        The point, or the oracle's slice of it. It meets the bounds and integrality exactly.
+    accuracy
+        The absolute error allowed between the answer's `value` and `upper`.
+    target
+        An oracle that has a cut whose value exceeds this may stop, and leave `upper` unknown.
+    parameters
+        What a job gives a registered oracle; otherwise empty.
+
+    Examples
+    --------
+    To try an oracle by hand:
+
+    >>> import numpy as np
+    >>> from minorant import Answer, Query
+    >>> def square(query):
+    ...     return Answer(query.x @ query.x, 2 * query.x)
+    >>> square(Query(np.array([3.0, 4.0]))).subgradient
+    array([6., 8.])
     """
 
     x: Vector
@@ -30,9 +49,29 @@ class Query:
 class Cut:
     """The affine function `value + subgradient @ (y - query.x)` of y.
 
-    It lies below the oracle's function or, if `feasible` is false, is at most 0 wherever that
-    function is finite. With `indices`, `subgradient` holds only the entries at those positions.
-    `primal` is the solution behind the cut; the result combines these with the multipliers.
+    Parameters
+    ----------
+    value, subgradient
+        Its value at the query, and its slope.
+    indices
+        With these, `subgradient` holds only the entries at those positions.
+    primal
+        The solution behind the cut. The result combines these with the master's multipliers.
+    feasible
+        If true, the cut lies below the oracle's function. If false, it is a feasibility cut: at
+        most 0 wherever that function is finite.
+
+    Examples
+    --------
+    With both pieces of `abs(x)` in the first answer, the master knows the whole function:
+
+    >>> from minorant import Answer, Cut, Problem, solve
+    >>> def distance(query):
+    ...     (x,) = query.x
+    ...     return Answer(x, [1.0], upper=abs(x), cuts=[Cut(-x, [-1.0])])
+    >>> result = solve(Problem(1, [distance], start=5))
+    >>> print(result.status, round(result.objective, 5))
+    optimal 0.0
     """
 
     value: float
@@ -47,8 +86,29 @@ class Cut:
 class Answer(Cut):
     """A cut, an upper estimate of the function's value at the query, and any further cuts.
 
-    `upper` defaults to `value`; `math.inf` says unknown. `noise` declares by how much the cuts
-    may overshoot the function and `upper` may fall short of it.
+    Parameters
+    ----------
+    value, subgradient, indices, primal, feasible
+        The first cut; see `Cut`. `feasible=False` says that the query is outside the domain.
+    upper
+        At least the function's value at the query. It defaults to `value`; `math.inf` is unknown.
+    cuts
+        Further `Cut`s.
+    noise
+        By how much the cuts may overshoot the function, and `upper` may fall short of it.
+
+    Examples
+    --------
+    A function that is defined only from 2 up:
+
+    >>> from minorant import Answer, Problem, solve
+    >>> def cost(query):
+    ...     (x,) = query.x
+    ...     if x < 2 - 1e-9:
+    ...         return Answer(2 - x, [-1.0], feasible=False)
+    ...     return Answer(3 * x, [3.0])
+    >>> round(solve(Problem(1, [cost], lower=0, upper=10)).objective, 4)
+    6.0
     """
 
     upper: float | None = None
@@ -63,10 +123,24 @@ class Unbounded(Answer):
 
 @dataclass(frozen=True)
 class Registered:
-    """What a name in place of an oracle stands for: a function that a team serves to a master."""
+    """What a name in place of an oracle stands for: a function that a team serves to a master.
+
+    Parameters
+    ----------
+    name
+        "team/oracle", as its worker registered it.
+    parameters
+        Anything that JSON can hold, by name. The oracle reads it as `query.parameters`.
+
+    Examples
+    --------
+    >>> from minorant import Problem, Registered
+    >>> coal = Registered("thermal/coal", {"demand": [6, 10, 8]})
+    >>> problem = Problem(3, ["hydro/valley", coal], lower=0, upper=10)  # for `Client.submit`
+    """
 
     name: str
-    parameters: Mapping[str, Any] | None = None  # which it reads as `query.parameters`
+    parameters: Mapping[str, Any] | None = None
 
     def __call__(self, query: Query) -> Answer:
         raise LookupError(f"{self.name} is reached through a master; use `Client.submit`")

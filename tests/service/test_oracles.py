@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from minorant_oracles import Answer, Cut
+from minorant_oracles.blocks import Block
 from minorant_oracles.errors import InputError
 from minorant_proto.v1.oracle_pb2 import FromOracle
 from tests.processes import wait_until
@@ -55,6 +56,12 @@ def test_targets_and_sparse_feasibility_and_extra_cuts_cross(bench, tmp_path, as
     job = write_job(tmp_path, "a/walled")
     assert_optimum(bench.solve(job, accuracy="on-demand", asynchronous=asynchronous), FLOOR + 9)
     assert any(query.target < math.inf for query in seen)
+
+
+def test_an_unbounded_block_crosses(bench, tmp_path):
+    block = Block(cost=[0, -1], matrix=[[1, -1]], row_upper=0, lower=[-10, 0])
+    bench.oracle("a/block", block.fixed([0]))
+    assert bench.solve(write_job(tmp_path, "a/block", dimension=1)).status == "unbounded"
 
 
 def test_replicas_share_the_load(bench, tmp_path):

@@ -73,6 +73,7 @@ class Dispatcher:
             for worker, own in self._deals[index] or hands:
                 if worker in idle:
                     self._send(worker, index, own, evaluation)
+        self._executor.flush()
 
     def send_anywhere(self, evaluation: Evaluation) -> None:
         """Give each idle worker a fair share by measured time: its own groups, else others'."""
@@ -102,6 +103,7 @@ class Dispatcher:
                 taken = _within(owners, cost, share, processes[worker])
                 self._home[taken] = worker
                 self._send(worker, index, taken, evaluation)
+        self._executor.flush()
 
     def could_use_a_point(self) -> bool:
         """Whether some worker is idle although one of its groups is free."""

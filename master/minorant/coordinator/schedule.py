@@ -13,8 +13,9 @@ from minorant.methods.trial import Trial, Verdict
 from minorant_oracles.family import Findings
 from minorant_oracles.stop import current_stop
 
-# A point is judged once this share of the groups has answered there.
-_QUORUM = 0.3
+# A point is judged once this share of the groups has answered there. Twice as much makes
+# short runs a tenth longer, and less gains nothing more.
+_QUORUM = 0.15
 # No group's latest answer may be more than this many verdicts old.
 _STALENESS = 24
 # A full evaluation starts after this many verdicts without one.

@@ -41,6 +41,10 @@ class Executor(ABC):
     def send(self, worker: int, request: Request) -> None:
         """Queue a request without waiting for it."""
 
+    def flush(self) -> None:
+        """No more is sent for now. An executor may hold requests until this, or `receive`."""
+        return
+
     @abstractmethod
     def receive(self, timeout: float) -> list[Reply | Lost]:
         """All that has arrived, after waiting up to `timeout` seconds for the first of it."""

@@ -172,12 +172,13 @@ class OracleRoute(_RemoteRoute):
     def _watch(self) -> None:
         """On the registry's thread: move a query that waits needlessly, and time one that runs."""
         for replica, ticket in list(self._asked.values()):
+            if ticket.age() < _PATIENCE_SECONDS:
+                continue
             link, number = replica.link, ticket.request.id
             free = [
                 one for one in self._trusted() if one is not replica and not one.expected_wait()
             ]
-            waits = ticket in link.pending()[link.processes :] and ticket.age() > _PATIENCE_SECONDS
-            if waits and free:
+            if free and ticket in link.pending()[link.processes :]:
                 link.withdraw(ticket, Lost(number, blameless=True))
             elif ticket in link.wanted()[: link.processes]:
                 self._time(replica, ticket, free)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from minorant_oracles.contract import Answer, Cut, Query
+from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.worker.answers import CheckedAnswer
 from minorant_proto.v1 import oracle_pb2 as wire
 
@@ -47,6 +47,8 @@ def pack_answer(number: int, answer: CheckedAnswer) -> wire.FromOracle:
 
 def unpack_answer(message: wire.Answer) -> Answer:
     """The answer as it was sent, still to be checked."""
+    if not message.cuts and message.upper == -math.inf:
+        return Unbounded(-math.inf, ())
     if not message.cuts:
         raise ValueError("it has no cut")
     first, *others = map(_unpack_cut, message.cuts)

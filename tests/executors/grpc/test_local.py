@@ -21,6 +21,8 @@ from minorant_oracles.worker.pool import PoolDuty
 from minorant_oracles.worker.stream import Stream
 from tests.executors.contract import ask, distance_to, gather, request, shard_of
 from tests.processes import has_ended, wait_until
+from tests.service.cases import FLOOR, assert_optimum
+from tests.service.troubles import forking
 
 
 @pytest.fixture
@@ -36,6 +38,11 @@ def own_pid(query):
 
 def worker_pid(executor, number=0):
     return int(ask(executor, request(number, [0.0])).findings.values[0])
+
+
+def test_an_oracle_may_fork():
+    result = minorant.solve(minorant.Problem(3, [forking], -10, 10), workers=1, gap=1e-2)
+    assert_optimum(result, FLOOR)
 
 
 def test_only_the_running_request_is_blamed_for_a_crash_and_the_worker_is_replaced(executor):

@@ -58,12 +58,13 @@ class RelayedExecutor(RoutingExecutor):
         self._relayed: dict[int, int] = {}  # each shard's position among those that the master has
         self._crews: Sequence[dict[int, int]] = ()  # each shard's workers, and their processes
         self._own: list[Request] = []
+        self._held: list[tuple[int, Request]] = []
 
     def load(self, shards: Sequence[Shard]) -> None:
         packed = {k: each for k, shard in enumerate(shards) if (each := _for_master(shard))}
         self._shards, self._own, self._crews = shards, [], [{}] * len(packed)
         self._relayed = {k: position for position, k in enumerate(packed)}
-        self._loads += 1
+        self._loads, self._held = self._loads + 1, []
         self._parent.send("load", (self._loads, list(packed.values()), self._versions))
 
     def workers(self, shard: int) -> Sequence[int]:
@@ -78,9 +79,16 @@ class RelayedExecutor(RoutingExecutor):
             return
         if position != request.shard:
             request = replace(request, shard=position)
-        self._parent.send("request", (worker, request))
+        self._held.append((worker, request))
+
+    def flush(self) -> None:
+        """One message for a round's requests, which wakes the master once."""
+        held, self._held = self._held, []
+        if held:
+            self._parent.send("requests", held)
 
     def receive(self, timeout: float) -> list[Reply | Lost]:
+        self.flush()
         own, self._own = self._own, []
         arrived: list[Reply | Lost] = [self._shards[each.shard].answer(each) for each in own]
         kind, content = self._parent.receive(0 if own else timeout)

@@ -37,8 +37,9 @@ class Relay:
 
     def take(self, kind: str, content: Any) -> None:
         try:
-            if kind == "request":
-                self._executor.send(*content)
+            if kind == "requests":
+                for worker, request in content:
+                    self._executor.send(worker, request)
             elif kind == "load":
                 number, shards, versions = content
                 with self._lock:
