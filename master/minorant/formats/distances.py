@@ -8,7 +8,13 @@ from scipy import sparse
 from minorant.formats.csv_table import CsvTable, column_key, read_table
 from minorant.formats.fields import warn
 from minorant.formats.network import Row, columns, split_row
-from minorant.formats.point_table import REFUSED, WEIGHTS, plain_labels, unique_labels
+from minorant.formats.point_table import (
+    REFUSED,
+    WEIGHTS,
+    plain_labels,
+    refuse_totals,
+    unique_labels,
+)
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.pmedian.points import MAX_MAGNITUDE, MAX_MATRIX_POINTS, Points
@@ -16,7 +22,7 @@ from minorant_oracles.files import Files, numbered_lines
 from minorant_oracles.stop import current_stop
 
 # A cell of a table takes about 150 bytes while it is read.
-_MOST_CELLS = 10_000_000
+_MOST_CELLS = 5_000_000
 _SOURCES_A_CALL = 100
 _ALIASES = dict.fromkeys(("", "customers", "client", "origin", "from", "from/to"), "customer")
 _ALIASES |= dict.fromkeys(("customer_id", "origin_id", "from_id"), "customer")
@@ -77,12 +83,18 @@ def read_distances(files: Files, name: str) -> Points | None:
         return None
     if {"customer", "site", "distance"} <= {*table.columns}:
         return _pairs(table)
-    first, *keys = (key for key in table.columns if key != "weight")
+    first = "customer" if "customer" in table.columns else next(iter(table.columns))
+    keys = [key for key in table.columns if key not in (first, "weight")]
     customers = unique_labels(table, first)
     sites = [table.columns[key] for key in keys]
     is_square = {*map(column_key, customers)} == {*map(column_key, sites)}
     if not keys or not (first == "customer" or is_square):
         return None
+    refuse_totals(table)
+    if "total" in keys:
+        raise InputError(
+            "the column total is no site; remove or rename it", name, table.header_line
+        )
     if is_square:  # spelt as in the rows
         spellings = {column_key(label): label for label in customers}
         sites = [spellings[column_key(label)] for label in sites]

@@ -5,6 +5,7 @@ GMNS has no volume-delay function. Its columns, and the demand's, are those that
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import PurePath
 
@@ -72,6 +73,8 @@ def read_gmns(files: Files, name: str, trips: str | None) -> tuple[Network, Dema
 
     required = ("origin", "destination", "volume")
     table = read_table(files, trips, required, aliases=_DEMAND_ALIASES, harmless=["geometry"])
+    if not table.rows:
+        raise InputError("there are no trips below the header", trips, table.header_line)
     origins, destinations = (
         _numbers(table, end, nodes.node if "node" in table.columns[end].lower() else nodes.zone)
         for end in required[:2]
@@ -112,7 +115,7 @@ class _Nodes:
             for row in stoppable(rows):
                 if lines.setdefault(node := _id(row, "node_id"), row.line) != row.line:
                     raise row.error(f"node {node[:40]} was already given on line {lines[node]}")
-                if row.text("node_type", "").lower() == "centroid":
+                if "centroid" in unicodedata.normalize("NFKC", row.text("node_type", "")).lower():
                     centroids.add(node)
                 if row.text("zone_id", "").lower() not in ("", "nan"):
                     members.setdefault(_id(row, "zone_id"), []).append(node)

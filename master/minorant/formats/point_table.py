@@ -58,9 +58,7 @@ def read_point_table(files: Files, name: str, *, weighted: bool = True) -> Point
         cause = "the coordinates must be x and y, or longitude and latitude, not one of each"
         raise InputError(cause, name, table.header_line)
 
-    if any(column_key(cell).rstrip(":") in _TOTALS for cell in table.rows[-1].cells.values()):
-        raise table.rows[-1].error("this row looks like a total, not a point; remove or rename it")
-
+    refuse_totals(table)
     limits = {"x": 360.0, "y": 90.0}
     if not angles[0]:
         limits = {axis: MAX_MAGNITUDE for axis in "xyz" if axis in table.columns}
@@ -109,6 +107,11 @@ def with_sites(customers: Points, files: Files, name: str) -> Points:
         is_fixed=None if sites.is_fixed is None else np.pad(sites.is_fixed, after),
         first_customer=len(sites),
     )
+
+
+def refuse_totals(table: CsvTable) -> None:
+    if any(column_key(cell).rstrip(":") in _TOTALS for cell in table.rows[-1].cells.values()):
+        raise table.rows[-1].error("this row looks like a total, not a point; remove or rename it")
 
 
 def unique_labels(table: CsvTable, column: str) -> list[str]:

@@ -92,6 +92,7 @@ def test_sites_may_have_a_file_of_their_own_and_all_come_out_as_geojson():
         (GRAPH.replace("2 3 4\n", ""), "announces 5 edges, but the file has 4"),
         (PAIRS.replace("B,S,3\n", ""), "no row gives the distance from B to S"),
         (WIDE.replace("8,3", "8,"), "line 3: no value in the column 'south'"),
+        (WIDE + "Total,6,13,15\n", "line 5: this row looks like a total"),
         ("id,x,height\n1,2,3\n", "the header has no column y"),
         ("1\n1 713\n2 1 120\n1 2 62 3\n2 80 25 14\n", "with capacities"),
     ],

@@ -43,8 +43,8 @@ class DualGuide(Guide):
         oracle = MedianOracle(space, self._incumbent.count)
         # A solution lies in this box. It slows the master, and only Kelley's method needs it.
         boxed = self._incumbent.session.options.method == "cutting-plane"
-        lower, upper = (0.0, space.diameter) if boxed else (None, np.inf)
-        upper = np.minimum(upper, space.limits)
+        lower, widest = (0.0, space.diameter) if boxed else (None, np.inf)
+        upper = np.minimum(widest, space.limits)
         return Problem(space.size, [oracle], lower, upper, start=self.radii, scale=scale)
 
     def evaluated(self, x: Vector, upper: float) -> None:

@@ -24,7 +24,7 @@ class Incumbent:
         self._random = np.random.default_rng(0)
         candidates = self._random.permutation(space.sites)[: _FIRST_CANDIDATES * count]
         is_site = np.isin(np.arange(space.size), space.sites)
-        spread = self._draw(is_site * (count / len(space.sites)))
+        spread = self._draw(np.where(is_site, count / len(space.sites), 0.0))
         self.best = improve(space, spread, candidates)
         self.cost = self.best.cost(space)
         self.bound = 0.0

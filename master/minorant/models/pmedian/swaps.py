@@ -34,10 +34,8 @@ class Assignment(NamedTuple):
 
     def losses(self, space: Space) -> Vector:
         """What closing each median alone would cost."""
-        first, second = self.distances
-        return np.bincount(
-            self.slots[0].clip(0), space.weights * (second - first), len(self.medians)
-        )
+        slots, (first, second) = self.slots[0].clip(0), self.distances
+        return np.bincount(slots, space.weights * (second - first), len(self.medians)).astype(float)
 
     def cost(self, space: Space) -> float:
         return float(space.weights @ self.distances[0])
