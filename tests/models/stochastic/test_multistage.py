@@ -87,7 +87,7 @@ def test_independent_stages_share_one_future_however_they_are_written(as_scenari
     tree = random_tree(1)
     found = subtrees.distinct_subtrees(Staircase(instance_of(tree, as_scenarios).program))
     for stage, (kinds, _) in found.items():
-        assert len(kinds) == len(tree.outcomes[stage - 1])
+        assert len(kinds) == (len(tree.outcomes[stage - 1]) if stage else 1)
         assert len({id(kind.future) for kind in kinds}) == 1
 
 
