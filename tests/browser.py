@@ -39,3 +39,17 @@ def assert_clean(driver):
         ".every(entry => entry.name.startsWith(location.origin))"
     )
     assert driver.execute_script("return document.documentElement.scrollWidth <= innerWidth")
+
+
+def x_range(driver, plot):
+    return driver.execute_script(f"return document.querySelector({plot!r}).layout.xaxis.range")
+
+
+def zoom(driver, plot):
+    """Drag across part of a chart, as a user does."""
+    low, high = x_range(driver, plot)
+    area = driver.find_element("css selector", f"{plot} .nsewdrag")
+    drag = webdriver.ActionChains(driver).move_to_element(area).click_and_hold()
+    drag.move_by_offset(40, 0).move_by_offset(40, 0).release().perform()
+    start, end = x_range(driver, plot)
+    assert end - start < (high - low) / 2

@@ -51,7 +51,7 @@ def test_an_installed_package_solves_its_example_on_two_workers(source, tmp_path
     result = json.loads(minorant("solve mine/capacity/capacity.cor --workers 2 --json --out out"))
     assert result["status"] == "optimal"
     assert result["objective"] == pytest.approx(333674.2145, rel=1e-6)
-    assert "<svg" in (tmp_path / "out/report.html").read_text()
+    assert "Plotly.react" in (tmp_path / "out/report.html").read_text()
 
     if source is wheel:
         kernels = set(target.rglob("*.nbc"))

@@ -4,7 +4,10 @@ import numpy as np
 
 from minorant.result import Figure, Progress, Result, Seconds, Status, Table
 
-MARKUP = """<img src=x onerror="document.title='hit'"></svg></style><script>alert(1)</script>"""
+MARKUP = (
+    """<img src=x onerror="document.title='hit'"></svg></style><script>alert(1)</script>"""
+    """<a href="other.html">%{x} &amp;</a>"""
+)
 
 
 def rich_result(name=MARKUP):

@@ -2,42 +2,42 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import cycle
 
 import numpy as np
 
-from minorant.outputs.plot import COLOURS, INK, Plot, decade_axis, linear_axis
+from minorant.outputs.plotly_chart import COLOURS, INK, Chart, axis
 from minorant.result import Figure, Progress
 from minorant_oracles.arrays import Vector
 
 _Series = dict[str, tuple[Vector, Vector]]
 _SMALLEST_GAP = 1e-12  # a gap of 0 has no place on a logarithmic axis
 _LINK_COLOUR = "#b8c2cc"
+# A browser takes about a second to draw this many dots.
+_MOST_DOTS = 20_000
 
 
-def convergence_plots(history: Sequence[Progress]) -> list[Plot]:
+def convergence_charts(history: Sequence[Progress]) -> list[Chart]:
     """The bounds by iteration and the gap by time, each if there is anything to show."""
     columns = [(p.iteration, p.seconds, p.lower_bound, p.upper_bound, p.gap) for p in history]
     iteration, seconds, lower, upper, gap = np.array(columns, dtype=float).reshape(-1, 5).T
-    plots = []
+    charts = []
     # The first bounds are often far off, and would flatten all the others.
     known = [bound[np.isfinite(bound)] for bound in (lower, upper)]
     settled = np.concatenate([bound[len(bound) // 8 :] for bound in known])
     if len(settled):
-        y = linear_axis("objective", settled, pad=0.08)
-        plots.append(Plot("Bounds", linear_axis("iteration", np.r_[0, iteration]), y))
-        plots[-1].legend = {"lower bound": COLOURS[0], "upper bound": COLOURS[3]}
-        plots[-1].line(iteration, lower, COLOURS[0])
-        plots[-1].line(iteration, upper, COLOURS[3])
+        margin = 0.08 * np.ptp(settled) or 0.01 * abs(settled[0]) or 1.0
+        shown = [float(settled.min() - margin), float(settled.max() + margin)]
+        charts.append(Chart("Bounds", axis("iteration"), axis("objective", range=shown)))
+        charts[-1].add("lower bound", iteration, lower, line={"color": COLOURS[0]})
+        charts[-1].add("upper bound", iteration, upper, line={"color": COLOURS[3]})
     if np.isfinite(gap).any():
-        exponents = np.log10(np.maximum(gap, _SMALLEST_GAP))
-        y = decade_axis("relative gap", exponents[np.isfinite(gap)])
-        plots.append(Plot("Certified gap", linear_axis("seconds", np.r_[0, seconds]), y))
-        plots[-1].line(seconds, exponents, COLOURS[2])
-    return plots
+        decades = axis("relative gap", type="log", tickformat=".2~e", hoverformat=".2e")
+        charts.append(Chart("Certified gap", axis("seconds", hoverformat=".2f"), decades))
+        charts[-1].add("gap", seconds, np.maximum(gap, _SMALLEST_GAP), line={"color": COLOURS[2]})
+    return charts
 
 
-def figure_plots(figures: Sequence[Figure]) -> Iterator[Plot]:
+def figure_charts(figures: Sequence[Figure]) -> Iterator[Chart]:
     for figure in figures:
         series = {}
         for label, pair in figure.series.items():
@@ -45,93 +45,70 @@ def figure_plots(figures: Sequence[Figure]) -> Iterator[Plot]:
             if (usable := np.isfinite(x) & np.isfinite(y)).any():
                 series[label] = (x[usable], y[usable])
         if series:
-            yield _DRAW[figure.kind](figure, series)
+            chart = Chart(figure.title, axis(figure.x_label), axis(figure.y_label))
+            _DRAW[figure.kind](chart, series)
+            yield chart
 
 
-def _joined(series: _Series) -> tuple[Vector, Vector]:
-    x, y = zip(*series.values(), strict=True)
-    return np.concatenate(x), np.concatenate(y)
-
-
-def _plot(figure: Figure, x: Vector, y: Vector, labels: Sequence[str]) -> Plot:
-    axes = linear_axis(figure.x_label, x), linear_axis(figure.y_label, y, pad=0.05)
-    return Plot(figure.title, *axes, legend=dict(zip(labels, cycle(COLOURS))))
-
-
-def _lines(figure: Figure, series: _Series) -> Plot:
-    plot = _plot(figure, *_joined(series), list(series))
+def _lines(chart: Chart, series: _Series) -> None:
     for label, (x, y) in series.items():
-        plot.line(x, y, plot.legend[label])
-    return plot
+        chart.add(label, x, y, mode="lines" if len(x) > 1 else "markers")
 
 
-def _stack(figure: Figure, series: _Series) -> Plot:
+def _stack(chart: Chart, series: _Series) -> None:
     """Layers in steps, one a period. A series called demand is a line over them."""
-    layers = [label for label in series if not label.lower().startswith("demand")]
-    periods = np.unique(_joined(series)[0])
-    half = _spacing(periods) / 2
-    edges = np.r_[periods[0] - half, (periods[1:] + periods[:-1]) / 2, periods[-1] + half]
-    x = np.repeat(edges, 2)[1:-1]
-    steps = {label: np.repeat(np.interp(periods, *series[label]), 2) for label in series}
-    levels = np.cumsum([np.zeros(len(x)), *(steps[label] for label in layers)], axis=0)
-    plot = _plot(figure, x, np.r_[levels.ravel(), _joined(series)[1]], layers)
-    for label, bottom, top in zip(layers, levels, levels[1:], strict=False):
-        plot.area(x, bottom, top, plot.legend[label])
-    for label in [label for label in series if label not in layers]:
-        plot.legend[label] = INK
-        plot.line(x, steps[label], INK)
-    return plot
+    for label in sorted(series, key=lambda label: label.lower().startswith("demand")):
+        x, y = series[label]
+        if label.lower().startswith("demand"):
+            mode = "lines" if len(x) > 1 else "markers"
+            chart.add(label, x, y, mode=mode, line={"shape": "hvh", "color": INK})
+        else:
+            chart.add(label, x, y, type="bar", marker={"line": {"width": 0}})
+    chart.layout |= {"barmode": "relative", "bargap": 0}
 
 
-def _bars(figure: Figure, series: _Series) -> Plot:
-    x, y = _joined(series)
-    room = _spacing(np.unique(x))
-    plot = _plot(figure, np.r_[x - room / 2, x + room / 2], np.r_[0, y], list(series))
-    if (x == np.round(x)).all():
-        plot.x.ticks[:] = [tick for tick in plot.x.ticks if tick[0] == round(tick[0])]
-    width = 0.85 * room / len(series)
-    for position, (label, (x, y)) in enumerate(series.items()):
-        left = x + (position - len(series) / 2) * width
-        plot.boxes(left, left + width, 0.0, y, plot.legend[label])
-    return plot
+def _bars(chart: Chart, series: _Series) -> None:
+    for label, (x, y) in series.items():
+        chart.add(label, x, y, type="bar")
+    chart.layout["bargap"] = 0.15
 
 
-def _histogram(figure: Figure, series: _Series) -> Plot:
-    values = _joined(series)[0]
-    span = linear_axis("", values)
+def _histogram(chart: Chart, series: _Series) -> None:
+    """Binned here, so that the page does not grow with the number of values."""
+    values = np.concatenate([x for x, _ in series.values()])
     count = int(np.clip(2 * math.sqrt(len(values)), 10, 50))
-    edges = np.linspace(span.low, span.high, count + 1)
+    margin = 0.0 if np.ptp(values) > 1e-11 * np.abs(values).max() else 0.01 * abs(values[0]) or 1.0
+    edges = np.linspace(values.min() - margin, values.max() + margin, count + 1)
     middles = (edges[1:] + edges[:-1]) / 2
     binned = {label: np.histogram(x, edges, weights=y)[0] for label, (x, y) in series.items()}
-    return _bars(figure, {label: (middles, heights) for label, heights in binned.items()})
+    _bars(chart, {label: (middles, heights) for label, heights in binned.items()})
 
 
-def _map(figure: Figure, series: _Series) -> Plot:
+def _map(chart: Chart, series: _Series) -> None:
     """Sets of points, the fewer the larger, on equal scales. A series of links is segments."""
-    x, y = _joined(series)
-    plot = _plot(figure, x, y, [label for label in series if not label.endswith("links")])
-    plot.height = 460
-    *_, width, height = plot.frame
-    unit = 1.06 * max(np.ptp(x) / width, np.ptp(y) / height) or 1.0
-    ends = np.array([-0.5, 0.5]) * unit
-    plot.x = linear_axis(figure.x_label, (x.min() + x.max()) / 2 + ends * width)
-    plot.y = linear_axis(figure.y_label, (y.min() + y.max()) / 2 + ends * height)
-    most = max(len(series[label][0]) for label in plot.legend or series)
-    for label in sorted(series, key=plot.legend.__contains__):
-        x, y = series[label]
-        if label in plot.legend:
-            size = np.clip(90 / math.sqrt(len(x)), 2, 5 if len(x) == most else 10)
-            plot.dots(x, y, plot.legend[label], round(float(size), 1))
-        else:
-            plot.segments(x, y, _LINK_COLOUR)
-    return plot
+    chart.height = 460
+    chart.y["scaleanchor"] = "x"
+    points = {label: pair for label, pair in series.items() if not label.endswith("links")}
+    for label in [label for label in series if label not in points]:
+        x, y = (_in_pairs(each) for each in series[label])
+        line = {"color": _LINK_COLOUR, "width": 0.7}
+        chart.add(label, x, y, mode="lines", line=line, hoverinfo="skip", showlegend=False)
+    most = max((len(x) for x, _ in points.values()), default=0)
+    for position, (label, (x, y)) in enumerate(points.items()):
+        size = round(float(np.clip(90 / math.sqrt(len(x)), 2, 5 if len(x) == most else 10)), 1)
+        marker = {"size": size, "color": COLOURS[position % len(COLOURS)]}
+        every = math.ceil(most / _MOST_DOTS) if len(x) > _MOST_DOTS else 1
+        name = f"{label} (one in {every} shown)" if every > 1 else label
+        chart.add(name, x[::every], y[::every], mode="markers", marker=marker, showlegend=True)
 
 
-def _spacing(distinct: Vector) -> float:
-    return float(np.diff(distinct).min()) if len(distinct) > 1 else 1.0
+def _in_pairs(values: Vector) -> Vector:
+    """With a gap after each pair, so that one line draws all the segments."""
+    pairs = values[: len(values) // 2 * 2].reshape(-1, 2)
+    return np.column_stack([pairs, np.full(len(pairs), math.nan)]).ravel()
 
 
-_DRAW: dict[str, Callable[[Figure, _Series], Plot]] = {
+_DRAW: dict[str, Callable[[Chart, _Series], None]] = {
     "lines": _lines,
     "stack": _stack,
     "bars": _bars,

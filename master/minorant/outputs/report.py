@@ -1,12 +1,15 @@
-"""report.html: one file, with no script and nothing fetched."""
+"""report.html, which is one file that fetches nothing, and a result's view in a notebook."""
 
-from collections.abc import Sequence
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import jinja2
 
-from minorant.outputs.charts import convergence_plots, figure_plots
+from minorant.outputs.charts import convergence_charts, figure_charts
 from minorant.outputs.numbers import explanation, format_gap, format_value, headline
-from minorant.outputs.plot import COLOURS
+from minorant.outputs.plotly_chart import COLOURS, scripts
 from minorant.result import Result, Seconds
 
 _ROWS, _COLUMNS = 12, 30  # shown of each table; the CSV files hold the rest
@@ -27,6 +30,8 @@ def templates(*packages: str) -> jinja2.Environment:
 
 
 def render_report(result: Result, title: str, warnings: Sequence[str] = ()) -> str:
+    convergence, figures = convergence_charts(result.history), list(figure_charts(result.figures))
+    code = [file.read_text("utf-8") for file in scripts().values() if convergence or figures]
     return (
         templates()
         .get_template("report.html")
@@ -36,13 +41,26 @@ def render_report(result: Result, title: str, warnings: Sequence[str] = ()) -> s
             facts=dict(headline(result.to_json())),
             explanation=explanation(result.status, result.message),
             warnings=warnings,
-            convergence=convergence_plots(result.history),
-            figures=list(figure_plots(result.figures)),
+            convergence=convergence,
+            figures=figures,
+            scripts={_digest(script): script for script in code},
             spending=_spending(result.seconds),
             rows=_ROWS,
             columns=_COLUMNS,
         )
     )
+
+
+def render_notebook(result: Result, summary: Mapping[str, Any]) -> str:
+    facts = headline(summary) + [("warning", warning) for warning in result.warnings]
+    if result.tables:
+        facts.append(("tables", ", ".join(result.tables)))
+    return templates().get_template("notebook.html").render(facts=facts)
+
+
+def _digest(script: str) -> str:
+    """The page's policy lets only the scripts with these digests run."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
 
 def _spending(seconds: Seconds) -> list[tuple[str, float, float, str]]:

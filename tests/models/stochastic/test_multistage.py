@@ -5,7 +5,7 @@ import pytest
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
 from minorant.options import Options
-from minorant.outputs.charts import figure_plots
+from minorant.outputs.charts import figure_charts
 from minorant.session import Session
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.catalog import build_family
@@ -126,7 +126,7 @@ def test_the_report_draws_every_node_and_branch():
     (figure,), count = result.figures, len(result.tables["nodes"].rows)
     assert len(figure.series["nodes"][0]) == count
     assert len(figure.series["links"][0]) == 2 * (count - 1)
-    assert len(list(figure_plots(result.figures))) == 1
+    assert len(list(figure_charts(result.figures))) == 1
 
 
 def test_measures_of_a_tree():

@@ -7,7 +7,7 @@ from selenium.common.exceptions import NoSuchElementException, StaleElementRefer
 from selenium.webdriver import Keys
 
 from minorant.service.tokens import Tokens
-from tests.browser import assert_clean, chromium, texts
+from tests.browser import assert_clean, chromium, texts, x_range, zoom
 from tests.isolation import require_isolation
 from tests.processes import wait_until
 from tests.service.cluster import Cluster
@@ -15,6 +15,7 @@ from tests.service.cluster import Cluster
 require_isolation()
 
 MARKUP = "<img src=x onerror=alert(1)>"
+BARS = "return document.querySelector('#timeline .plot').data.map(trace => trace.x)"
 # After a few quick answers the oracle hangs, until a file tells it to go on.
 PLANT = """
 import pathlib, time
@@ -70,8 +71,11 @@ def test_a_visit(tmp_path):
         await_text(driver, f"[data-job='{waiting}']", "waiting for air/ozone")
         await_text(driver, f"[data-job='{solved}']", "running 2")
         await_text(driver, "#chosen figcaption", "Bounds")
-        straggler = "#timeline .plot path[fill='#d55e00']"
-        wait_until(lambda: texts(driver, straggler), "the hanging request to stand out")
+        await_text(driver, "#timeline .legendtext", "straggler")
+        zoom(driver, "#timeline .plot")
+        zoomed, shown = x_range(driver, "#timeline .plot"), driver.execute_script(BARS)
+        wait_until(lambda: driver.execute_script(BARS) != shown, "a refresh")
+        assert x_range(driver, "#timeline .plot") == zoomed
         assert texts(driver, f"#show-{solved}") == [f"{MARKUP}.toml"]
         assert texts(driver, "#workers td")[:2] == ["hydro/valley", MARKUP]
 

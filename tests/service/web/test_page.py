@@ -10,7 +10,7 @@ from minorant.service.server import Master, Ports
 from minorant.service.views import RequestView
 from minorant.service.web.routes import create_app
 from minorant.service.web.server import THREADS
-from minorant.service.web.timeline import timeline_plot
+from minorant.service.web.timeline import timeline_chart
 from tests.browser import PROGRAMS
 from tests.isolation import require_programs, run_isolated
 from tests.processes import wait_until
@@ -38,7 +38,8 @@ def test_every_route_but_the_empty_shell_needs_a_live_client_token(master):
     tokens.revoke("client")
     client, answers = tokens.create("planning", "client"), {}
     for rule in create_app(master.service).url_map.iter_rules():
-        _, path = rule.build({"job": "nobody", "name": "result.json", "filename": "page.js"}, False)
+        names = {"name": "result.json", "filename": "page.js", "script": "charts.js"}
+        _, path = rule.build({"job": "nobody"} | names, False)
         (method,) = rule.methods - {"HEAD", "OPTIONS"}
         (without,) = {ask(master, path, token, method)[0] for token in (None, "é", *refused)}
         answers[path] = (without, ask(master, path, client, method)[0])
@@ -46,6 +47,7 @@ def test_every_route_but_the_empty_shell_needs_a_live_client_token(master):
         "/": (200, 200),
         "/style.css": (200, 200),
         "/static/page.js": (200, 200),
+        "/charts.js": (200, 200),
         "/view": (401, 200),
         "/metrics": (401, 200),
         "/jobs/nobody/cancel": (401, 404),
@@ -77,26 +79,25 @@ def test_idle_connections_neither_block_the_page_nor_pile_up(master):
 def test_a_straggler_is_judged_against_its_own_job_and_keeps_its_row():
     quick = [RequestView(k, f"quick {k}", "a", 0.0, 0.1, "answered") for k in range(100)]
     heavy = [RequestView(100, "heavy", "b", k, k + 5.0, "answered") for k in (-5.0, 0.0)]
-    plot = timeline_plot(
+    plot = timeline_chart(
         [*quick, *heavy, RequestView(101, "stuck", "a", 4.0, None, "running")], 5.0
     )
-    rows = {name: row for row, name in plot.y.ticks}
+    rows = dict(zip(plot.y["ticktext"], plot.y["tickvals"], strict=True))
     assert len(rows) == 40
-    (mark,) = [mark for mark in plot.marks if plot.legend["straggler"] in mark]
-    assert mark.count("M") == 1
-    assert f"M{plot.across(-1):g} {plot.down(rows['stuck'] - 0.35):g}" in mark
+    (slow,) = [trace for trace in plot.traces if trace["name"] == "straggler"]
+    assert (slow["base"], slow["x"], slow["y"]) == ((-1.0,), [1.0], [rows["stuck"]])
 
 
 def test_a_round_that_is_slow_for_everyone_has_no_straggler():
     spans = [(0.0, 9.0), *((k, k + 0.1) for k in range(10, 20))]
     requests = [RequestView(k, str(k), "a", *span, "answered") for span in spans for k in range(3)]
-    plot = timeline_plot(requests, 20.0)
-    assert [plot.legend["answered"] in mark for mark in plot.marks] == [True]
+    plot = timeline_chart(requests, 20.0)
+    assert [trace["name"] for trace in plot.traces] == ["answered"]
 
 
 def test_the_timeline_begins_after_the_last_long_pause():
     requests = [RequestView(0, "pool", "a", at, at + 1, "answered") for at in (0.0, 900.0, 909.0)]
-    assert timeline_plot(requests, 5000.0).x.low == -10
+    assert timeline_chart(requests, 5000.0).x["range"] == [-10, 0]
 
 
 def test_in_a_browser(tmp_path):

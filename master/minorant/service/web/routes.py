@@ -9,22 +9,24 @@ import time
 import zipfile
 from datetime import UTC, datetime
 
-from flask import Flask, Response, g, request
+from flask import Flask, Response, g, request, send_file
 
-from minorant.outputs.charts import convergence_plots
+from minorant.outputs.charts import convergence_charts
 from minorant.outputs.folder import result_files
+from minorant.outputs.plotly_chart import scripts
 from minorant.outputs.report import render_report, templates
 from minorant.service.core import Service
 from minorant.service.results import decode_result
 from minorant.service.views import JobView, ServiceError, UnknownJob, WrongState
-from minorant.service.web.timeline import timeline_plot
+from minorant.service.web.timeline import timeline_chart
 
 _ROWS = 50  # of a table; `minorant status` lists the rest
-_PUBLIC = ("shell", "style", "static")
+_PUBLIC = ("shell", "style", "static", "chart_script")
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
-    "frame-ancestors 'none'",
+    # Plotly writes its own style sheet into the page.
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; "
+    "style-src 'self' 'unsafe-inline'; connect-src 'self'; img-src data: blob:; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
@@ -66,6 +68,10 @@ def create_app(service: Service) -> Flask:
     def style() -> Response:
         return Response(pages.get_template("page.css").render(), mimetype="text/css")
 
+    @app.get("/<any('plotly.js', 'charts.js'):script>")
+    def chart_script(script: str) -> Response:
+        return send_file(scripts()[script], mimetype="text/javascript")
+
     @app.get("/view")
     def view() -> str:
         # The sort is stable, so each state keeps its newest first.
@@ -76,10 +82,10 @@ def create_app(service: Service) -> Flask:
         return pages.get_template("view.html").render(
             jobs=jobs,
             chosen=chosen,
-            convergence=convergence_plots(service.history(chosen.id)) if chosen else [],
+            convergence=convergence_charts(service.history(chosen.id)) if chosen else [],
             pool=[worker for worker in workers if not worker.oracle],
             oracles=[worker for worker in workers if worker.oracle],
-            timeline=timeline_plot(service.timeline(), time.time()),
+            timeline=timeline_chart(service.timeline(), time.time()),
             rows=_ROWS,
         )
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minorant.outputs.plot import COLOURS, INK, Axis, Plot, linear_axis
+from minorant.outputs.plotly_chart import COLOURS, INK, Chart, as_text, axis
 from minorant.service.views import RequestView
 from minorant_oracles.arrays import Mask, Vector
 
@@ -23,7 +23,7 @@ _IDLE_SECONDS = 30.0  # what came before so long a pause would squeeze the rest 
 _NAME_LENGTH = 26
 
 
-def timeline_plot(requests: Sequence[RequestView], now: float) -> Plot | None:
+def timeline_chart(requests: Sequence[RequestView], now: float) -> Chart | None:
     """The last stretch of activity, which ends now only while something runs."""
     if not requests:
         return None
@@ -40,23 +40,33 @@ def timeline_plot(requests: Sequence[RequestView], now: float) -> Plot | None:
     names = dict(list({r.worker: r.name for r in slowest_first}.items())[:_ROWS])
     rows = {worker: -k for k, worker in enumerate(sorted(names, key=lambda w: (names[w], w)))}
     last = end_of(shown[-1])
-    bars: dict[str, list[tuple[float, float, float, float]]] = defaultdict(list)
-    slow = _stragglers(shown, ends)
-    for request, straggles in zip(shown, slow, strict=True):
+    bars: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    for request, straggles in zip(shown, _stragglers(shown, ends), strict=True):
         if (row := rows.get(request.worker)) is not None:
-            kind = _kind(request, straggles)
-            bars[kind].append(
-                (request.began - last, end_of(request) - last, row - 0.35, row + 0.35)
-            )
+            bar = (request.began - last, end_of(request) - request.began, row)
+            bars[_kind(request, straggles)].append(bar)
 
     moment = "now" if now - last < 1 else f"the last answer, {now - last:.0f} s ago"
-    x = linear_axis(f"seconds to {moment}", [min(r.began for r in shown) - last, 0.0], count=12)
-    y = Axis("", 0.5 - len(rows), 0.5, [(row, _short(names[w])) for w, row in rows.items()])
-    plot = Plot("Requests", x, y, width=1160, height=54 + 22 * len(rows), legend=dict(_COLOURS))
-    for kind, own in bars.items():
-        left, right, bottom, top = zip(*own, strict=True)
-        plot.boxes(left, right, bottom, top, _COLOURS[kind])
-    return plot
+    labels = [as_text(_short(names[worker])) for worker in rows]
+    x = axis(f"seconds to {moment}", range=[min(r.began for r in shown) - last, 0.0])
+    y = axis("", range=[0.5 - len(rows), 0.5], tickvals=list(rows.values()), ticktext=labels)
+    layout = {"barmode": "overlay", "showlegend": True}
+    chart = Chart("Requests", x, y, 90 + 22 * len(rows), layout)
+    style = {
+        "type": "bar",
+        "orientation": "h",
+        "width": 0.7,
+        "hovertemplate": "%{customdata:.3f} s",
+    }
+    for kind, colour in _COLOURS.items():
+        if kind in bars:
+            starts, seconds, places = zip(*bars[kind], strict=True)
+            # The outline keeps the shortest requests visible.
+            marker = {"color": colour, "line": {"color": colour, "width": 0.8}}
+            chart.add(
+                kind, seconds, places, base=starts, customdata=seconds, marker=marker, **style
+            )
+    return chart
 
 
 def _stragglers(requests: Sequence[RequestView], ends: Vector) -> Mask:

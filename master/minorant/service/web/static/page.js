@@ -5,6 +5,8 @@ const REFRESH_MILLISECONDS = 1000;
 const byId = (id) => document.getElementById(id);
 let pressed = false; // a button that is replaced between press and release gets no click
 let failure = ""; // of the user's last action
+let chartScripts; // loaded when there is a first chart to draw
+const shownMarkup = new WeakMap(); // of each section, before its charts were drawn
 
 function tell(text) {
   byId("notice").textContent = text;
@@ -40,15 +42,40 @@ function show(markup) {
   const selection = getSelection();
   for (const section of [...fresh.content.children]) {
     const old = byId(section.id);
+    shownMarkup.set(section, section.outerHTML);
     if (!old) {
       byId("view").append(section);
-    } else if (!old.isEqualNode(section) && !(String(selection) && old.contains(selection.anchorNode))) {
+    } else if (shownMarkup.get(old) !== section.outerHTML && !(String(selection) && old.contains(selection.anchorNode))) {
       const scrolled = old.querySelector(".card")?.scrollLeft;
+      keepCharts(old, section);
       old.replaceWith(section);
       section.querySelector(".card")?.scrollTo(scrolled, 0);
     }
   }
   if (focused) byId(focused)?.focus({ preventScroll: true });
+  if (document.querySelector("[data-chart]")) {
+    chartScripts ??= load("plotly.js").then(() => load("charts.js"));
+    chartScripts.then(() => drawCharts(), () => (chartScripts = undefined));
+  }
+}
+
+// A chart that is already drawn takes the new data, and so keeps its zoom.
+function keepCharts(old, section) {
+  for (const drawn of old.querySelectorAll(".plot")) {
+    const place = [...section.querySelectorAll(".plot")].find((each) => each.dataset.key === drawn.dataset.key);
+    if (place) {
+      drawn.dataset.chart = place.dataset.chart;
+      place.replaceWith(drawn);
+    } else {
+      window.Plotly?.purge(drawn);
+    }
+  }
+}
+
+function load(src) {
+  return new Promise((onload, onerror) => {
+    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+  });
 }
 
 async function refresh() {
