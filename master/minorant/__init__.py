@@ -4,18 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from minorant.models.program.api import solve_model
+    from minorant.api.ask_tell import AskTell
+    from minorant.api.minimize import minimize
+    from minorant.api.model import solve_model
+    from minorant.api.solve import solve
     from minorant.problem import LinearRows, Problem, Term
     from minorant.result import Progress, Result, Status
     from minorant.service.client import Client
     from minorant.service.views import ServiceError
-    from minorant.session import solve
     from minorant.smooth import Smooth
     from minorant_oracles.contract import Answer, Cut, Query, Registered
     from minorant_oracles.errors import InputError
 
 __all__ = [
     "Answer",
+    "AskTell",
     "Client",
     "Cut",
     "InputError",
@@ -29,6 +32,7 @@ __all__ = [
     "Smooth",
     "Status",
     "Term",
+    "minimize",
     "solve",
     "solve_model",
 ]
@@ -36,6 +40,7 @@ __all__ = [
 # Loaded on use, so that `minorant --help` does not wait for NumPy.
 _HOMES = {
     "Answer": "minorant_oracles.contract",
+    "AskTell": "minorant.api.ask_tell",
     "Client": "minorant.service.client",
     "Cut": "minorant_oracles.contract",
     "InputError": "minorant_oracles.errors",
@@ -49,8 +54,9 @@ _HOMES = {
     "Smooth": "minorant.smooth",
     "Status": "minorant.result",
     "Term": "minorant.problem",
-    "solve": "minorant.session",
-    "solve_model": "minorant.models.program.api",
+    "minimize": "minorant.api.minimize",
+    "solve": "minorant.api.solve",
+    "solve_model": "minorant.api.model",
 }
 
 

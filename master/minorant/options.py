@@ -43,6 +43,8 @@ class Options:
             raise InputError(f"time_limit must be a number of seconds from 0 up; got {limit!r}")
         for name, least in _LEAST.items():
             count = getattr(self, name)
+            if isinstance(count, float) and count.is_integer():  # as in 1e3
+                object.__setattr__(self, name, count := int(count))
             if count is not None and not (isinstance(count, Integral) and int(count) >= least):
                 raise InputError(f"{name} must be a whole number from {least} up; got {count!r}")
         if (self.threads or 1) > 1 and (self.workers or self.ray):

@@ -21,7 +21,17 @@ MAX_DIMENSION = 10_000_000
 
 @dataclass(frozen=True)
 class Term:
-    """`weight * oracle(x[variables])`. For a family, `weight` may hold one value a component."""
+    """`weight * oracle(x[variables])`, as one of a problem's oracles or constraints.
+
+    Args:
+        oracle: a callable that takes a `Query`.
+        weight: a positive number, such as a scenario's probability.
+        variables: a slice or a list of the positions of x that the oracle sees; by default all.
+        name: for messages.
+
+    Examples:
+        >>> north = Term(lambda query: (query.x @ query.x, 2 * query.x), weight=0.3, variables=[0])
+    """
 
     oracle: Oracle | OracleFamily
     _: KW_ONLY
@@ -36,7 +46,16 @@ class Term:
 
 @dataclass(frozen=True)
 class LinearRows:
-    """`lower <= matrix @ x <= upper`, with a dense or SciPy sparse matrix."""
+    """`lower <= matrix @ x <= upper`.
+
+    Args:
+        matrix: dense, or SciPy sparse.
+        lower: a number, or one a row.
+        upper: likewise.
+
+    Examples:
+        >>> budget = LinearRows([[3, 5]], upper=100)
+    """
 
     matrix: Matrix
     lower: ArrayLike = -math.inf
@@ -46,10 +65,38 @@ class LinearRows:
 class Problem:
     """Minimise `sum(oracles) + cost @ x + smooth(x) + offset`.
 
-    x lies within `lower` and `upper`, satisfies `rows`, makes each of `constraints` at most 0,
-    and is whole at the positions in `integer`. With `maximize`, the oracles and the smooth term
-    are concave. `scale` is each variable's typical size, the diagonal preconditioner. `groups`
-    labels each component; those with one label share their cuts.
+    Give finite bounds where you can, however loose. They let every iteration prove a bound;
+    without them the proof often comes only at the end, and may not come at all.
+
+    Args:
+        dimension: the length of x, at most 10,000,000.
+        oracles: oracles of convex functions, or `Term`s. For `Client.submit`, a string is the
+            name of a registered oracle.
+        lower: a number, or one a variable. A size of 1e20 or more means no bound.
+        upper: likewise.
+        constraints: oracles, or `Term`s, of convex functions that must be at most 0.
+        cost: the linear term.
+        offset: the constant term.
+        smooth: a `Smooth` term. Its shapes are checked, and its gradient against its values.
+        rows: `LinearRows` that x must satisfy.
+        integer: positions, or a mask, of integer variables; `True` for all. Zeros and ones with
+            a repeat, such as `[1, 0, 1]`, are a mask as in SciPy; `[0, 1]` is two positions.
+            Not with `smooth`.
+        maximize: the oracles and `smooth` are then concave. Constraints stay convex.
+        start: the first point, by default 0. It is moved inside the bounds and rows.
+        scale: each variable's typical size, the diagonal preconditioner. By default it is learnt.
+        groups: a label for each oracle. Those with one label share their cuts.
+
+    Raises:
+        InputError: if an argument cannot be used.
+
+    Examples:
+        >>> import numpy as np
+        >>> def shortage(query):
+        ...     return 9 * np.maximum([4, 6] - query.x, 0).sum(), -9.0 * (query.x < [4, 6])
+        >>> problem = Problem(2, [shortage], 0, cost=[1, 2], rows=LinearRows([[1, 1]], upper=8))
+        >>> solve(problem).x.round(5).tolist()
+        [4.0, 4.0]
     """
 
     def __init__(

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Protocol, Self
 
@@ -13,7 +13,6 @@ from minorant.coordinator.loop import Coordinator
 from minorant.coordinator.warm_start import WarmStart
 from minorant.executors import EXECUTORS, start_executor
 from minorant.executors.base import Executor
-from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.host.signals import ctrl_c_requests
 from minorant.options import Options
 from minorant.problem import Problem
@@ -204,14 +203,3 @@ class Session:
 
     def iterations_left(self) -> float:
         return (self.options.max_iterations or math.inf) - self._totals.iterations
-
-
-def solve(
-    problem: Problem, *, progress: Callable[[Progress], None] | None = None, **options: Any
-) -> Result:
-    """Solve a problem. The options are the command's, by name; see docs/api.md."""
-    chosen = Options(**options)
-    # Oracles in this process keep the BLAS threads that their author is used to.
-    limit = ONE_BLAS_THREAD if chosen.workers or chosen.ray else nullcontext()
-    with limit, Session(chosen, progress=progress) as session:
-        return session.finish(session.solve(problem))

@@ -24,10 +24,14 @@ _SAMPLES = 3
 class Smooth:
     """A twice differentiable term that enters the master exactly, not through cuts.
 
-    `hessian` returns a matrix or, for a separable term, its diagonal. The value and gradient
-    must be finite on the bounds of x, and the Hessian strictly inside them.
+    Args:
+        value: a function of x, finite on the bounds.
+        gradient: likewise.
+        hessian: gives a matrix or, for a separable term, its diagonal. It must be finite strictly
+            inside the bounds.
 
-    >>> square = Smooth(lambda x: x @ x, lambda x: 2 * x, lambda x: 2.0)
+    Examples:
+        >>> square = Smooth(lambda x: x @ x, lambda x: 2 * x, lambda x: 2.0)
     """
 
     value: Callable[[Vector], float]

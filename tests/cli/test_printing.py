@@ -1,5 +1,5 @@
-from minorant.cli.progress import ProgressLines
 from minorant.cli.summary import print_result
+from minorant.outputs.progress import ProgressLines
 from minorant.result import Progress, Result, Status
 
 

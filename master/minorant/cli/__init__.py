@@ -73,7 +73,7 @@ def main() -> None:
 
 
 def _refuse(message: str, code: int) -> int:
-    from minorant.cli.console import say
+    from minorant.host.terminal import say
 
     say(f"error: {message}")
     return code

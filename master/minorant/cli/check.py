@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import printable, reserve_stdout, say
+from minorant.cli.console import reserve_stdout
+from minorant.host.terminal import printable, say
 
 if TYPE_CHECKING:
     from minorant.problem import Problem

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from minorant.cli.console import printable
+from minorant.host.terminal import printable
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries them in the package; an editable install has those of its clone.

@@ -4,9 +4,9 @@ from typing import Any
 
 import click
 
-from minorant.cli.console import say
 from minorant.cli.flags import method_flags, model_flags, placement_flags
 from minorant.cli.remote import connected, master_flags
+from minorant.host.terminal import say
 
 
 @click.command()

@@ -5,8 +5,8 @@ import os
 import signal
 from typing import TYPE_CHECKING
 
-from minorant.cli.console import say
 from minorant.host.blas import THREAD_VARIABLES, threads_are_chosen
+from minorant.host.terminal import say
 
 if TYPE_CHECKING:
     from minorant_oracles.stop import Stop

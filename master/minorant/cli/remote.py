@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import printable, show_warnings
+from minorant.cli.console import show_warnings
+from minorant.host.terminal import printable
 
 if TYPE_CHECKING:
     from minorant.service.client import Client

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import say, show_warnings
+from minorant.cli.console import show_warnings
 from minorant.cli.flags import output_flags
 from minorant.cli.remote import connected, master_flags
+from minorant.host.terminal import say
 
 if TYPE_CHECKING:
     from minorant.service.client import Client
@@ -38,7 +39,7 @@ def command(job: str, wait: bool, out: str | None, as_json: bool, **given: Any) 
 
 
 def _follow(client: "Client", job: str) -> None:
-    from minorant.cli.progress import ProgressLines
+    from minorant.outputs.progress import ProgressLines
     from minorant.result import Progress
 
     progress, said = ProgressLines(), ""

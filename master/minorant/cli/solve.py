@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import reserve_stdout, say, show_warnings
+from minorant.cli.console import reserve_stdout, show_warnings
 from minorant.cli.flags import method_flags, model_flags, output_flags, pick, placement_flags
 from minorant.cli.process import prepare_exit, stop_on_signals, tune_process
+from minorant.host.terminal import say
 
 if TYPE_CHECKING:
     from minorant.models.settings import ModelSettings
@@ -71,9 +72,9 @@ def _solve(
         # Workers load their libraries while this process loads its own and reads the file.
         early = options.workers and not options.ray
         executor = stack.enter_context(closing(start_executor(options))) if early else None
-        from minorant.cli.progress import ProgressLines
         from minorant.models import read_instance
         from minorant.models.runs import run_instance
+        from minorant.outputs.progress import ProgressLines
         from minorant.session import Session
 
         progress = stack.enter_context(closing(ProgressLines()))

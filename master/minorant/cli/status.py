@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minorant.cli.console import printable
 from minorant.cli.remote import connected, master_flags, print_rows
+from minorant.host.terminal import printable
 
 if TYPE_CHECKING:
     from minorant.service.views import JobView, WorkerView

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import click
 
-from minorant.cli.console import printable, say
+from minorant.host.terminal import printable, say
 from minorant.outputs.numbers import format_value, headline
 from minorant.result import Status
 

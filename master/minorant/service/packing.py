@@ -63,7 +63,7 @@ def pack(given: Any, options: dict[str, Any]) -> tuple[Submission, "Source | Non
 
 def _pack_blocks(source: "Source", given: Any, files: LocalFiles) -> int | str | None:
     """A count as it is; any other choice as a `.dec` file of the upload's numbered rows."""
-    from minorant.models.program.api import chosen_blocks
+    from minorant.models.program.given_blocks import chosen_blocks
 
     if (blocks := chosen_blocks(source, given)) is None or isinstance(blocks, int):
         return blocks

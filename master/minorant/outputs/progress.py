@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from minorant.cli.console import say
+from minorant.host.terminal import say
 from minorant.outputs.numbers import format_gap, format_value
 from minorant.result import Progress
 
