@@ -1,16 +1,19 @@
-"""`python -m benchmarks [SUITE | SUITE.PART ...]` runs the named benchmarks, or all of them.
+"""`python -m benchmarks [--write] [SUITE | SUITE.PART ...]` runs those benchmarks, or all.
 
 A suite is a module of `benchmarks.suites`; its `PARTS` maps names to functions that print tables.
+With `--write`, each part's tables replace its earlier ones in docs/benchmarks.md.
 """
 
 import pkgutil
 import sys
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from importlib import import_module
 
 from benchmarks import suites
 from benchmarks.harness import Skipped
+from benchmarks.page import recorded
 
 
 def choose(names: list[str]) -> dict[str, Callable[[], None]]:
@@ -27,12 +30,13 @@ def choose(names: list[str]) -> dict[str, Callable[[], None]]:
     return chosen
 
 
-def main(names: list[str]) -> None:
+def main(words: list[str]) -> None:
     failed = []
-    for name, run in choose(names).items():
+    for name, run in choose([word for word in words if word != "--write"]).items():
         print(f"\n## {name}", flush=True)
         try:
-            run()
+            with recorded(name) if "--write" in words else nullcontext():
+                run()
         except Skipped as lack:
             print(f"\nSkipped: {lack}")
         except (Exception, SystemExit):  # an hour's run goes on, and fails at its end
