@@ -93,7 +93,7 @@ def test_scaling_up_and_killing_a_worker_mid_job_changes_no_answer(engine, clien
     wait_until(lambda: pool(client), "the first worker")
     # Frozen, it is sure to hold a request when it dies.
     first.freeze()
-    job = client("submit", "bakery.cor")
+    job = client("submit", "bakery.cor", "--method", "proximal")
     wait_until(lambda: all(worker["pending"] for worker in pool(client)), "a request")
     first.kill()
     for replica in (1, 2):
@@ -114,7 +114,7 @@ def test_a_second_up_keeps_the_secrets_and_the_jobs(engine, client):
 def test_the_ray_profile_solves_on_its_worker(engine):
     engine.up("ray-worker")
     done = engine.up("ray-head").execute(
-        "minorant", "solve", "bakery.cor", "--ray", "auto", "--json"
+        "minorant", "solve", "bakery.cor", "--method", "proximal", "--ray", "auto", "--json"
     )
     assert done.returncode == 0, done.stderr
     assert_solved(json.loads(done.stdout))

@@ -21,10 +21,13 @@ def calls(cluster):
 def test_pool_work_goes_on_past_a_killed_worker_and_a_frozen_one(cluster):
     killed, frozen, _ = cluster.await_workers(*(cluster.pool_worker() for _ in range(3)))
     file = write_bakery(cluster.folder)
-    assert_optimum(cluster.client.result(cluster.client.submit(file), wait=True), BAKERY_OPTIMUM)
+    assert_optimum(
+        cluster.client.result(cluster.client.submit(file, method="proximal"), wait=True),
+        BAKERY_OPTIMUM,
+    )
     for worker in (killed, frozen):  # so that both hold work when their time comes
         worker.send_signal(signal.SIGSTOP)
-    job = cluster.client.submit(file)
+    job = cluster.client.submit(file, method="proximal")
     wait_until(lambda: (seen := cluster.seen(killed)) is None or seen.pending)
     killed.kill()
     assert_optimum(cluster.client.result(job, wait=True), BAKERY_OPTIMUM)

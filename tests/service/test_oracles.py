@@ -208,7 +208,7 @@ FINDINGS_FLAWS = {
 def test_a_pool_worker_that_garbles_is_passed_over(bench, tmp_path, flaw):
     bench.pool_worker(spoiling(flaw, lambda frame: frame.reply.findings, itertools.repeat(True)))
     bench.pool_worker(tamper=lambda frame: [frame, frame])
-    assert_optimum(bench.solve(write_bakery(tmp_path)), BAKERY_OPTIMUM)
+    assert_optimum(bench.solve(write_bakery(tmp_path), method="proximal"), BAKERY_OPTIMUM)
     assert "failed" in {entry.outcome for entry in bench.service.timeline()}
 
 

@@ -29,7 +29,9 @@ def test_one_connection_serves_several_processes_and_outlives_them(farm):
     first.kill()
     second.suspend()
     # With one group, its scenarios are divided between the processes and their cuts summed.
-    assert_optimum(farm.bench.solve(write_bakery(farm.folder), groups=1), BAKERY_OPTIMUM)
+    assert_optimum(
+        farm.bench.solve(write_bakery(farm.folder), groups=1, method="proximal"), BAKERY_OPTIMUM
+    )
     wait_until(lambda: has_ended(second.pid), "the frozen process to be replaced")
     assert sum("connected" in entry["message"] for entry in log_entries(worker)) == 1
 
