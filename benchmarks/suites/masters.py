@@ -51,6 +51,7 @@ def _classics(method):
         minorant.solve(CLASSICS[name].problem(), method=method)
 
 
+_PEER_SECONDS = 60
 _SPLIT = "--accuracy on-demand"  # or small programs go to HiGHS in one piece
 _FILES = {
     "stormg2-125": f"smps/storm/stormg2.cor --stoch smps/storm/stormg2-125.sto {_SPLIT}",
@@ -131,7 +132,7 @@ def race():
 
 
 def integers():
-    """Both sides on one core, to a gap of 1e-4. HiGHS solves the extensive form."""
+    """The decomposition alone, without HiGHS beside it. Neither side's time includes reading."""
     dcap = read_smps(LocalFiles(), str(data_folder() / "smps/dcap/dcap233-200.cor"), None, None)
     cases = {
         "dcap233-200": (dcap, "auto"),
@@ -143,15 +144,26 @@ def integers():
         with Session(Options(method=method, gap=1e-4, workers=0, accuracy="on-demand")) as session:
             ours = session.finish(Route(program, session).solve())
         between = time.process_time()
-        theirs = Highs(program.extensive_form(), mip_rel_gap=1e-4).solve()
+        with Stop(_PEER_SECONDS):
+            theirs = Highs(program.extensive_form(), mip_rel_gap=1e-4).solve()
         seconds = between - began, time.process_time() - between
         assert ours.status == "optimal", name
         assert ours.lower_bound <= theirs.objective and theirs.bound <= ours.upper_bound + 1e-6, (
             name
         )
-        rows.append([name, ours.method, ours.iterations, *seconds, seconds[1] / seconds[0]])
-    columns = ("program", "method", "iterations", "CPU s", "HiGHS's", "ratio")
-    print_table("Integer first stages and integer recourse", columns, rows)
+        rows.append(
+            [
+                name,
+                ours.method,
+                ours.iterations,
+                theirs.outcome.value,
+                *seconds,
+                seconds[1] / seconds[0],
+            ]
+        )
+    columns = ("program", "method", "iterations", "HiGHS ended", "CPU s", "HiGHS's", "ratio")
+    title = f"To 1e-4 on one core, beside HiGHS on the extensive form (at most {_PEER_SECONDS} s)"
+    print_table(title, columns, rows)
 
 
 PARTS = {"race": race, "integers": integers}
