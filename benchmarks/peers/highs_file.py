@@ -10,12 +10,15 @@ import highspy
 def main(file: str, solver: str, seconds: str, gap: str) -> None:
     highs = highspy.Highs()
     highs.silent()
+    # Before the limit is set, since the reader would fail at it.
+    if highs.readModel(file).name == "kError":
+        raise SystemExit(f"HiGHS cannot read {file}")
     options = {"solver": solver, "time_limit": float(seconds), "mip_rel_gap": float(gap)}
     if solver in ("ipx", "hipo"):  # to the same gap as ours, and without the cost of a basis
         options |= {"ipm_optimality_tolerance": float(gap), "run_crossover": "off"}
     options["threads"] = len(os.sched_getaffinity(0))
     accepted = all(highs.setOptionValue(*option).name == "kOk" for option in options.items())
-    accepted = accepted and highs.readModel(file).name != "kError" and highs.run().name != "kError"
+    accepted = accepted and highs.run().name != "kError"
     status = highs.modelStatusToString(highs.getModelStatus()).lower() if accepted else "absent"
     print(json.dumps({"status": status, "objective": highs.getObjectiveValue()}))
 

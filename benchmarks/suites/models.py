@@ -1,6 +1,6 @@
 """Users' own models from the bare file, reading included, against HiGHS on the same cores.
 
-HiGHS is stopped at the aim's multiple of our time, unless BENCHMARK_FULL is set. HiPO needs
+HiGHS's interior-point methods get our tolerance and skip crossover. HiPO needs
 `highspy[extras]`; BENCHMARK_HIPO may name a folder that holds that build.
 """
 
@@ -11,6 +11,7 @@ import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -18,21 +19,22 @@ import numpy as np
 from benchmarks import cells
 from benchmarks.harness import (
     Measured,
+    Skipped,
     data_folder,
     measure,
     print_table,
     require_peer,
-    run_minorant,
 )
 from minorant.formats.smps.reader import read_smps
 from minorant.models.program import read_program
 from minorant.models.program.sources import open_model
 from minorant_oracles.files import LocalFiles
 from minorant_oracles.lp.mps.writer import mps_text
+from tests.isolation import isolated, why_not_isolated
 from tests.reference.extensive_form import extensive_form
 
 _GAP = 1e-4
-_AIMS = {"model-energy": 5, "20-1000": 2, "rts3": 10, "rts3-noshed": 5}
+_LIMITS = {"model-energy": 15, "20-1000": 300, "rts3": 600, "rts3-noshed": 600}  # HiGHS's seconds
 _DIRECT = ("ken-11.mps", "gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
 
 
@@ -48,18 +50,43 @@ def _file(name: str, folder: str) -> Path:
         program = replace(read_program(LocalFiles(), str(_file("rts3", folder))), row_names=())
         orders = map(np.random.default_rng(0).permutation, program.matrix.shape)
         path.write_text(mps_text(program.part(*orders)))
-    else:
+    else:  # a network, perhaps over several years
         require_peer("pypsa")
         import pypsa
 
         pypsa.options.general.allow_network_requests = False
-        network = pypsa.Network(data / "energy" / f"{name}.nc")
-        path.write_bytes(open_model(network).to_bytes())
+        source, _, years = name.partition(" x")
+        network = pypsa.Network(data / "energy" / f"{source}.nc")
+        path = Path(folder, f"{source}{years}.mps")
+        path.write_bytes(open_model(_over_years(network, int(years or 1))).to_bytes())
     return path
 
 
+def _over_years(network: Any, years: int) -> Any:
+    """Each further year is the first shifted by some weeks, and weighs as much in the totals."""
+    count, weights = len(network.snapshots), network.snapshot_weightings
+    shifts = [year * 3 * (count // 365) * 7 for year in range(years)]
+    order = np.concatenate([np.roll(np.arange(count), shift) for shift in shifts])
+    series = [
+        (component, name, table.iloc[order].reset_index(drop=True).rename_axis("snapshot"))
+        for component in network.components
+        for name, table in component.dynamic.items()
+        if not table.empty
+    ]
+    network.set_snapshots(range(len(order)))
+    network.snapshot_weightings = type(weights)(
+        weights.values[order] / [1 if use == "stores" else years for use in weights],
+        network.snapshots,
+        weights.columns,
+    )
+    for component, name, table in series:
+        component.dynamic[name] = table
+    return network
+
+
 def _ours(file: Path, arguments: str = f"--gap {_GAP}") -> Measured:
-    run = run_minorant(f"{file} {arguments}")
+    command = [sys.executable, "-m", "minorant", "solve", str(file), *arguments.split(), "--json"]
+    run = measure(isolated(command) if "--ray" in arguments else command)
     if run.output.get("status") != "optimal":
         raise SystemExit(f"{file.name} {arguments}: not solved: {run.output.get('status')}")
     return run
@@ -75,28 +102,21 @@ def _highs(file: Path, solver: str, seconds: float, gap: float) -> Measured:
 def race(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         ours = _ours(file := _file(name, folder))
-        limit = math.inf if os.environ.get("BENCHMARK_FULL") else 1.1 * _AIMS[name] * ours.seconds
-        result = ours.output
-        rows = [
-            ["minorant", cells.effort(result, ours.seconds), cells.bound(result["objective"]), ""]
-        ]
-        for solver in ("simplex", "ipx", "hipo"):
-            peer = _highs(file, solver, limit, _GAP)
-            status, value = peer.output.get("status", "failed"), peer.output.get("objective")
-            seconds, ratio = cells.peer_cells(peer.seconds, ours.seconds, status != "optimal")
-            found = cells.bound(value) if status == "optimal" else status
-            rows.append(
-                [
-                    f"HiGHS {solver}",
-                    *(
-                        (f"{seconds} s", found, ratio)
-                        if status != "absent"
-                        else ("", "not installed", "")
-                    ),
-                ]
-            )
-    title = f"{name} to {_GAP:g}: {result['solution'].get('structure', 'direct')}"
-    print_table(title, ["solver", "iterations, time", "objective", "ratio"], rows)
+        peers = {
+            solver: _highs(file, solver, _LIMITS[name], _GAP)
+            for solver in ("simplex", "ipx", "hipo")
+        }
+    result = ours.output
+    rows = [["minorant", cells.effort(result, ours.seconds), "", cells.bound(result["objective"])]]
+    for solver, peer in peers.items():
+        status = peer.output.get("status", "failed")
+        times = cells.peer_cells(peer.seconds, ours.seconds, status != "optimal")
+        found = cells.bound(peer.output["objective"]) if status == "optimal" else status
+        rows.append(
+            [f"HiGHS {solver}", *(("", "") if status in ("absent", "failed") else times), found]
+        )
+    title = f"{name} to {_GAP:g}, HiGHS limited to {_LIMITS[name]} s"
+    print_table(title, ["solver", "iterations and seconds", "ratio", "objective"], rows)
 
 
 def _compare(title: str, runs: dict[str, Measured]) -> None:
@@ -113,17 +133,18 @@ def _compare(title: str, runs: dict[str, Measured]) -> None:
     print_table(title, ["run", "iterations, time", "speed", "peak MB"], rows)
 
 
-def shuffled() -> None:
+def alone(title: str, *names: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        runs = {name: _ours(_file(name, folder)) for name in ("rts3", "rts3-shuffled")}
-    _compare("rts3 with its rows and columns in another order", runs)
+        _compare(f"{title}, to {_GAP:g}", {name: _ours(_file(name, folder)) for name in names})
 
 
-def workers() -> None:
-    file = _file("rts3", "")
-    runs = {
-        f"--workers {count}": _ours(file, f"--gap {_GAP} --workers {count}") for count in (1, 2)
-    }
+def workers(flag: str) -> None:
+    if flag:
+        require_peer("ray")
+        if lack := why_not_isolated():
+            raise Skipped(lack)
+    placements = [f"--workers {count} {flag}" for count in (1, 2)]
+    runs = {each: _ours(_file("rts3", ""), f"--gap {_GAP} {each}") for each in placements}
     _compare("rts3 on one worker and on two", runs)
 
 
@@ -132,6 +153,8 @@ def direct() -> None:
     for name in _DIRECT:
         ours = _ours(file := data_folder() / "blocks" / f"{name}.gz", "")
         peer = _highs(file, "choose", math.inf, 1e-6)
+        if peer.output.get("status") != "optimal":
+            raise SystemExit(f"{name}: HiGHS did not solve it")
         rows.append(
             [name, ours.output["method"], ours.seconds, peer.seconds, 1.2 * peer.seconds + 1]
         )
@@ -139,8 +162,11 @@ def direct() -> None:
     print_table("Programs that are not worth splitting, whole processes", columns, rows)
 
 
-PARTS = {name: partial(race, name) for name in _AIMS} | {
-    "shuffled": shuffled,
-    "workers": workers,
+PARTS = {name: partial(race, name) for name in _LIMITS} | {
+    "large": partial(alone, "rts3 without a peer", "rts3"),
+    "shuffled": partial(alone, "rts3 in another order", "rts3", "rts3-shuffled"),
+    "years": partial(alone, "One weather year and ten", "rts3 x1", "rts3 x10"),
+    "grpc": partial(workers, ""),
+    "ray": partial(workers, "--ray"),
     "direct": direct,
 }

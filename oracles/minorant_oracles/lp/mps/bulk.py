@@ -22,7 +22,7 @@ class Words(NamedTuple):
     codes: Indices
 
     def look_up(self, table: dict[str, Any], kind: type = np.int64) -> Any:
-        found = np.fromiter(map(table.__getitem__, self.distinct), kind, len(self.distinct))
+        found: Any = np.fromiter(map(table.__getitem__, self.distinct), kind, len(self.distinct))
         return found[self.codes]
 
     def numbers(self, limit: float) -> Vector:

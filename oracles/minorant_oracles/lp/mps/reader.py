@@ -129,8 +129,8 @@ class _Parser:
             if section == "BOUNDS":
                 self.bounds.apply_all(lines, self.columns)
             else:
-                _, names, words = lines.pairs()
-                rows, values = names.look_up(self.rows.positions), words.numbers(1e19)
+                _, listed, words = lines.pairs()
+                rows, values = listed.look_up(self.rows.positions), words.numbers(1e19)
                 given = dict(zip(rows.tolist(), values.tolist(), strict=True))
                 require(
                     len(given) == len(rows) and self.row_values[section].keys().isdisjoint(given)
