@@ -5,6 +5,7 @@ from scipy import sparse
 
 from minorant.master_problems.formulation import Formulation
 from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
 
 # A violation within this share of its own terms is their rounding.
@@ -69,7 +70,10 @@ def _least_change(
     matrix, most = matrix @ sparse.diags_array(unit), np.minimum(room.ravel(), _MOST_CHANGE)
     both_ways = sparse.hstack((matrix, -matrix))
     program = LinearProgram.of(np.ones(len(most)), both_ways, lower, upper, 0.0, most)
-    solved = Highs(program, check=False, presolve="off").solve()
+    try:
+        solved = Highs(program, check=False, presolve="off").solve()
+    except OracleError:  # numbers out of HiGHS's range
+        return None
     if solved.outcome is not Outcome.OPTIMAL or solved.values is None:
         return None
     rise, fall = np.split(solved.values, 2)

@@ -13,7 +13,7 @@ from minorant.methods.restoration import restore_feasibility
 from minorant.methods.stored import Stored, names
 from minorant.methods.trial import Ending, Trial, Verdict
 from minorant.result import Status
-from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.arrays import NamedArrays, Vector
 
 # A centre this many first steps out may be running away, so a ray is looked for.
 _RUNAWAY = 1e4
@@ -103,7 +103,7 @@ class Driver(Stored):
         # An occasional LP gives a bound to show, and to return at a limit.
         if search.lower == -math.inf and centre.steps >= max(4, 2 * self._stopping.next_proof):
             self._stopping.prove()
-        if search.lower == -math.inf and self._distance_out() > self.horizon:
+        if search.lower == -math.inf and self._distance_out(centre.x) > self.horizon:
             if search.best is None:
                 return restore_feasibility(search, centre.x)
             if asked := self._look_for_ray():
@@ -169,9 +169,9 @@ class Driver(Stored):
                 return Trial(x, centre.resolution, accuracy=ACCURACY * centre.resolution)
         return self._stopping.conclude(searched=bool(points) and centre.steps > 1)
 
-    def _distance_out(self) -> float:
-        """The centre's largest entry that no bound stops."""
-        x, formulation = self._centre.x, self._search.formulation
+    def _distance_out(self, x: Vector) -> float:
+        """The largest entry that no bound stops."""
+        formulation = self._search.formulation
         return float(
             np.abs(x * np.isinf(np.where(x > 0, formulation.upper, formulation.lower))).max()
         )
@@ -180,9 +180,9 @@ class Driver(Stored):
         search, centre = self._search, self._centre
         if search.lower > -math.inf or search.best is None:
             return None
-        if self._distance_out() > FARTHEST and centre.feasible and centre.streak > 2:
+        if self._distance_out(search.best) > FARTHEST and centre.streak > 2:
             return Ending(Status.UNBOUNDED, f"the objective still improves beyond {FARTHEST:g}")
-        self.horizon = max(self.horizon, 10 * self._distance_out())
+        self.horizon = max(self.horizon, 10 * self._distance_out(centre.x))
         self.ray = find_ray(search, self._scaling.step_length, self._scaling.first_length)
         return self.ray.probe(search) if self.ray else None
 

@@ -18,7 +18,8 @@ from minorant_oracles.arrays import Vector
 _LEVEL = 0.5
 # Early values are all penalty, so the level is at most this many times the minimum's size above it.
 _MOST_HEIGHT = 1.0
-_WEIGHT = 0.0
+# The level's barrier weighs this share of the cuts', or they would push the centre up against it.
+_WEIGHT = 0.3
 # A variable without bounds is centred within this many times the largest minimiser so far.
 _ROOM, _GROWTH = 10.0, 4.0
 _MASTER_GAP = 0.02  # of the gap that is left

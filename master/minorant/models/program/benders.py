@@ -21,6 +21,7 @@ _MOST_GROWTH = 4.0**14
 _PATIENCE = 10
 # A run that may be cut short repairs a point at this gap, to have one to hand over.
 _FIRST_REPAIR = 1e-2
+_REPAIRS_ALONE = 1
 _ROW_ERROR = 1e-7  # of a row's own terms
 _OPEN_POINTS = 30  # that an asynchronous run may still complete
 
@@ -92,10 +93,11 @@ class Benders(Guide):
             self._wants_early_repair = False
             self._mend(self._best, most_blocks=0)
         while self._best and search.is_closed and not (self._is_solved or self.has_given_up):
-            self._mend(self._best, most_blocks=4 ** (self._repairs + 1))
+            # A few more rounds are cheaper than solving blocks together, so that comes late.
+            self._mend(self._best, most_blocks=int(4 ** (self._repairs - _REPAIRS_ALONE)))
             self._repairs += 1
             if not self._is_solved:
-                self.penalty, search.gap = _GROWTH * self.penalty, search.gap / 2
+                self.penalty, search.gap = _GROWTH * self.penalty, search.gap / _GROWTH
             self._set_upper()
         return self.penalty > penalty
 
@@ -184,7 +186,9 @@ class Benders(Guide):
         broken = np.array(self.broken_blocks(), dtype=np.int64)
         values, blocks = self._repair.in_turn(self._assemble(point), broken)
         self._offer(values)
-        if not len(blocks):
+        if len(blocks):
+            most_blocks = 4 * most_blocks
+        else:
             blocks = broken[:1] if len(broken) else np.zeros(1, dtype=np.int64)
         while len(blocks) <= most_blocks and not self._is_solved:
             if (mended := self._repair.together(values, blocks)) is not None:

@@ -29,13 +29,17 @@ _SUSPECTS = 3  # blocks that are tested alone for infeasibility
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 
 
-def solve_blocks(program: LinearProgram, structure: Structure, session: Session) -> ProgramSolution:
+def solve_blocks(
+    program: LinearProgram, structure: Structure, session: Session, start: Vector | None = None
+) -> ProgramSolution:
     """Every integer column must be linking. Where splitting fails, HiGHS takes the whole."""
     with ONE_BLAS_THREAD:  # threads that spin on each long sum would slow the blocks
-        return _solve(program, structure, session)
+        return _solve(program, structure, session, start)
 
 
-def _solve(program: LinearProgram, structure: Structure, session: Session) -> ProgramSolution:
+def _solve(
+    program: LinearProgram, structure: Structure, session: Session, start: Vector | None = None
+) -> ProgramSolution:
     split = _Split(program, structure)
     family, options = split.family, session.options
     if (family.program.lower > family.program.upper).any():
@@ -47,7 +51,11 @@ def _solve(program: LinearProgram, structure: Structure, session: Session) -> Pr
         prefer["threads"] = min(_cores(), family.size)
     # Half the gap is left for what a repair costs.
     result = session.solve(
-        _master_problem(family), guide=guide, prefer=prefer, gap=options.gap / 2, groups=None
+        _master_problem(family, None if start is None else split.links_at(start)),
+        guide=guide,
+        prefer=prefer,
+        gap=options.gap / 2,
+        groups=None,
     )
 
     lower, duals = guide.search.lower, None
@@ -79,6 +87,13 @@ class _Split:
         budgeted, blocks = with_budgets(self._scaling.apply(folded), column_block)
         self.family = ElasticBlocks(budgeted, blocks.row_block, blocks.column_block)
 
+    def links_at(self, values: Vector) -> Vector:
+        """The linking columns at the program's values, with budgets that just cover them."""
+        own, matrix = values / self._scaling.columns, self.family.program.matrix
+        return np.append(own, matrix[len(self._scaling.rows) :, : len(own)] @ own)[
+            self.family.links
+        ]
+
     def own_values(self, values: Vector) -> Vector:
         return values[: len(self._scaling.columns)] * self._scaling.columns
 
@@ -92,7 +107,7 @@ def _merged(column_block: Indices, entries: int) -> Indices:
     return np.where(column_block == LINKING, LINKING, column_block * wanted // count)
 
 
-def _master_problem(family: ElasticBlocks) -> Problem:
+def _master_problem(family: ElasticBlocks, start: Vector | None) -> Problem:
     """In the linking columns, and one more that holds the penalty's place."""
     master = family.program.part(np.flatnonzero(family.row_block == LINKING), family.links)
     matrix = master.matrix.copy()
@@ -106,6 +121,7 @@ def _master_problem(family: ElasticBlocks) -> Problem:
         offset=family.program.offset,
         rows=LinearRows(matrix, master.row_lower, master.row_upper),
         integer=np.flatnonzero(master.integer),
+        start=None if start is None else np.append(start, 0.0),
         groups=np.arange(family.size),
     )
 

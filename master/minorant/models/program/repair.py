@@ -13,6 +13,9 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
 
 
+_PRIMAL_SIMPLEX = 4
+
+
 class Repair:
     def __init__(self, family: ElasticBlocks) -> None:
         self._family, self._program = family, family.program
@@ -45,7 +48,7 @@ class Repair:
             part.upper[len(block.columns) :] = np.where(
                 self._may_rise[links], self._program.upper[links], values[links]
             )
-            if (found := _solved(part)) is None:
+            if (found := _solved(part, values[columns])) is None:
                 failed.append(number)
             else:
                 values[columns] = found
@@ -62,7 +65,9 @@ class Repair:
         now = part.matrix @ values[free]
         lower = np.minimum(program.row_lower - used, np.where(others, now, math.inf))
         upper = np.maximum(program.row_upper - used, np.where(others, now, -math.inf))
-        found = _solved(Singletons(replace(part, row_lower=lower, row_upper=upper)).program)
+        found = _solved(
+            Singletons(replace(part, row_lower=lower, row_upper=upper)).program, values[free]
+        )
         if found is None:
             return None
         values = values.copy()
@@ -81,7 +86,8 @@ class Repair:
         return np.argsort(-ties, kind="stable")[: 2 * len(blocks)]
 
 
-def _solved(program: LinearProgram) -> Vector | None:
-    found = Highs(program, mip_rel_gap=0.0).solve()
+def _solved(program: LinearProgram, start: Vector) -> Vector | None:
+    """The start is all but feasible, which suits the primal simplex."""
+    found = Highs(program, mip_rel_gap=0.0, simplex_strategy=_PRIMAL_SIMPLEX).solve(start=start)
     current_stop().check()
     return found.values

@@ -17,6 +17,9 @@ from minorant_oracles.stop import Stopped
 # A block that is unbounded because slack is too cheap multiplies its penalty, up to a limit.
 _SURCHARGE, _MOST_SURCHARGE = 16.0, 1e12
 
+# Devex pricing, since few pivots follow each change.
+_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+
 _Box = tuple[Vector, Vector]
 
 
@@ -106,7 +109,7 @@ class ElasticBlock:
     def _run(self, links: Vector, box: _Box, penalty: float) -> tuple[Solution, float]:
         plain, coupled, moving = self._plain, self._coupled, self._moving
         if self._solver is None:
-            self._solver = Highs(_with_slacks(plain), check=False, presolve="off")
+            self._solver = Highs(_with_slacks(plain), check=False, **_OPTIONS)
         solver, shift = self._solver, (self._coupling @ links)[coupled]
         solver.set_row_bounds(
             plain.row_lower[coupled] - shift, plain.row_upper[coupled] - shift, coupled
