@@ -19,7 +19,8 @@ from minorant_oracles.arrays import NamedArrays, Vector
 _RUNAWAY = 1e4
 # When the method's own master offers nothing, boxes of these many step lengths are searched.
 _FALLBACK_RADII = (1.0, 1e2, 1e4, 1e7, 1e10, 1e14, 1e-3, 1e-6, 1e-9, 1e-12)
-_MOST_PROBES = 20
+# Such searches are dear. The first few may ask for cuts alone, and the rest must find a step.
+_MOST_PROBES, _MOST_SEARCHES = 12, 30
 # Cuts approach a curved domain from outside. So every fourth miss goes only part of the way.
 _MISSES, _PART_OF_THE_WAY = 4, 0.7
 
@@ -27,13 +28,13 @@ _MISSES, _PART_OF_THE_WAY = 4, 0.7
 class Driver(Stored):
     """Asks and is told. `ending` is set once there is nothing more to ask."""
 
-    stored = names("horizon", "probes", misses="outside")
+    stored = names("horizon", "searches", misses="outside")
 
     def __init__(self, method: Method) -> None:
         self.method, self._search, self._centre = method, method.search, method.centre
         self._scaling, self._stopping = method.scaling, method.stopping
         self.horizon = math.inf  # a centre beyond this is running away
-        self.probes = 0  # trials made only for their cuts
+        self.searches = 0  # of boxes, when the method had no step
         self.misses = 0  # trials in a row that fell outside an oracle's domain
         self.ray: Ray | None = None  # being probed
         self.ending: Ending | None = None
@@ -141,30 +142,37 @@ class Driver(Stored):
             return Ending(Status.STALLED, "the steps have shrunk to nothing")
         if not self._scaling.correct_units(stuck=True) and stopping.is_out_of_patience:
             return stopping.conclude(searched=True)
+        if self.searches >= _MOST_SEARCHES:
+            return stopping.conclude()
         self.method.restart()
         return self._own_trial() or self._search_boxes()
 
     def _search_boxes(self) -> Trial | Ending:
-        centre, method, length = self._centre, self.method, self._scaling.step_length
-        points, expected = [], min(self._scaling.decrease, centre.gap)
-        for radius in length * np.array(_FALLBACK_RADII):
-            self._scaling.decrease = max(
-                min(expected * radius / length, expected), centre.resolution
-            )
+        centre, method, scaling = self._centre, self.method, self._scaling
+        length, expected = scaling.step_length, min(scaling.decrease, centre.gap)
+        points, too_wide = [], math.inf
+        self.searches += 1
+        for share in _FALLBACK_RADII:
             if centre.is_settled:
                 return self._stopping.conclude()
-            if step := self._search.attempt(method.boxed_master(radius, radius)):
-                if (decrease := method.predicted_decrease(step)) > method.negligible:
-                    return method.trial(step.x, decrease)
+            if share > too_wide:
+                continue
+            scaling.decrease = max(expected * min(share, 1.0), centre.resolution)
+            step = self._search.attempt(method.boxed_master(share * length, share * length))
+            decrease = method.predicted_decrease(step) if step else -math.inf
+            if step and decrease > method.negligible:
+                return method.trial(step.x, decrease)
+            if step and decrease > -centre.resolution:
                 points.append(step.x)
-        self._scaling.step_length = length
+            elif centre.feasible:
+                too_wide = share
+        scaling.step_length = length
         if not points and centre.feasible:
             raise MasterFailed
-        if points and self.probes < _MOST_PROBES:
+        if points and self.searches <= _MOST_PROBES:
             # The model is flat, but its cuts cancel too poorly for a proof. Those of points round
             # about give it a clear minimum.
-            self.probes += 1
-            x = points[min(1 + self.probes % 2, len(points) - 1)]
+            x = points[min(1 + self.searches % 2, len(points) - 1)]
             if self._search.formulation.length(x - centre.x) > 1e-3 * length:
                 return Trial(x, centre.resolution, accuracy=ACCURACY * centre.resolution)
         return self._stopping.conclude(searched=bool(points) and centre.steps > 1)

@@ -35,8 +35,10 @@ class TrustRegion(Method):
                 search.require_domain(master)
             elif (decrease := self.predicted_decrease(step)) > self.negligible:
                 return self.trial(step.x, decrease)
-            elif self.stopping.is_due():
-                break
+            elif self.stopping.is_due() or (
+                self.centre.feasible and decrease < -self.centre.resolution
+            ):
+                break  # a step uphill means that the box is too wide for the solver
             self.radius *= _ENLARGEMENT
         return None
 
