@@ -12,6 +12,8 @@ from minorant.result import Status
 
 # An oracle that is still vague after this many accurate queries cannot do better.
 _MOST_CONFIRMATIONS = 3
+# A proof that failed may succeed in other units, but seldom a third time on the same cuts.
+_PROOFS_A_MODEL = 2
 
 
 class Stopping(Stored):
@@ -20,15 +22,20 @@ class Stopping(Stored):
     def __init__(self, search: Search, centre: Centre, scaling: Scaling) -> None:
         self._search, self._centre, self._scaling = search, centre, scaling
         self.next_proof = self.failed_proofs = 0
+        self._model, self._attempts = (0, 0), 0  # the latest that a proof was sought for
         # As they were when the value last improved noticeably, or the cut store last grew.
         self.quiet_since, self.quiet_value, self.quiet_budget = 0, math.inf, 0
 
     def prove(self) -> None:
         """Try to raise the lower bound to the model's minimum."""
         centre, scaling = self._centre, self._scaling
+        model = (centre.steps, int(self._search.bundle.ids.max(initial=-1)))
+        self._attempts, self._model = 1 + self._attempts * (model == self._model), model
+        self.next_proof = centre.steps
+        if self._attempts > _PROOFS_A_MODEL:
+            return
         decrease = min(centre.gap, 10 * scaling.decrease) or scaling.decrease
         self._search.tighten(centre.x, 10 * scaling.step_length, decrease)
-        self.next_proof = centre.steps
 
     def is_due(self) -> bool:
         """Call when the predicted decrease is negligible; if false, look farther away."""

@@ -37,7 +37,7 @@ class Repair:
 
         A linking column moves, at its cost, only where that can break no row, as a capacity rises.
         """
-        values, failed = values.copy(), []
+        start, values, failed = values, values.copy(), []
         for number in broken.tolist():
             block = self._family.block(number)
             columns, links = np.append(block.columns, block.links), block.links
@@ -48,7 +48,7 @@ class Repair:
             part.upper[len(block.columns) :] = np.where(
                 self._may_rise[links], self._program.upper[links], values[links]
             )
-            if (found := _solved(part, values[columns])) is None:
+            if (found := _solved(part, start[columns])) is None:
                 failed.append(number)
             else:
                 values[columns] = found

@@ -92,6 +92,13 @@ def set_options(model: Any, options: dict[str, Any]) -> None:
             raise ValueError(f"HiGHS has no option {name} that takes {value!r}")
 
 
+def start_from(model: Any, values: Vector) -> None:
+    """HiGHS guesses an LP's basis from these values."""
+    solution = highspy.HighsSolution()
+    solution.col_value, solution.value_valid = values, True
+    model.setSolution(solution)
+
+
 def run(
     model: Any, is_mip: bool, warm: bool, enough: Callable[[float, float], bool] | None = None
 ) -> Progress:

@@ -11,7 +11,7 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.lp import checks
 from minorant_oracles.lp.checks import TOLERANCE
 from minorant_oracles.lp.highs.model import Model
-from minorant_oracles.lp.highs.run import has_solution, run
+from minorant_oracles.lp.highs.run import has_solution, run, start_from
 from minorant_oracles.lp.highs.solution import Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import proves_infeasible, proves_unbounded, refined_bound
@@ -51,7 +51,7 @@ class Highs(Model):
         cutoff: float = math.inf,
         enough: Callable[[float, float], bool] | None = None,
     ) -> Solution:
-        """Solve until done, or until `current_stop()` is due. The arguments are for a MIP.
+        """Solve until done, or until `current_stop()` is due. Only `start` serves an LP too.
 
         `start` may hold NaN where a value is not known. If nothing is cheaper than `cutoff`, the
         outcome is INFEASIBLE with that bound. `enough(value, bound)` ends the search when true.
@@ -94,6 +94,9 @@ class Highs(Model):
             if start is not None:
                 known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
                 model.setSolution(len(known), known, start[known])
+        elif start is not None and not np.isnan(start).any():
+            start_from(model, start)
+            self._warm = True
         try:
             progress = run(model, self.is_mip, self._warm, enough)
         except BaseException:
