@@ -17,6 +17,9 @@ from minorant_oracles.lp.proved import solve_proved
 if TYPE_CHECKING:
     from minorant.bundle.search import Search
 
+# HiGHS's tolerance is absolute, and it cannot meet less than this share of the largest cut.
+_PRECISION = 1e-12
+
 
 class ModelProgram:
     """Its columns are x and each group's value; its rows are the problem's, then the cuts."""
@@ -36,6 +39,8 @@ class ModelProgram:
             solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
             bound = (found := solver.solve()).bound
         else:
+            tolerance = np.clip(_PRECISION * np.abs(bundle.intercepts).max(initial=0.0), 1e-7, 1e-4)
+            solver.set_options(primal_feasibility_tolerance=float(tolerance))
             # An optimal point is in every level set, whose rows close most open sides.
             near = self.level_set(search.upper)
             sides = (near.row_lower, near.row_upper, near.lower, near.upper)

@@ -59,7 +59,7 @@ class LevelAccpm(Method):
         x = lowest.x if central is None else formulation.snap(central)
         decrease = max(top, self.centre.merit) - search.model(x)
         self.scaling.note(replace(lowest, x=x), decrease)
-        return self.trial(x, decrease) if decrease > self.negligible else None
+        return Trial(x, decrease, target=top) if decrease > self.negligible else None
 
     def _minimum(self) -> Step | None:
         """The model's, which raises the lower bound; or that in a growing box, if it has none."""

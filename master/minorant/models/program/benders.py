@@ -21,7 +21,7 @@ _MOST_GROWTH = 4.0**14
 _PATIENCE = 10
 # A run that may be cut short repairs a point at this gap, to have one to hand over.
 _FIRST_REPAIR = 1e-2
-_REPAIRS_ALONE = 1
+_REPAIRS_ALONE = 2  # attempts, before blocks are solved together
 _ROW_ERROR = 1e-7  # of a row's own terms
 _OPEN_POINTS = 30  # that an asynchronous run may still complete
 
@@ -97,7 +97,7 @@ class Benders(Guide):
             self._mend(self._best, most_blocks=int(4 ** (self._repairs - _REPAIRS_ALONE)))
             self._repairs += 1
             if not self._is_solved:
-                self.penalty, search.gap = _GROWTH * self.penalty, search.gap / _GROWTH
+                self.penalty, search.gap = _GROWTH * self.penalty, search.gap / 2
             self._set_upper()
         return self.penalty > penalty
 
