@@ -12,7 +12,6 @@ from minorant_oracles.lp.highs import Highs
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
 
-
 _PRIMAL_SIMPLEX = 4
 
 
