@@ -59,7 +59,7 @@ def round_cost(count: int = 1000, repeats: int = 9) -> None:
         trials = [[way() for way in ways.values()] for _ in range(repeats)]
     seconds = [statistics.median(column) for column in zip(*trials, strict=True)]
     print_table(
-        "A round with one trivial oracle, beyond the method's own step (target: 3x the stream)",
+        "A round with one trivial oracle, beyond the method's own step (target: 2.5x the stream)",
         ("path", "ms a round", "times the bare stream"),
         [(name, 1e3 * own, own / seconds[0]) for name, own in zip(ways, seconds, strict=True)],
     )

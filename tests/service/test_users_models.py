@@ -91,7 +91,10 @@ def test_a_librarys_model_gets_its_solution_back(bench, blocks):
     model.need = pyo.Constraint(model.days, rule=lambda m, d: m.made[d] + m.bought[d] >= needs[d])
     model.cost = pyo.Objective(expr=3 * model.size + 2 * sum(model.bought.values()))
     bench.pool_worker()
-    result = bench.solve(model, blocks=model.days if blocks == "days" else blocks)
+    given = model.days if blocks == "days" else blocks
+    bench.client.result(first := bench.client.submit(model, blocks=given), wait=True)
+    model.size.value = None
+    result = bench.solve(model, blocks=given, start_from=first)
     assert_optimum(result, 3 * 5 + 2 * 4)
     assert model.size.value == result.solution["values"]["size"] == pytest.approx(5, abs=1e-3)
     assert bool(bench.client.workers()[0].answered) == (blocks is not None)

@@ -180,7 +180,8 @@ class Coordinator:
     def warm_start(self, start: WarmStart) -> None:
         """Begin at a similar problem's best point. No bound or value is taken over."""
         state = start.state
-        if start.same_terms.any() and not str(state["doubt"]):
+        # Cuts that a guide shaped, by a penalty say, hold only along with that guide's state.
+        if start.same_terms.any() and not (str(state["doubt"]) or _section(state, "guide.")):
             self._assemble(state["labels"])
             owners = start.same_owners(self._problem, self._layout)
             load_cuts(self._search.bundle, _section(state, "cuts."), owners)
