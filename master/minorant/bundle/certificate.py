@@ -58,7 +58,7 @@ def lower_bound(
     if len(duals):
         terms += abs(formulation.rows.matrix).T @ np.abs(duals)
     # Twice, because each group's multipliers also sum to 1 only up to rounding.
-    count = 2 * (len(used) + np.count_nonzero(duals) + 2)
+    count = 2 * (len(used) + int(np.count_nonzero(duals)) + 2)
     doubt = sum_error(count, terms)
     lower, upper = formulation.enclosure
     room = np.where(steepness < doubt, upper - lower, room)  # downhill may be either way

@@ -8,6 +8,7 @@ Scales only choose what to refine; no verdict depends on them.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -83,7 +84,7 @@ class _Lagrangian:
                 self.matrix = self.matrix.toarray()
         self.constants = np.concatenate((bundle.intercepts, -rows.upper[below], rows.lower[above]))
         weights = np.concatenate((step.multipliers, duals[below], -duals[above]))
-        self.weights = np.maximum(weights, 0.0).astype(WIDE)
+        self.weights: Any = np.maximum(weights, 0.0).astype(WIDE)  # in extended precision
         self.groups = np.full(len(weights), -1)
         self.groups[: len(bundle)] = np.where(bundle.in_objective, bundle.owners, -1)
 
@@ -131,7 +132,7 @@ class _Lagrangian:
         matrix, weights, constants = self.matrix[used], self.weights[used], self.constants[used]
         gradient, terms = wide_sums(matrix.T, weights, formulation.cost)
         own = np.abs(formulation.cost) + abs(matrix).T @ (weights * (self.groups[used] >= 0))
-        value = formulation.offset + weights @ constants + gradient @ x
+        value: Any = formulation.offset + weights @ constants + gradient @ x
         size = weights @ np.abs(constants)
         rounding = (2 * len(used) + 2) * WIDE_ULP
         # A cut's intercept is itself rounded to a double.
@@ -168,7 +169,7 @@ class _Lagrangian:
         effects: Matrix = self.matrix[others][:, pinned]
         if len(leaders):
             partners = self.matrix[leaders[self.groups[others]]][:, pinned]
-            effects = effects - scale_rows(partners, 1.0 * (self.groups[others] >= 0))
+            effects = effects - scale_rows(partners, (self.groups[others] >= 0).astype(float))
         sizes, curved = self.weights[others].astype(float), pinned[:0]
         if self.formulation.smooth:
             curvature = self.hessian.diagonal()

@@ -82,8 +82,8 @@ class SearchTree:
         """The child to dive into, or an integer point, or neither."""
         lp, self._nodes = self._lp, self._nodes + 1
         solution = lp.solve(self._integer, node.lower, node.upper, self.cutoff)
-        is_empty = solution.outcome is Outcome.INFEASIBLE and solution.ray is not None
-        if is_empty and proves_infeasible(solution.program, solution.ray):
+        ray = solution.ray if solution.outcome is Outcome.INFEASIBLE else None
+        if ray is not None and proves_infeasible(solution.program, ray):
             return None, None
         if solution.values is None or solution.duals is None:
             proved, reduced = -math.inf, np.empty(0)
