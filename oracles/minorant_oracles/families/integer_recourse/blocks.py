@@ -23,8 +23,9 @@ class FixedRecourse:
     def __init__(self, program: StochasticProgram, scenario: int, linked: Indices) -> None:
         recourse = recourse_program(program, scenario, linked)
         integer = recourse.integer & (np.arange(len(recourse.cost)) >= len(linked))
-        exact = MIP_OPTIONS | {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-        self._highs = Highs(replace(recourse, integer=integer), **exact)
+        self._highs = Highs(
+            replace(recourse, integer=integer), mip_rel_gap=0.0, mip_abs_gap=0.0, **MIP_OPTIONS
+        )
 
     def solve(self, x: Vector) -> Solution:
         self._highs.set_bounds(x, x, np.arange(len(x)))
