@@ -21,7 +21,7 @@ _MOST_SECONDS = 300
 # Between them, these reach every kernel. The slowest to compile come first.
 _RUNS = (
     "{examples}/capacity/capacity.cor --sample 5000 --max-iterations 1",
-    "{examples}/commitment/island.json --prices-only",
+    "{examples}/commitment/triangle.json --prices-only",
     "{examples}/depots/villages.csv --medians 4",
     "{examples}/kilns/kilns.cor",
     "{network} --cost linear",

@@ -94,6 +94,7 @@ model_flags = _together(
     click.option("--vss", is_flag=True, help="SMPS: add the value of the stochastic solution."),
     click.option("--evpi", is_flag=True, help="SMPS: add the value of perfect information."),
     click.option("--prices-only", is_flag=True, help="Unit commitment: build no schedule."),
+    _count("--case", 0, "A hydro-thermal folder: which of its cases to solve."),
     _value("--cost", "NAME", str.lower, "Networks: bpr, linear or kleinrock."),
     _value("--trips", "FILE", str, "Roads: the demand (default: beside the network)."),
     _value("--toll-weight", "W", float, "Roads: the cost of a unit of toll."),

@@ -64,7 +64,8 @@ MODELS: dict[str, Model] = {
         "minorant.models.commitment",
         r'"(time_periods|(thermal|renewable)_generators)"\s*:'
         r'|"(Production cost curve|Load) \(MW\)"\s*:|"(Source bus|Affected lines)"\s*:',
-        ("prices_only",),
+        ("prices_only", "case"),
+        folder=r"powerPlants.*\.csv",
     ),
     "flow": Model(
         "minorant.models.flow",

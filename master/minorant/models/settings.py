@@ -19,6 +19,7 @@ class ModelSettings:
     vss: bool = False
     evpi: bool = False
     prices_only: bool = False
+    case: int | None = None
     cost: str | None = None
     trips: str | None = None
     toll_weight: float | None = None

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.formats.hydrothermal.hydro import read_future_cost, read_reservoir
+from minorant.formats.hydrothermal.network import with_network
 from minorant.formats.hydrothermal.schema import Column, Method, Study
 from minorant.formats.hydrothermal.tree import SeriesReader, read_tree
 from minorant.formats.hydrothermal.units import Path, read_units
@@ -27,6 +28,8 @@ def read_study(files: Files, name: str) -> tuple[System, Method]:
         demand = series.read(study.demand, "demand")
     elif study.tree is not None:
         demand = series.read(Column(file=study.tree, column="demand"), "tree")
+    elif study.bus:
+        demand = np.zeros(tree.size)
     else:
         raise file.error("the key demand is missing")
 
@@ -61,6 +64,13 @@ def read_study(files: Files, name: str) -> tuple[System, Method]:
         deficit_cost=math.inf if study.deficit_cost is None else study.deficit_cost,
         emission_cap=math.inf if study.emission_cap is None else study.emission_cap,
     )
+    if study.bus:
+        return with_network(system, series, study, [path for _, path in named]), study.method
+    for table, k in (path for _, path in named):
+        if getattr(study, str(table))[k].bus:
+            raise file.error("the study has no buses", table, k, "bus")
+    if study.line:
+        raise file.error("the study has no buses", "line")
     return system, study.method
 
 

@@ -31,6 +31,7 @@ class UnitBase(Section):
 
     kind: Name = "thermal"
     plant: str = ""
+    bus: Name | None = None
     emission: Amount = 0.0
     maintenance: list[Span] = Field(default_factory=list)
 
@@ -88,6 +89,25 @@ class ReservoirSection(Section):
     max_outflow: Series | None = None
     production: list[Pair] = Field(default_factory=list)
     planes: list[Plane] = Field(default_factory=list)
+    bus: Name | None = None
+
+
+class BusSection(Section):
+    name: Name
+    demand: Series = 0.0
+    share: Amount = 0.0
+
+
+class LineSection(Section):
+    source: Name
+    target: Name
+    name: str = ""
+    reactance: Number = 0.0
+    limit: Series | None = None
+    emergency_limit: Series | None = None
+    penalty: Positive | None = None
+    outage: bool = False
+    dc: bool = False
 
 
 class FutureCostSection(Section):
@@ -116,3 +136,5 @@ class Study(Header):
     reserve: list[ReserveSection] = Field(default_factory=list)
     reservoir: list[ReservoirSection] = Field(default_factory=list)
     future_cost: list[FutureCostSection] = Field(default_factory=list)
+    bus: list[BusSection] | str = Field(default_factory=list)
+    line: list[LineSection] | str = Field(default_factory=list)

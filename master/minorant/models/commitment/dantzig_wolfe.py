@@ -113,6 +113,8 @@ class RestrictedMaster:
             simplex_strategy=0,  # primal after new columns, dual after new bounds
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
             primal_feasibility_tolerance=1e-9,
+            # Water has one value in all periods, so each perturbation would move every river.
+            dual_simplex_cost_perturbation_multiplier=0.0 if market.system.reservoirs else 1.0,
         )
         self.lp.base_cost += self._base.costs.sum()
         self.add(seeds)

@@ -35,13 +35,13 @@ class Pricing:
         self._market, self._session = market, session
         self.x, self.bound = market.first_prices(), -math.inf
         self.status, self.message = Status.TIME_LIMIT, ""
-        self._ceiling = math.inf  # no prices give more
+        self.ceiling = math.inf  # no prices give more
         self._combination: Combination | None = None
         self._master: RestrictedMaster | None = None
         self._best: Columns | None = None
 
     def is_within(self, gap: float) -> bool:
-        return self._ceiling - self.bound <= gap * max(1.0, abs(self.bound))
+        return self.ceiling - self.bound <= gap * max(1.0, abs(self.bound))
 
     def run(self, gap: float, seconds: float) -> None:
         """Raises `Infeasible` if the prices run away."""
@@ -104,29 +104,35 @@ class Pricing:
         if dual.lower_bound is None:
             check_runaway_prices(market, dual.x)
         else:
-            self._ceiling = constant - dual.lower_bound
+            self.ceiling = constant - dual.lower_bound
 
     def _generate_columns(self, gap: float) -> None:
         """Until the gap is closed by a mix that keeps every limit, or stops narrowing."""
         market, session, master = self._market, self._session, self.master()
-        relaxed, ceiling, self._ceiling = (
+        relaxed, ceiling, self.ceiling = (
             market.plants.program.integer.any(),
-            self._ceiling,
+            self.ceiling,
             math.inf,
         )
         narrowest, waited = math.inf, 0
         while waited < _PATIENCE and session.iterations_left() > 0:
             point = master.point()
-            if grown := market.rows.separate(master.lp.outputs(point.values)):
-                ceiling, narrowest = math.inf, math.inf
-            elif point.balanced:
+            # Rows and columns come in turns, so that the basis stays primal or dual feasible.
+            while market.rows.separate(master.lp.outputs(point.values)):
+                point, ceiling, self.ceiling, narrowest = (
+                    master.point(),
+                    math.inf,
+                    math.inf,
+                    math.inf,
+                )
+            if point.balanced:
                 # With relaxed storage units, the LP may cost less than the dual's optimum.
-                self._ceiling = ceiling = ceiling if relaxed else min(ceiling, point.cost)
+                self.ceiling = ceiling = ceiling if relaxed else min(ceiling, point.cost)
             if self.is_within(gap):
                 return
             tolerance = gap * max(1.0, abs(self.bound)) / 4
             prices = market.prices(point.multipliers)
-            grown |= master.lp.price_offers(prices, tolerance)[1]
+            grown = master.lp.price_offers(prices, tolerance)[1]
             for share in _SMOOTHING:
                 best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
                 columns = self._evaluate(share * best + (1 - share) * newest)

@@ -10,7 +10,7 @@ from minorant.models.commitment import network_report
 from minorant.models.commitment.decomposition import Market, Plan
 from minorant.models.commitment.pricing import Pricing
 from minorant.models.commitment.settlement import Prices, Settlement
-from minorant.result import Figure, Result, Table
+from minorant.result import Figure, Result, Table, relative_gap
 from minorant_oracles.arrays import Matrix
 from minorant_oracles.families.power.system import System
 
@@ -28,6 +28,8 @@ def described(
         solution["reserve_prices"] = prices.reserves[0].tolist()
     if settled:
         solution |= _generators(system, settled) | _stores(market, settled, result.objective or 0.0)
+    if system.source == "study":
+        solution = _study(system, pricing, prices, settled) | solution
     if system.network:
         solution |= network_report.describe(market, prices, plan, settled)
     if not details:
@@ -37,6 +39,21 @@ def described(
         tables |= network_report.tables(system.network, solution)
         figures += network_report.figures(system.network, prices)
     return replace(result, solution=solution, tables=tables, figures=figures)
+
+
+def _study(
+    system: System, pricing: Pricing, prices: Prices, settled: Settlement | None
+) -> dict[str, Any]:
+    found: dict[str, Any] = {"nodes": system.tree.names, "emission_price": prices.emission}
+    found |= {"dual_value": pricing.bound, "dual_gap": relative_gap(pricing.bound, pricing.ceiling)}
+    if settled:
+        deficits = [offer.kind == "deficit" for offer in system.offers]
+        found["deficit"] = settled.offers.power[np.array(deficits, dtype=bool)].sum(axis=0).tolist()
+        found["emissions"] = (
+            [unit.emission for unit in system.units] @ settled.units.power @ system.tree.weight
+        )
+        found["reservoirs"] = {}
+    return found
 
 
 def _generators(system: System, settled: Settlement) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _COLUMN = np.dtype([("slack", np.int64), ("limit", float), ("mark", bool)])
 _ABOVE_PRICES, _ABOVE_PENALTIES = 1e3, 30.0
 _FEW_OFFERS = 2000  # times nodes: so many are all taken in at once
 _OFFERS_A_NODE = 5  # taken in at once, and as many more as the node has already
+_SLIGHT = 0.01  # an offer with a smaller shift factor is no relief
 _LARGE = (
     5000  # rows of plants; with more, their best operation at given prices is a start worth having
 )
@@ -86,8 +87,9 @@ class RestrictedLp:
         if self.height > _LARGE and not program.integer.any():
             self.highs.solve()
         self.catch_up()
-        if self._taken.size <= _FEW_OFFERS:
-            self.take_offers(~self._taken)
+        # A link between two prices has no safe resting point.
+        links = abs(market.ports.injection).sum(axis=0)[first_offer:, None] != 1
+        self.take_offers(~self._taken & (links | (self._taken.size <= _FEW_OFFERS)))
 
     @property
     def marked(self) -> Indices:
@@ -174,7 +176,28 @@ class RestrictedLp:
         self._append(
             costs * self._power / self._money, None, entries, nothing, columns, 0.0, math.inf
         )
+        self.take_offers(self._relief(new[hard & ~new["equal"]]))
         return True
+
+    def _relief(self, rows: Matrix) -> Matrix:
+        """The offers that do most for each row, and those that do it cheapest.
+
+        Without them, a hard row would drive all prices up to the penalty for a round.
+        """
+        ports, chosen = self._market.ports, np.zeros_like(self._taken)
+        coupling, base = self._market.rows.coupling_of(rows), self.base[ports.first_offer :]
+        margins = np.abs(
+            ports.offers[2] - self._shift_prices.reshape(self.base.shape)[ports.first_offer :]
+        )
+        for form, node in zip(coupling.form, rows["node"], strict=True):
+            effect = coupling.forms[form, ports.first_offer :]
+            own = np.flatnonzero(
+                base[:, node] != np.where(effect > 0, *ports.offers[1::-1, :, node])
+            )
+            own = own[np.abs(effect[own]) > _SLIGHT]
+            for merit in (1.0, margins[own, node]):
+                chosen[own[np.argsort(merit / np.abs(effect[own]))[:_OFFERS_A_NODE]], node] = True
+        return chosen
 
     def forbid_imbalance(self) -> None:
         """Until the next rows come."""

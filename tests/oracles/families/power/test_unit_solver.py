@@ -13,8 +13,8 @@ from tests.reference.hydrothermal_mip import optimum
 
 def priced(folder, seed, kind):
     rng = random.Random(seed)
-    write_tree(folder, rng, 6, 0, 0, 0.0 if kind == "odd ramps, no tree" else 0.3)
-    unit = random_unit(rng, "u", 6, quadratic=kind == "quadratic")
+    write_tree(folder, rng, 6, 0, 0, 0.0 if "no tree" in kind else 0.3)
+    unit = random_unit(rng, "u", 6, quadratic="quadratic" in kind)
     if kind.startswith("odd ramps"):
         unit |= {"ramp_up": rng.uniform(8, 20), "ramp_down": rng.uniform(8, 20)}
     keys = {"periods": 6, "hours": rng.choice([0.5, 1]), "tree": "tree.csv", "unit": [unit]}
@@ -49,3 +49,15 @@ def test_the_proximal_terms_have_their_closed_form(tmp_path):
     terms = np.array([[70.0, 1, 0, 0], [70, 1, 20, 2], [70, 1, 180, 2]])
     power = UnitSolver(system.tree, system.units[0]).penalised(terms).power
     assert power == pytest.approx([30, 30, 20])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_quadratic_cost_under_ramps_is_exact_on_a_chain(tmp_path, seed):
+    system, energy, reserve = priced(tmp_path, seed, "odd ramps, no tree, quadratic")
+    paid = dict(zip(system.tree.names, zip(energy, reserve, strict=True), strict=True))
+    low, high = optimum(tmp_path / "study.toml", paid=paid)
+    solver = UnitSolver(system.tree, system.units[0])
+    if high < math.inf:
+        best = solver.respond(energy, reserve)
+        assert low - 1e-4 <= best.cost - energy @ best.power - reserve @ best.reserve <= high + 1e-4
+        assert solver.chord_error == 0 and "_mip" not in vars(solver)

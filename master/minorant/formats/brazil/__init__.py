@@ -1,0 +1,1 @@
+"""The folder of a hydro-thermal system, as SPARHTACUS publishes the Brazilian one."""
