@@ -31,9 +31,8 @@ def read_folder(files: Files, name: str, case: int | None) -> System:
             f"expected each bus's load in 1 to {MAX_PERIODS} periods", folder.path("gross load")
         )
     renewable = matching(folder.table("renewable generation"), 0, by_name, "bus")
-    load = np.subtract(
-        *([line.values(1, periods) for line in lines] for lines in (gross, renewable))
-    )
+    load = np.array([line.values(1, periods) for line in gross])
+    load -= [line.values(1, periods) for line in renewable]
     for line in folder.table("powerPlants", "Wind farms"):
         raise line.error("wind farms are not supported; list their output as renewable generation")
     if len(costs := folder.table("powerPlants", "Deficit cost")) != 1:

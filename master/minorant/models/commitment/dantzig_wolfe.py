@@ -28,6 +28,8 @@ _DUST = 1e-11  # smaller weights are rounding
 # Columns added in a round, and kept between solves, for each period and for each row beyond two a
 # period. More only slow the LP.
 _ADDED, _KEPT = (1.25, 0.25), (5, 1.5)
+_ASTRAY = 0.01  # of the bound
+_MANY_ROWS = 100  # beyond two a period; fifty of a river's count as one
 _ROUNDS_TO_BALANCE = 15  # granted on top while a hard row is missed
 
 
@@ -136,6 +138,13 @@ class RestrictedMaster:
                 return mix
             rounds = (rounds + 1) // 2
 
+    @property
+    def is_large(self) -> bool:
+        periods = self._market.fleet.periods
+        return (
+            len(self._market.rows) - 2 * periods + (self.lp.height - self._units) / 50 > _MANY_ROWS
+        )
+
     def point(self) -> Point:
         self.lp.catch_up()
         if not isinstance(point := self.lp.solve(), Point):
@@ -194,7 +203,11 @@ class RestrictedMaster:
         market, done = self._market, 0
         while True:
             point = self.point()
-            last = done >= rounds + _ROUNDS_TO_BALANCE * (not point.balanced)
+            # Large penalties are as bad as an imbalance.
+            astray = not point.balanced or (
+                market.rows.lazy and point.cost - bound > _ASTRAY * abs(bound)
+            )
+            last = done >= rounds + _ROUNDS_TO_BALANCE * astray
             if last or (point.balanced and point.cost - bound <= tolerance):
                 return point, bound
             prices, done = market.prices(point.multipliers), done + 1

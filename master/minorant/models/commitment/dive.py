@@ -6,12 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.models.commitment.dantzig_wolfe import Mix, RestrictedMaster
-from minorant_oracles.arrays import Vector
+from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.power.fleet import Fleet
 
 _ROUNDS = 6  # of column generation after a decision
 # A unit that is on by less than this is too large for the need, as is any of half its size.
 _SLIGHT, _ALIKE = 0.3, 0.5
+# Where LPs are dear and many units are mixed, a step also decides this share of them, those that it
+# moves least, and fewer rounds follow it. With few mixed units that leads into overloads.
+_MANY, _HASTY_SHARE, _HASTY_ROUNDS = 40, 0.3, 2
+_LOSS = 3.0  # capacity that a decision loses may be dear to replace; what it gains only idles
 
 
 def dive(
@@ -37,23 +41,43 @@ def dive(
     while len(mix.undecided) and mix.cost < cutoff:
         unit = mix.undecided[np.argmax(sizes[mix.undecided])]
         children: list[Mix] = []
-        for fleet in _decisions(mix, unit):
-            children.append(child := master.solve(fleet, tolerance, _ROUNDS, mix.bound, cutoff))
+        hasty = master.is_large and len(mix.undecided) > _MANY
+        others = _nearly_decided(mix, unit) if hasty else mix.fleet
+        for fleet in _decisions(mix, unit, others):
+            rounds = _HASTY_ROUNDS if hasty else _ROUNDS
+            children.append(child := master.solve(fleet, tolerance, rounds, mix.bound, cutoff))
             if not len(child.undecided):
                 cutoff = cutoff if child.missed.any() else min(cutoff, child.cost)
                 yield child
             missed, estimate = min(map(outlook, children))
-            if not missed and (len(children) > 1 or estimate < outlook(mix)[1]):
+            dear = hasty and estimate > mix.cost + 2 * allowance
+            if not (missed or dear) and (len(children) > 1 or estimate < outlook(mix)[1]):
                 break
         mix = min(children, key=outlook)
 
 
-def _decisions(mix: Mix, unit: int) -> Iterator[Fleet]:
-    """The unit's heaviest pattern and its longest; then, for emergencies, more cautious choices."""
+def _patterns(mix: Mix, unit: int) -> Matrix:
+    """Those that the unit mixes, heaviest first."""
     own = mix.owners == unit
     patterns, numbers = np.unique(mix.patterns[own], axis=0, return_inverse=True)
-    patterns = patterns[np.argsort(-np.bincount(numbers.ravel(), mix.weights[own]), kind="stable")]
-    fleet, maxima = mix.fleet, mix.fleet.maxima
+    return patterns[np.argsort(-np.bincount(numbers.ravel(), mix.weights[own]), kind="stable")]
+
+
+def _nearly_decided(mix: Mix, unit: int) -> Fleet:
+    """The decisions so far, and their heaviest patterns for some units other than this one."""
+    others = mix.undecided[mix.undecided != unit]
+    patterns = np.reshape([_patterns(mix, k)[0] for k in others], (-1, mix.fleet.periods)) > 0
+    change = patterns - mix.on[others]
+    moved = np.maximum(change, -_LOSS * change).max(axis=1) * mix.fleet.maxima[others]
+    chosen = np.argsort(moved, kind="stable")[: int(_HASTY_SHARE * len(others))]
+    on, off = mix.fleet.must_be_on.copy(), mix.fleet.must_be_off.copy()
+    on[others[chosen]], off[others[chosen]] = patterns[chosen], ~patterns[chosen]
+    return replace(mix.fleet, must_be_on=on, must_be_off=off)
+
+
+def _decisions(mix: Mix, unit: int, fleet: Fleet) -> Iterator[Fleet]:
+    """The unit's heaviest pattern and its longest; then, for emergencies, more cautious choices."""
+    patterns, maxima = _patterns(mix, unit), fleet.maxima
     for pattern in patterns[[0, int(patterns.sum(axis=1).argmax()) or 1]]:
         on, off = fleet.must_be_on.copy(), fleet.must_be_off.copy()
         on[unit], off[unit] = pattern, ~pattern
@@ -63,6 +87,6 @@ def _decisions(mix: Mix, unit: int) -> Iterator[Fleet]:
         yield replace(fleet, must_be_on=on, must_be_off=off)
     period = np.argmax(mix.on[unit] * mix.fractional[unit])
     for name in ("must_be_on", "must_be_off"):
-        decided = getattr(fleet, name).copy()
+        decided = getattr(mix.fleet, name).copy()
         decided[unit, period] = True
-        yield replace(fleet, **{name: decided})
+        yield replace(mix.fleet, **{name: decided})

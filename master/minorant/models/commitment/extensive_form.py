@@ -25,7 +25,7 @@ class ExtensiveForm:
 
     def __init__(self, market: Market, fleet: Fleet, multipliers: Vector, offers: Matrix) -> None:
         self._market, system, program = market, market.system, QuadraticBuilder()
-        self._open = np.count_nonzero(~fleet.must_be_on & ~fleet.must_be_off)
+        self._open = int((~fleet.must_be_on & ~fleet.must_be_off).sum())
         states = zip(system.units, fleet.must_be_on, ~fleet.must_be_off, strict=True)
         units = [add_unit(program, system.tree, *each) for each in states]
         program.add_tangents(_TANGENTS)

@@ -22,7 +22,7 @@ _log = logging.getLogger(__name__)
 
 # When a schedule is wanted, the dual may use these shares of the gap and of the time limit. Dives
 # over lazy rows take longer.
-_GAP_SHARE, _TIME_SHARE, _LAZY_TIME_SHARE = 0.1, 0.7, 0.45
+_GAP_SHARE, _TIME_SHARE, _LAZY_TIME_SHARE = 0.1, 0.7, 0.3
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from minorant.coordinator.guide import Combination
 from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, RestrictedMaster
 from minorant.models.commitment.decomposition import DualGuide, Market
+from minorant.models.commitment.groups import Clusters
 from minorant.models.commitment.infeasibility import check_runaway_prices
 from minorant.result import Status
 from minorant.session import Session
@@ -25,6 +26,7 @@ _COARSE = 1e-3  # the gap of prices that lazy rows are going to change
 # Plants answer at a mix of the best multipliers, by these shares in turn until one of them gives a
 # column, and the LP's (Wentges, 1997).
 _SMOOTHING = (0.7, 0.35, 0.0)
+_CLUSTER_ROUNDS = 3  # that fail to halve the gap; then the groups' bounds are priced after all
 _PATIENCE = 60  # rounds in which the gap must halve
 
 
@@ -39,6 +41,8 @@ class Pricing:
         self._combination: Combination | None = None
         self._master: RestrictedMaster | None = None
         self._best: Columns | None = None
+        self._clusters = Clusters(market) if market.system.groups else None
+        self.candidate: Columns | None = None  # the latest answers that keep the groups' bounds
 
     def is_within(self, gap: float) -> bool:
         return self.ceiling - self.bound <= gap * max(1.0, abs(self.bound))
@@ -75,6 +79,8 @@ class Pricing:
     def master(self) -> RestrictedMaster:
         """The restricted master, with the schedules behind the latest cuts."""
         seeds = self._seeds() + self.responses
+        if self.candidate is not None:
+            seeds = self.candidate
         if self._master is None:
             self._master = RestrictedMaster(self._market, seeds, self.x)
         elif self._combination is not None:
@@ -108,7 +114,10 @@ class Pricing:
 
     def _generate_columns(self, gap: float) -> None:
         """Until the gap is closed by a mix that keeps every limit, or stops narrowing."""
-        market, session, master = self._market, self._session, self.master()
+        market, session = self._market, self._session
+        if self._clusters and self._master is None:
+            self._evaluate_clusters(self._clusters, self.x, gap)
+        master = self.master()
         relaxed, ceiling, self.ceiling = (
             market.plants.program.integer.any(),
             self.ceiling,
@@ -133,7 +142,10 @@ class Pricing:
             tolerance = gap * max(1.0, abs(self.bound)) / 4
             prices = market.prices(point.multipliers)
             grown = master.lp.price_offers(prices, tolerance)[1]
-            for share in _SMOOTHING:
+            if self._clusters and waited < _CLUSTER_ROUNDS:
+                master.add(self._evaluate_clusters(self._clusters, point.multipliers, gap))
+                grown = True
+            for share in () if self._clusters and waited < _CLUSTER_ROUNDS else _SMOOTHING:
                 best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
                 columns = self._evaluate(share * best + (1 - share) * newest)
                 if (
@@ -147,7 +159,7 @@ class Pricing:
             session.report(self.bound, math.inf, "limits")
             if not point.balanced and (not grown or waited == _PATIENCE // 2):
                 check_runaway_prices(market, point.multipliers)
-            if not grown:
+            if not grown or self.is_within(gap):
                 return
             halved = point.cost - self.bound < narrowest / 2
             narrowest, waited = (point.cost - self.bound, 0) if halved else (narrowest, waited + 1)
@@ -160,6 +172,21 @@ class Pricing:
         if value + market.ports.constant > self.bound:
             self.x, self.bound, self._best = x, value + market.ports.constant, columns
         return columns
+
+    def _evaluate_clusters(self, clusters: Clusters, x: Vector, gap: float) -> Columns:
+        """With the groups' bounds kept in their clusters, and so not priced."""
+        market, count, rows = self._market, len(self._market.fleet), self._market.rows
+        x = rows.admissible(x) * [rows.labels[form][0] != "group" for form in rows.table["form"]]
+        value, found = market.dual_value(x)
+        self._session.count(oracle_calls=len(found.costs))
+        alone, value = (
+            Columns(np.arange(count), found.costs[:count], found.schedules),
+            value + market.ports.constant,
+        )
+        self.candidate, lost = clusters.respond(market.prices(x), alone, gap * abs(value) / 4)
+        if value + lost > self.bound:
+            self.x, self.bound, self._best = x, value + lost, alone
+        return self.candidate
 
     def _seeds(self) -> Columns:
         """The schedules behind the convexified solution, heaviest first."""

@@ -61,6 +61,12 @@ class Recovery:
     def _search(self) -> None:
         market, root, finished = self._market, None, False
         with contextlib.suppress(GaveUp):
+            if (candidate := self._pricing.candidate) is not None:
+                self._master.add(candidate)
+                on = candidate.schedules[:, 0] > 0.5
+                self._consider(self._solve(on, ~on, rounds=0))
+                if not self._wanting:
+                    return
             root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds=30)
             self._find_first(root)
         if market.fleet.must_be_on.size <= _SMALL and self._wanting:
@@ -132,7 +138,8 @@ class Recovery:
         """Find the cheapest outputs for the best commitment."""
         if self.best is not None and self._gap > _FINAL_TOLERANCE:
             on = self._revive(self.best)
-            self._consider(self._solve(on, ~on, 40, _FINAL_TOLERANCE * self._scale))
+            rounds = 8 if self._master.is_large else 40
+            self._consider(self._solve(on, ~on, rounds, _FINAL_TOLERANCE * self._scale))
 
     def _dive_near(self, on: Matrix, freed: Matrix) -> None:
         """Decide the `freed` periods anew, with the units in a somewhat shuffled order."""

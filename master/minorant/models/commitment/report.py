@@ -21,7 +21,7 @@ def described(
     result: Result, market: Market, pricing: Pricing, plan: Plan | None, details: bool
 ) -> Result:
     system, prices = market.system, Prices(market, pricing.x)
-    settled = plan and Settlement(market, plan, pricing.x, pricing.responses)
+    settled = Settlement(market, plan, pricing.x, pricing.responses) if plan else None
     solution: dict[str, Any] = {"prices": prices.system.tolist()}
     solution["reserve_prices"] = _named(system.reserve_names, prices.reserves)
     if system.source == "pglib":

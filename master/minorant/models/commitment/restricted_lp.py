@@ -210,7 +210,7 @@ class RestrictedLp:
             return 0.0, False
         margins = prices[first:] - market.ports.offers[2]
         gains = margins * (market.suppliers.best_offers(prices) - self.base[first:]) * ~closed
-        chosen = gains > tolerance / max(1, np.count_nonzero(gains))
+        chosen = gains > tolerance / max(1, int(np.count_nonzero(gains)))
         for node in np.flatnonzero(chosen.any(axis=0)):
             count, own = (
                 _OFFERS_A_NODE + self._taken[:, node].sum(),

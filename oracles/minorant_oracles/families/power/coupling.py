@@ -28,7 +28,7 @@ class Coupling:
     def activities(self, outputs: Matrix) -> Vector:
         nodes, rows = self.placement.tocoo().coords
         terms = (self.forms @ outputs)[self.form[rows], nodes] * self.placement.data
-        return np.bincount(rows, terms, len(self.form))
+        return np.bincount(rows, terms, len(self.form)).astype(float)
 
     def by_form(self, multipliers: Vector) -> Matrix:
         """The multipliers with a row a form and a column a node."""

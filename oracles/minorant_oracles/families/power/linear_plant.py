@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -37,10 +37,13 @@ class LinearPlant:
         plants = [cls.of("", QuadraticBuilder(), []), *plants]
         programs = [plant.program for plant in plants]
         names = ("cost", "row_lower", "row_upper", "lower", "upper", "integer")
+        vectors: Any = {
+            name: np.concatenate([getattr(own, name) for own in programs]) for name in names
+        }
         program = LinearProgram(
             matrix=sparse.block_diag([own.matrix for own in programs], format="csr"),
             offset=sum(own.offset for own in programs),
-            **{name: np.concatenate([getattr(own, name) for own in programs]) for name in names},
+            **vectors,
         )
         matrix = sparse.block_diag([plant.matrix for plant in plants], format="csr")
         return cls("", program, matrix, np.concatenate([plant.constant for plant in plants]))
