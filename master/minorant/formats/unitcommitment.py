@@ -106,6 +106,8 @@ def _reserves(top: Keys, parameters: Keys) -> tuple[dict[str, _Reserve], bool]:
     if section and any(name.lower().endswith("(mw)") for name in section.members()):
         with Keys(section, top.periods) as keys:
             return {"spinning": reserve(keys.series(_OLD_RESERVE, 0.0, least=0), old_penalty)}, True
+    if unused := parameters.get("Reserve shortfall penalty ($/MW)"):
+        unused.warn("this is unused: since version 0.3 each reserve has its own penalty")
     reserves = {}
     for name, keys in top.each("Reserves"):
         if str((kind := keys.node("Type")).value).lower() != "spinning":

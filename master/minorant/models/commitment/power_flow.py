@@ -14,6 +14,7 @@ from minorant_oracles.stop import current_stop
 NO_OUTAGE = -1
 _DUST = 1e-11  # a smaller shift factor is the rounding of a zero
 _BRIDGE = 1e-8  # a line that carries all but this share of a transfer across it has no way round
+_PIVOT = 0.01  # of a column's largest entry: a diagonal one so large keeps the factors sparse
 _BLOCK = 128  # outages solved for at once
 _MOST_FACTORS = 400_000_000  # limited lines times outages: 3.2 GB
 
@@ -35,7 +36,9 @@ class PowerFlow:
         self._branches = sparse.diags_array(network.susceptance) @ self._incidence
         admittance = sparse.csc_array(self._incidence.T @ self._branches)
         try:
-            self._factor = splu(admittance, permc_spec="MMD_AT_PLUS_A")
+            self._factor = splu(
+                admittance, "MMD_AT_PLUS_A", _PIVOT, options={"SymmetricMode": True}
+            )
         except RuntimeError:
             raise InputError("the lines' susceptances leave some flows undetermined") from None
         self._watched = np.flatnonzero(np.isfinite(network.emergency).any(axis=1))

@@ -26,7 +26,7 @@ _COARSE = 1e-3  # the gap of prices that lazy rows are going to change
 # Plants answer at a mix of the best multipliers, by these shares in turn until one of them gives a
 # column, and the LP's (Wentges, 1997).
 _SMOOTHING = (0.7, 0.35, 0.0)
-_CLUSTER_ROUNDS = 3  # that fail to halve the gap; then the groups' bounds are priced after all
+_CLUSTER_ROUNDS = 8  # that fail to halve the gap; then the groups' bounds are priced after all
 _PATIENCE = 60  # rounds in which the gap must halve
 
 
@@ -38,6 +38,7 @@ class Pricing:
         self.x, self.bound = market.first_prices(), -math.inf
         self.status, self.message = Status.TIME_LIMIT, ""
         self.ceiling = math.inf  # no prices give more
+        self._ceiling_so_far = math.inf  # likewise, over the rows that the latest dual had
         self._combination: Combination | None = None
         self._master: RestrictedMaster | None = None
         self._best: Columns | None = None
@@ -45,7 +46,10 @@ class Pricing:
         self.candidate: Columns | None = None  # the latest answers that keep the groups' bounds
 
     def is_within(self, gap: float) -> bool:
-        return self.ceiling - self.bound <= gap * max(1.0, abs(self.bound))
+        return self.ceiling - self.bound <= self._slack(gap)
+
+    def _slack(self, gap: float) -> float:
+        return gap * max(1.0, abs(self.bound)) if self.bound > -math.inf else 0.0
 
     def run(self, gap: float, seconds: float) -> None:
         """Raises `Infeasible` if the prices run away."""
@@ -53,7 +57,7 @@ class Pricing:
         with contextlib.suppress(Stopped), self._session.stop.within(seconds):
             self._solve_dual(max(gap, _COARSE) if rows.lazy else gap)
             while rows.lazy and self.status.exit_code == 0:
-                count, exact = len(rows), self.is_within(gap)
+                count, exact = len(rows), self._ceiling_so_far - self.bound <= self._slack(gap)
                 self.status = Status.TIME_LIMIT
                 with contextlib.suppress(GaveUp):
                     self._generate_columns(gap)
@@ -110,7 +114,8 @@ class Pricing:
         if dual.lower_bound is None:
             check_runaway_prices(market, dual.x)
         else:
-            self.ceiling = constant - dual.lower_bound
+            self._ceiling_so_far = constant - dual.lower_bound
+            self.ceiling = self.ceiling if market.rows.lazy else self._ceiling_so_far
 
     def _generate_columns(self, gap: float) -> None:
         """Until the gap is closed by a mix that keeps every limit, or stops narrowing."""
@@ -118,28 +123,19 @@ class Pricing:
         if self._clusters and self._master is None:
             self._evaluate_clusters(self._clusters, self.x, gap)
         master = self.master()
-        relaxed, ceiling, self.ceiling = (
-            market.plants.program.integer.any(),
-            self.ceiling,
-            math.inf,
-        )
+        # With relaxed storage units, the LP may cost less than the dual's optimum.
+        relaxed = market.plants.program.integer.any()
         narrowest, waited = math.inf, 0
         while waited < _PATIENCE and session.iterations_left() > 0:
             point = master.point()
             # Rows and columns come in turns, so that the basis stays primal or dual feasible.
             while market.rows.separate(master.lp.outputs(point.values)):
-                point, ceiling, self.ceiling, narrowest = (
-                    master.point(),
-                    math.inf,
-                    math.inf,
-                    math.inf,
-                )
-            if point.balanced:
-                # With relaxed storage units, the LP may cost less than the dual's optimum.
-                self.ceiling = ceiling = ceiling if relaxed else min(ceiling, point.cost)
+                point, self._ceiling_so_far, narrowest = master.point(), math.inf, math.inf
+            if point.balanced and not relaxed:
+                self.ceiling = min(self.ceiling, point.cost)
             if self.is_within(gap):
                 return
-            tolerance = gap * max(1.0, abs(self.bound)) / 4
+            tolerance = self._slack(gap) / 4
             prices = market.prices(point.multipliers)
             grown = master.lp.price_offers(prices, tolerance)[1]
             if self._clusters and waited < _CLUSTER_ROUNDS:
@@ -159,6 +155,8 @@ class Pricing:
             session.report(self.bound, math.inf, "limits")
             if not point.balanced and (not grown or waited == _PATIENCE // 2):
                 check_runaway_prices(market, point.multipliers)
+            if not grown and point.balanced:  # the LP's optimum needs no further row
+                self.ceiling = min(self.ceiling, self._ceiling_so_far)
             if not grown or self.is_within(gap):
                 return
             halved = point.cost - self.bound < narrowest / 2
