@@ -16,7 +16,7 @@ _LEAST_GROWTH, _MOST_GROWTH, _MOST_SHRINKING, _EARLY_SHRINKING = 1.5, 10.0, 0.3,
 # steps that gain a little are lowering the pieces of a maximum one by one, and should be longer.
 _MANY_NULL_STEPS, _SLOW_SHRINKING = 20, 0.95
 # Once a proof has failed, only steps that predict this share of the resolution bring useful cuts.
-_USEFUL = 0.8
+_USEFUL, _FAR_OFF = 0.8, 1e3
 
 
 class Proximal(Method):
@@ -71,5 +71,7 @@ class Proximal(Method):
 
     @property
     def _gathers(self) -> bool:
-        """Whether the point seems found, and the steps serve to gather cuts for a first bound."""
-        return self.stopping.failed_proofs > 0 and self.search.lower == -math.inf
+        """Whether the point seems found, and the steps serve to gather cuts for a bound near it."""
+        return (
+            self.stopping.failed_proofs > 0 and self.centre.gap > _FAR_OFF * self.centre.resolution
+        )
