@@ -124,6 +124,16 @@ def test_ways_of_running(options):
     assert_solves(solved, program, optimum(program), options.get("method", "accpm"))
 
 
+def test_many_scenarios_start_from_a_sample():
+    count = 120  # each sells at 3 what was bought at 1, up to its demand
+    demand = np.random.default_rng(0).uniform(10, 50, count)
+    matrix = sparse.hstack((sparse.eye_array(count), -np.ones((count, 1))))
+    cost, upper = np.append(np.full(count, -3 / count), 1), np.append(demand, np.inf)
+    program = LinearProgram.of(cost, matrix, -np.inf, 0, 0, upper)
+    structure = Structure(np.arange(count), np.append(np.arange(count), -1))
+    assert_solves(split(program, structure), program, optimum(program), "proximal")
+
+
 def test_a_run_goes_on_from_its_checkpoint(tmp_path):
     program, structure = block_angular(6)
     first = split(program, structure, max_iterations=6, checkpoint=tmp_path)

@@ -1,6 +1,6 @@
 """Solves a program by Benders's decomposition, for values and duals of the whole."""
 
-import os
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from minorant.models.program.budgets import with_budgets
 from minorant.models.program.direct import solve_direct
 from minorant.models.program.infeasibility import explain_infeasible
 from minorant.models.program.singletons import Singletons
+from minorant.models.program.start import sampled_start
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
 from minorant.problem import LinearRows, Problem
 from minorant.result import Result, Status, finite
@@ -20,6 +21,7 @@ from minorant_oracles.families.program.oracle import ElasticBlocks
 from minorant_oracles.lp.checks import Scaling, equilibrate
 from minorant_oracles.lp.highs import Highs, Outcome
 from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.worker.cores import usable_cores
 
 # Small blocks are merged down to this number, since each costs a call and a cut a round.
 _MANY_BLOCKS, _SMALL_ENTRIES = 200, 30_000
@@ -27,6 +29,9 @@ _MANY_BLOCKS, _SMALL_ENTRIES = 200, 30_000
 _THREADS_FROM = 50_000
 _SUSPECTS = 3  # blocks that are tested alone for infeasibility
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
+_DUALS_GAP = 1e-8  # to the lower bound, beyond which it is not rounding
+
+_log = logging.getLogger(__name__)
 
 
 def solve_blocks(
@@ -44,11 +49,14 @@ def _solve(
     family, options = split.family, session.options
     if (family.program.lower > family.program.upper).any():
         return solve_direct(program, session)
+    start = sampled_start(program, structure) if start is None else start
     limited = options.time_limit is not None or options.max_iterations is not None
     guide = Benders(family, options.gap, may_be_cut_short=limited)
-    prefer: dict[str, object] = {"method": "accpm"}
+    # Centres wander far from a good start, where proximal steps need less than half the rounds.
+    stays_near = start is not None and not program.integer.any()
+    prefer: dict[str, object] = {"method": "proximal" if stays_near else "accpm"}
     if family.program.matrix.nnz >= _THREADS_FROM:
-        prefer["threads"] = min(_cores(), family.size)
+        prefer["threads"] = min(usable_cores(), family.size)
     # Half the gap is left for what a repair costs.
     result = session.solve(
         _master_problem(family, None if start is None else split.links_at(start)),
@@ -61,13 +69,23 @@ def _solve(
     lower, duals = guide.search.lower, None
     if not program.integer.any() and (proof := guide.duals()):
         lower, duals = max(lower, proof[0]), split.own_duals(proof[1])
+        if not is_within(proof[0], lower, _DUALS_GAP):
+            _log.warning("the duals prove a bound that is weaker by %.3g", lower - proof[0])
     lower, upper = min(lower, guide.upper), guide.upper
+    values = None if guide.values is None else split.own_values(guide.values)
     if is_within(lower, upper, options.gap):
         status = Status.OPTIMAL
+        if duals is None and not program.integer.any():
+            _log.warning("there are no duals: the last master was stopped, or proved no bound")
     elif (status := session.stop_reason() or result.status) not in _LIMITS:
-        return _without_split(program, structure, split, guide, session)
+        whole = _without_split(program, structure, split, guide, session)
+        if (status := whole.result.status) not in _LIMITS:
+            return whole
+        if whole.result.lower_bound is not None and whole.result.lower_bound > lower:
+            lower, duals = whole.result.lower_bound, whole.duals
+        if whole.result.upper_bound is not None and whole.result.upper_bound < upper:
+            upper, values = whole.result.upper_bound, whole.values
     session.report(lower, upper)
-    values = None if guide.values is None else split.own_values(guide.values)
     ended = Result(status, finite(upper), finite(lower), finite(upper), method=result.method)
     return ProgramSolution(ended, values, duals)
 
@@ -142,7 +160,3 @@ def _without_split(
             message = explain_infeasible(program, ray, structure)
             return ProgramSolution(Result(Status.INFEASIBLE, message=message))
     return solve_direct(program, session)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
