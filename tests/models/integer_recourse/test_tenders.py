@@ -54,3 +54,10 @@ def test_the_unit_of_the_tenders_does_not_matter(unit):
 
 def test_continuous_recourse_is_not_tabulated():
     assert value_functions(random_program(0, "mixed")) is None
+
+
+def test_an_integer_column_stays_whole_below_a_fractional_bound():
+    program = knapsack_program(0, "integer")
+    first = replace(program.first, cost=-program.first.cost, upper=np.full(4, 1.5))
+    result = solve(replace(program, first=first))
+    assert (result.method, result.x.tolist()) == ("tenders", [1, 1, 1, 1])

@@ -54,7 +54,13 @@ def search_tenders(
         return None
     offsets = program.values[:, program.entries(Kind.OFFSET)]
     constant = program.probabilities @ offsets[:, 0] if offsets.size else program.second.offset
-    first = replace(program.first, offset=program.first.offset + float(constant))
+    first = program.first
+    first = replace(
+        first,
+        offset=first.offset + float(constant),
+        lower=np.where(first.integer, np.ceil(first.lower), first.lower),
+        upper=np.where(first.integer, np.floor(first.upper), first.upper),
+    )
     search = _Search(first, functions, session, incumbent)
     root = _Node(first, [Cells.whole(function) for function in functions])
     try:
