@@ -57,7 +57,7 @@ def test_continuous_recourse_is_not_tabulated():
 
 
 def test_an_integer_column_stays_whole_below_a_fractional_bound():
-    program = knapsack_program(0, "integer")
+    program = knapsack_program(1, "integer")
     first = replace(program.first, cost=-program.first.cost, upper=np.full(4, 1.5))
     result = solve(replace(program, first=first))
     assert (result.method, result.x.tolist()) == ("tenders", [1, 1, 1, 1])
