@@ -15,6 +15,7 @@ plugins:
           paths: [master, oracles]
           options:
             heading_level: 3
+            preload_modules: [minorant_oracles]
             merge_init_into_class: true
             show_root_heading: true
             show_source: false
