@@ -57,10 +57,6 @@ def test_the_released_client_snippet_runs(tmp_path, monkeypatch):
     assert names["result"].objective == pytest.approx(9 / 8)
 
 
-# On defaults these are solved anew by the search over tenders, which has no use for cuts.
-METHODS = {"integer-recourse": "proximal", "binary-recourse": "cutting-plane"}
-
-
 @pytest.mark.parametrize("model", RUNS)
 def test_a_released_checkpoint_resumes(model, tmp_path, caplog, monkeypatch):
     restored, restore = [], Coordinator.restore
@@ -68,7 +64,7 @@ def test_a_released_checkpoint_resumes(model, tmp_path, caplog, monkeypatch):
     run, folder = RUNS[model], shutil.copytree(STORED / "checkpoints" / model, tmp_path / "copy")
     settings = ModelSettings(**run["settings"])
     instance = read_instance(LocalFiles(), str(ROOT / run["file"]), settings)
-    options = Options(METHODS.get(model, "auto"), checkpoint=folder, max_iterations=2, workers=0)
+    options = Options(checkpoint=folder, max_iterations=2, workers=0)
     with Session(options) as session:
         result = session.finish(instance.solve(session))
     assert restored and result.status != "failed" and not caplog.records

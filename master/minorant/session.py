@@ -39,6 +39,9 @@ class Checkpoints(Protocol):
     def load(self, number: int, problem: Problem) -> NamedArrays | None:
         """The state last saved; an `InputError` if it belongs to another problem."""
 
+    def holds(self, number: int) -> bool:
+        """Whether any state of this solve has been saved."""
+
     def due(self) -> bool:
         """Whether it is time to save again. The state is also saved when a solve ends."""
 
@@ -91,6 +94,11 @@ class Session:
         with self._entered:
             if self._executor is not None and self._placement is not None:
                 self._executor.close()
+
+    @property
+    def resumes(self) -> bool:
+        """Whether the next solve has a checkpoint."""
+        return self._checkpoints is not None and self._checkpoints.holds(self._solves)
 
     def stop_reason(self) -> Status | None:
         """Why a model's own loops should end now, if they should."""

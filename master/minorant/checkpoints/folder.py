@@ -78,6 +78,9 @@ class CheckpointFolder:
         stored = (_read(files[count]) for count in sorted(files, reverse=True))
         return next((found[1] for found in stored if found), None)
 
+    def holds(self, number: int) -> bool:
+        return bool(self._files(number))
+
     def due(self) -> bool:
         return time.monotonic() >= self._next_save
 

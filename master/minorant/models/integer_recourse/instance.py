@@ -35,7 +35,8 @@ class IntegerRecourse:
         return self._result(incumbent, last)
 
     def _run_stages(self, session: Session, incumbent: Incumbent) -> Result:
-        if tabulated := search_tenders(self.program, session, incumbent):
+        # A checkpoint holds cuts, which only the later stages can use.
+        if not session.resumes and (tabulated := search_tenders(self.program, session, incumbent)):
             return tabulated
         searched = search_binaries(self.program, session, incumbent)
         if searched and (incumbent.is_settled or searched.status not in _EXHAUSTED):
