@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from minorant.master_problems.simplex import TIGHTEST
+from minorant.master_problems.simplex import solve_tightly
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
@@ -27,7 +27,6 @@ def reweigh(effects: Matrix, residuals: Vector, weights: Vector, depths: Vector)
 
     Of those, the ones with the least `depths @ changes`. Each row is in shares of its own terms.
     """
-    from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
 
     units = 1 / np.maximum(np.abs(effects).max(axis=0), 1e-300)
     if not np.isfinite(effects * units).all() or not np.isfinite(residuals).all():
@@ -44,7 +43,7 @@ def reweigh(effects: Matrix, residuals: Vector, weights: Vector, depths: Vector)
     costs, units, wanted = np.minimum(depths * units, _DEEPEST), units / zoom, wanted * zoom
     program = LinearProgram.of(costs, basis[:, :rank].T, wanted, wanted, -weights / units, math.inf)
     try:
-        values = Highs(program, check=False, **TIGHTEST).solve().values
+        values = solve_tightly(program).values
     except OracleError:  # numbers out of HiGHS's range
         return None
     return None if values is None else np.where(values > program.lower, values * units, -weights)

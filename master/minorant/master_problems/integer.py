@@ -10,7 +10,7 @@ from scipy import sparse
 
 from minorant.master_problems.explicit import write_out
 from minorant.master_problems.scaled import Point, Scaled
-from minorant.master_problems.simplex import TIGHTEST, solve_linear
+from minorant.master_problems.simplex import solve_linear, solve_tightly
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
@@ -134,12 +134,11 @@ def _search(
 
 def _completed(program: LinearProgram, values: Vector) -> Vector:
     """Rounded, and with the continuous columns solved for again: rounding may break a row."""
-    from minorant_oracles.lp.highs import Highs
 
     values = np.where(program.integer, np.round(values), values)
     lower, upper = (np.where(program.integer, values, b) for b in (program.lower, program.upper))
     rest = replace(program.relaxed(), lower=lower, upper=upper)
-    exact = Highs(rest, check=False, **TIGHTEST).solve().values
+    exact = solve_tightly(rest).values
     return values if exact is None else exact
 
 

@@ -1,12 +1,17 @@
 """Linear masters by HiGHS's simplex method."""
 
+from typing import TYPE_CHECKING
+
 from minorant.master_problems.explicit import write_out
 from minorant.master_problems.scaled import Point, Scaled
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
 
+if TYPE_CHECKING:
+    from minorant_oracles.lp.highs import Solution
+
 # HiGHS's tightest settings: a bound rests on dual feasibility, and a query on primal.
-TIGHTEST = {
+_TIGHTEST = {
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
@@ -14,13 +19,19 @@ TIGHTEST = {
 }
 
 
-def solve_linear(problem: Scaled) -> Point | None:
+def solve_tightly(program: LinearProgram) -> "Solution":
+    """Unchecked, and with a limit on pivots: at these tolerances the simplex method can cycle."""
     from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
 
+    pivots = 1000 + 50 * sum(program.matrix.shape)
+    return Highs(program, check=False, simplex_iteration_limit=pivots, **_TIGHTEST).solve()
+
+
+def solve_linear(problem: Scaled) -> Point | None:
     lp = write_out(problem)
     program = LinearProgram.of(lp.cost, lp.matrix, lp.row_lower, lp.row_upper, lp.lower, lp.upper)
     try:
-        solution = Highs(program, check=False, **TIGHTEST).solve()
+        solution = solve_tightly(program)
     except OracleError:  # coefficients out of HiGHS's range; the next solver may cope
         return None
     if solution.values is None or solution.duals is None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from minorant.master_problems.implied import implied_bounds
-from minorant.master_problems.simplex import TIGHTEST
+from minorant.master_problems.simplex import solve_tightly
 from minorant.models.integer_recourse.cells import Cells, with_cells
 from minorant.models.integer_recourse.incumbent import Incumbent
 from minorant.models.integer_recourse.tree import branch_and_bound, halves
@@ -150,7 +150,7 @@ def _relax(first: LinearProgram, covers: list[Cells], cutoff: float) -> _Relaxed
     while all(map(len, covers)):
         program = with_cells(first, covers)
         is_whole = all(cover.working.all() for cover in covers)
-        solution = Highs(program, check=False, **TIGHTEST).solve()
+        solution = solve_tightly(program)
         if solution.duals is None and not is_whole:
             for cover in covers:
                 cover.working[:] = True
