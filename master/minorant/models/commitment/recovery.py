@@ -67,7 +67,8 @@ class Recovery:
                 self._consider(self._solve(on, ~on, rounds=0))
                 if not self._wanting:
                     return
-            root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds=30)
+            rounds = 2 if self._master.is_large else 30  # a large one has just found the prices
+            root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds)
             self._find_first(root)
         if market.fleet.must_be_on.size <= _SMALL and self._wanting:
             plan, finished = self._extensive_form(market.fleet).cheap_plan(
