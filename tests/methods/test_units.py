@@ -63,6 +63,16 @@ def test_a_large_variable_does_not_loosen_a_constraint_on_others():
     assert result.upper_bound >= 10 - 8**0.5 - 1e-8
 
 
+def test_a_far_origin_does_not_loosen_a_constraint_in_small_units():
+    def limit(query):
+        return Answer(1e6 * (query.x[0] - 9000), [1e6])
+
+    result = minorant.solve(
+        Problem(1, [distance(9e9 + 1, 1e-6)], constraints=[limit], start=9000 + 9e-10), gap=1e-4
+    )
+    assert result.upper_bound >= 1 - 2e-4
+
+
 def test_a_row_of_tiny_coefficients_still_binds():
     rows = LinearRows([[1e-12, 1e-12]], upper=1e-12)
     result = minorant.solve(Problem(2, [distance(np.full(2, 3.0))], rows=rows, start=3))

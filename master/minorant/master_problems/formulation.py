@@ -20,10 +20,10 @@ _ROUNDING = 1e-14
 def leeway(x: Vector) -> Vector:
     """A row or constraint holds if moving each variable by this much could make it hold.
 
-    Beyond 1 only rounding is forgiven, since a large value may be an origin, as a date is.
+    Beyond 1 ever less is forgiven but rounding, since a large value may be an origin, as a date is.
     """
     size = np.abs(x)
-    return ROW_TOLERANCE * np.minimum(size, 1.0) + _ROUNDING * size
+    return ROW_TOLERANCE * size / np.maximum(size, 1.0) ** 2 + _ROUNDING * size
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,8 @@ class Driver(Stored):
         if self.ray:
             return self.ray.probe(search)
         centre.review()
+        if ending := self._beyond_infinity():
+            return ending
         # An occasional LP gives a bound to show, and to return at a limit.
         if search.lower == -math.inf and centre.steps >= max(4, 2 * self._stopping.next_proof):
             self._stopping.prove()
@@ -184,12 +186,22 @@ class Driver(Stored):
             np.abs(x * np.isinf(np.where(x > 0, formulation.upper, formulation.lower))).max()
         )
 
-    def _look_for_ray(self) -> Trial | Ending | None:
+    def _beyond_infinity(self) -> Ending | None:
+        """So far out, rounding hides the slope, and would make a minimum where there is none."""
+        search = self._search
+        if search.lower > -math.inf or search.best is None:
+            return None
+        first = self._scaling.first_length * search.formulation.scale.max()
+        if self._distance_out(search.best) <= max(10 * FARTHEST, _RUNAWAY * first):
+            return None
+        if self._centre.streak > 2:
+            return Ending(Status.UNBOUNDED, "the objective still improves beyond 1e20")
+        return Ending(Status.STALLED, "the problem seems unbounded: the best point is beyond 1e20")
+
+    def _look_for_ray(self) -> Trial | None:
         search, centre = self._search, self._centre
         if search.lower > -math.inf or search.best is None:
             return None
-        if self._distance_out(search.best) > FARTHEST and centre.streak > 2:
-            return Ending(Status.UNBOUNDED, f"the objective still improves beyond {FARTHEST:g}")
         self.horizon = max(self.horizon, 10 * self._distance_out(centre.x))
         self.ray = find_ray(search, self._scaling.step_length, self._scaling.first_length)
         return self.ray.probe(search) if self.ray else None
