@@ -29,6 +29,7 @@ _ALIASES |= dict.fromkeys(("customer_id", "origin_id", "from_id"), "customer")
 _ALIASES |= dict.fromkeys(("facility", "destination", "to"), "site")
 _ALIASES |= dict.fromkeys(("site_id", "destination_id", "to_id"), "site")
 _ALIASES |= dict.fromkeys(("cost", "time", "travel_time"), "distance") | WEIGHTS
+del _ALIASES["w"]  # as a heading here, it is more likely a site
 
 
 def is_graph(text: str) -> bool:

@@ -56,6 +56,7 @@ def test_candidates_and_fixed_sites_agree_with_enumeration(kind, seed, monkeypat
         (POINTS.replace("yes,1", "yes,0"), 1, ["S"], 65),
         (GRAPH, None, [2], 12),
         (WIDE, 1, ["North"], 22),
+        (",E,W\nE,0,2\nW,1,0\n", 1, ["E"], 1),
         (PAIRS, 1, ["N"], 9),
         (",a,b,c\na,0,1,5\nb,1,0,2\nc,5,2,0\n", 1, ["b"], 3),
         ("Town;1;2\n2;4;3\n1;1;9\n", 1, [1], 5),
