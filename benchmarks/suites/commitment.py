@@ -12,7 +12,7 @@ from tests.reference.commitment_checker import schedule_cost
 
 RTS_WINTER, RTS_SUMMER = "rts_gmlc_2020-01-27", "rts_gmlc_2020-07-06"
 CA, FERC = "ca_2014-09-01_reserves_3", "ferc_2015-01-01_lw"
-_FULL_SECONDS = 3600
+_PEER_SECONDS = 3600 if os.environ.get("BENCHMARK_FULL") else 15
 
 
 def _file(case):
@@ -31,10 +31,9 @@ def _warm_up():
     run_minorant("island.json --prices-only", Path(__file__).parents[2] / "examples/commitment")
 
 
-def _peer(name, case, ours, target, *more):
+def _peer(name, case, ours, *more):
     """The peer's report, its time and the ratio, the last two as bounds if it was stopped."""
-    seconds = _FULL_SECONDS if os.environ.get("BENCHMARK_FULL") else 1.5 * target * ours.seconds
-    arguments = map(str, (name, _file(case), seconds, *more))
+    arguments = map(str, (name, _file(case), _PEER_SECONDS, *more))
     report = measure([sys.executable, "-m", "benchmarks.peers.commitment", *arguments]).output
     return report, *cells.peer_cells(report["seconds"], ours.seconds, not report["finished"])
 
@@ -58,7 +57,7 @@ def prices():
         low, high = _published("prices" if peer == "columns" else "schedule", case)
         if not low * (1 - 1e-6) <= bound <= high:
             raise SystemExit(f"{case}: the bound {bound} is outside [{low}, {high}]")
-        _, *times = _peer(peer, case, ours, target)
+        _, *times = _peer(peer, case, ours)
         own = (
             cells.bound(bound),
             ours.output["iterations"],
@@ -67,7 +66,8 @@ def prices():
         )
         rows.append((case, *own, label, *times, target))
     columns = ("case", "bound", "iterations", "seconds", "MB", "peer", "its seconds", "ratio")
-    print_table("Convex-hull prices to 1e-6", (*columns, "target"), rows)
+    title = f"Convex-hull prices to 1e-6; our scripts on HiGHS stop at {_PEER_SECONDS} s"
+    print_table(title, (*columns, "target"), rows)
 
 
 def schedules():
@@ -79,14 +79,13 @@ def schedules():
             cost = schedule_cost(json.loads(_file(case).read_text()), result["solution"])
             if abs(cost - result["objective"]) > 1e-9 * cost or result["gap"] > gap:
                 raise SystemExit(f"{case}: cost {cost}, gap {result['gap']}")
-        report, *times = _peer("mip", case, ours, 5, gap)
+        report, *times = _peer("mip", case, ours, gap)
         reached = "no schedule" if report["gap"] is None else cells.percent(report["gap"])
         by_default = (cells.percent(usual.output["gap"]), usual.seconds)
         rows.append((case, *by_default, cells.percent(gap), ours.seconds, reached, *times))
     columns = ("case", "default gap", "seconds", "--gap", "seconds", "HiGHS's gap", "its seconds")
-    print_table(
-        "Checked schedules, against HiGHS's MIP (target: 5 times)", (*columns, "ratio"), rows
-    )
+    title = f"Checked schedules, against HiGHS on our script's MIP, stopped at {_PEER_SECONDS} s"
+    print_table(title, (*columns, "ratio"), rows)
 
 
 PARTS = {"prices": prices, "schedules": schedules}

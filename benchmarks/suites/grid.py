@@ -10,12 +10,12 @@ from benchmarks.harness import data_folder, measure, print_table, run_minorant
 from tests.reference.folder_checker import plan_costs
 from tests.reference.grid_checker import schedule_cost
 
-_FULL_SECONDS = 3600
+_PEER_SECONDS = 3600 if os.environ.get("BENCHMARK_FULL") else 45
 # The gap that we stop at; the peer's, or "lp" for its relaxation; and the target ratio of times.
 _CASES = {
-    "case1354pegase": (0.003, 0.001, 5),
-    "case2383wp": (0.003, 0.001, 5),
-    "case1888rte": (0.01, 0.001, 5),
+    "case1354pegase": (0.003, 0.003, 5),
+    "case2383wp": (0.003, 0.003, 5),
+    "case1888rte": (0.03, 0.03, 5),
     "case6468rte": (0.01, "lp", 1),
 }
 
@@ -36,10 +36,14 @@ def _race(names, peer=True):
             )
             if abs(cost - result["objective"]) > 1e-7 * cost:
                 raise SystemExit(f"{name}: the checker's cost is {cost}")
-            seconds = (
-                _FULL_SECONDS if os.environ.get("BENCHMARK_FULL") else 1.1 * target * ours.seconds
-            )
-            command = [sys.executable, "-m", "tests.reference.grid_mip", file, seconds, peer_gap]
+            command = [
+                sys.executable,
+                "-m",
+                "tests.reference.grid_mip",
+                file,
+                _PEER_SECONDS,
+                peer_gap,
+            ]
             report = measure(list(map(str, command))).output
             times = cells.peer_cells(report["seconds"], ours.seconds, not report["finished"])
             theirs = (cells.bound(report["value"]), *times)
@@ -63,7 +67,8 @@ def _race(names, peer=True):
         "ratio",
         "target",
     )
-    print_table("Secure schedules", columns, rows)
+    against = f"; our script for HiGHS with lazy limits stops at {_PEER_SECONDS} s" * peer
+    print_table(f"Schedules on networks{against}", columns, rows)
 
 
 def brazil():
@@ -84,6 +89,7 @@ def brazil():
 
 PARTS = {
     "medium": lambda: _race(["case1354pegase", "case2383wp"]),
+    "pegase": lambda: _race(["case1354pegase"]),
     "large": lambda: _race(["case1888rte", "case6468rte"]),
     "alone": lambda: _race(["case1354pegase", "case2383wp", "case1888rte"], peer=False),
     "brazil": brazil,

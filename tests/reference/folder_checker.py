@@ -33,7 +33,11 @@ class PlainFolder:
         )
         texts = (part.split(f"</{tag}>")[0].splitlines()[1:] for part in parts)
         return [
-            [line.rstrip("; ").split(";") for line in text if line and line[0] != "<"]
+            [
+                [cell.strip() for cell in line.rstrip("; ").split(";")]
+                for line in text
+                if line and line[0] != "<"
+            ]
             for text in texts
         ]
 

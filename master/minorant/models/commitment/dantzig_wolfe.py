@@ -145,6 +145,11 @@ class RestrictedMaster:
             len(self._market.rows) - 2 * periods + (self.lp.height - self._units) / 50 > _MANY_ROWS
         )
 
+    @property
+    def has_many_rivers(self) -> bool:
+        """Then each new column may cost thousands of degenerate pivots."""
+        return (self.lp.height - self._units) / 50 > _MANY_ROWS
+
     def point(self) -> Point:
         self.lp.catch_up()
         if not isinstance(point := self.lp.solve(), Point):

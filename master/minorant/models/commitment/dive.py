@@ -44,7 +44,7 @@ def dive(
         hasty = master.is_large and len(mix.undecided) > _MANY
         others = _nearly_decided(mix, unit) if hasty else mix.fleet
         for fleet in _decisions(mix, unit, others):
-            rounds = _HASTY_ROUNDS if hasty else _ROUNDS
+            rounds = 0 if master.has_many_rivers else _HASTY_ROUNDS if hasty else _ROUNDS
             children.append(child := master.solve(fleet, tolerance, rounds, mix.bound, cutoff))
             if not len(child.undecided):
                 cutoff = cutoff if child.missed.any() else min(cutoff, child.cost)

@@ -61,13 +61,8 @@ class Recovery:
     def _search(self) -> None:
         market, root, finished = self._market, None, False
         with contextlib.suppress(GaveUp):
-            if (candidate := self._pricing.candidate) is not None:
-                self._master.add(candidate)
-                on = candidate.schedules[:, 0] > 0.5
-                self._consider(self._solve(on, ~on, rounds=0))
-                if not self._wanting:
-                    return
-            rounds = 2 if self._master.is_large else 30  # a large one has just found the prices
+            # A large master has just found the prices.
+            rounds = 0 if self._master.is_large else 30
             root = self._solve(market.fleet.must_be_on, market.fleet.must_be_off, rounds)
             self._find_first(root)
         if market.fleet.must_be_on.size <= _SMALL and self._wanting:
@@ -137,7 +132,8 @@ class Recovery:
 
     def _dispatch(self) -> None:
         """Find the cheapest outputs for the best commitment."""
-        if self.best is not None and self._gap > _FINAL_TOLERANCE:
+        worthwhile = self._wanting or not self._master.has_many_rivers
+        if self.best is not None and self._gap > _FINAL_TOLERANCE and worthwhile:
             on = self._revive(self.best)
             rounds = 8 if self._master.is_large else 40
             self._consider(self._solve(on, ~on, rounds, _FINAL_TOLERANCE * self._scale))

@@ -133,7 +133,8 @@ class RestrictedLp:
     ) -> None:
         """`outputs` and `own_rows` have a row a column. Columns with `own_rows` are marked."""
         self.catch_up()
-        entries = self._market.rows.coupling.usage(outputs) / self._power
+        entries = self._market.rows.coupling.usage(outputs)
+        entries.data /= self._power
         columns = self._described(len(costs), mark=own_rows is not None)
         self._append(
             self._shifted(costs, outputs), own_rows, entries, outputs, columns, lower, upper

@@ -67,6 +67,8 @@ class Rows:
 
     def separate(self, outputs: Matrix) -> bool:
         """Add rows that the outputs break. False if every limit is kept, or paid for by a row."""
+        if not self.lazy:
+            return False
         dormant = self._dormant
         broken = (
             dormant["least"] - self._dormant_coupling.activities(outputs) > dormant["tolerance"]

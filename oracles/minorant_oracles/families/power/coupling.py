@@ -5,6 +5,7 @@ row a port and a column a node; flattened, they are the places of a sparse vecto
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -25,14 +26,18 @@ class Coupling:
     form: Indices
     placement: Matrix  # sparse; a row's column has a 1 at its node, or a weight at each
 
+    @cached_property
+    def _places(self) -> tuple[Indices, ...]:
+        return tuple(self.placement.tocoo().coords)
+
     def activities(self, outputs: Matrix) -> Vector:
-        nodes, rows = self.placement.tocoo().coords
+        nodes, rows = self._places
         terms = (self.forms @ outputs)[self.form[rows], nodes] * self.placement.data
         return np.bincount(rows, terms, len(self.form)).astype(float)
 
     def by_form(self, multipliers: Vector) -> Matrix:
         """The multipliers with a row a form and a column a node."""
-        nodes, rows = self.placement.tocoo().coords
+        nodes, rows = self._places
         spread = np.zeros((len(self.forms), self.placement.shape[0]))
         np.add.at(spread, (self.form[rows], nodes), multipliers[rows] * self.placement.data)
         return spread

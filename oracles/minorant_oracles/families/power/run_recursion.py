@@ -63,7 +63,8 @@ def best_schedules(
         )
         # The first call may have to compile.
         work() if _solve_units.signatures else current_stop().run_abandonable(work)
-    schedules[:, 1] += fleet.trajectories(members, schedules[:, 0])
+    if fleet.rising.size or fleet.falling.size:
+        schedules[:, 1] += fleet.trajectories(members, schedules[:, 0])
     return values, schedules
 
 
