@@ -15,8 +15,10 @@ from minorant.session import Session
 from minorant_oracles.files import LocalFiles
 from minorant_oracles.stop import Stop, Stopped
 from tests.models.commitment.cases import random_case
+from tests.models.commitment.grids import random_grid
 from tests.models.expansion.test_expansion import BY_HAND, written
 from tests.models.hydrothermal.studies import random_study, write
+from tests.reference import grid_checker
 from tests.reference.commitment_checker import schedule_cost
 from tests.reference.hydrothermal_checker import checked_cost
 
@@ -95,6 +97,15 @@ def test_hydrothermal(tmp_path, method, stages):
             assert len(result.solution["prices"]) == len(result.solution["nodes"])
         if stage in ("search", "minimise"):
             assert result.objective == pytest.approx(checked_cost(path, result.solution))
+
+
+def test_a_network(tmp_path):
+    (path := tmp_path / "grid.json").write_text(json.dumps(grid := random_grid(1)))
+    for stage, result in stopped_in(path, ["_generate_columns", "cheap_plan"]):
+        assert result.lower_bound is not None and result.solution["bus_prices"]
+        if stage == "cheap_plan":
+            cost, _ = grid_checker.schedule_cost(grid, result.to_json()["solution"])
+            assert result.objective == pytest.approx(cost)
 
 
 def test_expansion(tmp_path):

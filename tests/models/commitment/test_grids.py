@@ -85,3 +85,41 @@ def test_the_checker_notices_an_outage_that_was_left_out():
     solution["units"]["g0"]["power"][1] += 0.01
     with pytest.raises(Violation):
         schedule_cost(grid, solution)
+
+
+def test_one_bus_and_no_lines():
+    grid = random_grid(1)
+    for plant in (*grid["Generators"].values(), *grid["Price-sensitive loads"].values()):
+        plant["Bus"] = "b0"
+    del grid["Transmission lines"], grid["Contingencies"]
+    assert_agrees(grid | {"Buses": {"b0": {"Load (MW)": [90, 140, 180, 100]}}})
+
+
+def test_no_thermal_units():
+    grid = random_grid(4, storage=True)
+    del grid["Reserves"]
+    assert_agrees(grid | {"Generators": {"wind": grid["Generators"]["wind"]}})
+
+
+def test_rough_prices_do_not_pass_for_those_of_the_network():
+    grid = random_grid(1)
+    result = solve(grid, prices_only=True, gap=1e-2)
+    assert result.status == "duality_gap"
+    assert result.lower_bound >= optimum(grid, hull=True) * (1 - 1.1e-2)
+
+
+@pytest.mark.parametrize(("power", "money"), [(1e6, 1.0), (1e-3, 1e5)])
+def test_other_units_give_the_same_optimum(power, money):
+    factors = {"(MW)": power, "($)": money, "($/MW)": money / power}
+
+    def restated(value, factor=None):
+        if isinstance(value, dict):
+            return {key: restated(own, factors.get(key.split()[-1])) for key, own in value.items()}
+        if isinstance(value, list):
+            return [restated(own, factor) for own in value]
+        return value if factor is None else value * factor
+
+    grid = random_grid(1)
+    result, best = solve(restated(grid)), money * optimum(grid)
+    assert result.lower_bound <= best
+    assert result.objective == pytest.approx(best, rel=2e-5)

@@ -145,11 +145,11 @@ class RestrictedLp:
         self.highs.delete(columns=columns)
         self._outputs, self._columns = self._outputs[kept], self._columns[kept]
 
-    def catch_up(self) -> bool:
+    def catch_up(self) -> None:
         """Take in the rows that the market has gained, if any, with their slacks."""
         rows = self._market.rows
         if not len(new := rows.table[self._rows :]):
-            return False
+            return
         coupling, self._rows = rows.coupling_of(new), len(rows)
         least = new["least"] - coupling.activities(self.base)
         self._offset += self._shift @ least[: len(self._shift)] if new["equal"].any() else 0.0
@@ -178,7 +178,6 @@ class RestrictedLp:
             costs * self._power / self._money, None, entries, nothing, columns, 0.0, math.inf
         )
         self.take_offers(self._relief(new[hard & ~new["equal"]]))
-        return True
 
     def _relief(self, rows: Matrix) -> Matrix:
         """The offers that do most for each row, and those that do it cheapest.
