@@ -1,4 +1,4 @@
-"""A master problem in units of its expected step, which is what the back ends solve."""
+"""A master problem in units of its expected step, which is what the general solvers take."""
 
 import math
 from dataclasses import dataclass

@@ -22,9 +22,9 @@ from minorant_oracles.family import OracleFamily
 from minorant_oracles.lp.highs import Highs
 
 _INTEGER_METHODS = ("auto", "trust-region", "cutting-plane")
-# Every cut is a row of a MIP that is solved afresh each iteration, so groups are few, unless the
-# master is small enough to be solved by listing its points.
-_MIP_GROUPS, _LISTED_GROUPS, _MOST_LISTED = 4, 32, 17
+# Every cut is a row of every node of the search tree, so groups are few, unless the
+# master is small enough to be solved by enumeration.
+_MIP_GROUPS, _ENUMERATED_GROUPS, _MOST_ENUMERATED = 4, 32, 17
 # Where relaxations are weak the search only lists points. It gives way to the dual once this
 # many iterations have left this share of the gap.
 _PATIENCE, _STILL_OPEN = 100, 0.9
@@ -41,12 +41,14 @@ def search_binaries(
         return None
     problem = _problem(program, FixedScenarios(program), integer=True)
     cores = usable_cores()
-    listed = len(program.first.cost) <= _MOST_LISTED and program.first.integer.all()
+    is_small = len(program.first.cost) <= _MOST_ENUMERATED and program.first.integer.all()
     prefer = {
         "method": "cutting-plane",
         "accuracy": "on-demand",
         "threads": cores,
-        "groups": max(_LISTED_GROUPS if listed else _MIP_GROUPS, session.options.workers or cores),
+        "groups": max(
+            _ENUMERATED_GROUPS if is_small else _MIP_GROUPS, session.options.workers or cores
+        ),
     }
     result = session.solve(problem, guide=_Search(incumbent), stage="search", prefer=prefer)
     return _noted(result, problem, incumbent)
