@@ -1,5 +1,6 @@
 """One call of HiGHS, which ends when the current stop falls due."""
 
+import atexit
 import math
 import threading
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.highs.solution import Outcome
 from minorant_oracles.lp.program import LinearProgram
-from minorant_oracles.stop import current_stop
+from minorant_oracles.stop import current_stop, stop_other_threads
 
 Basis: TypeAlias = highspy.HighsBasis
 
@@ -40,6 +41,7 @@ _SMALL = 20_000
 _POLL = 0.02
 # A heuristic's sub-MIP looks at neither the callback nor a changed limit. It is left to end alone.
 _GRACE = 1.0
+_THREAD = "minorant-highs"
 _DEFAULTS = {
     "output_flag": False,
     "threads": 1,
@@ -147,7 +149,8 @@ def _watch(
 
     def work() -> None:
         try:
-            progress.outcome = _run(model, time_limit)
+            with stop:  # so that the command sees this thread, and exits without waiting for it
+                progress.outcome = _run(model, time_limit)
         except BaseException as error:  # raised again on the caller's thread
             errors.append(error)
         finally:
@@ -155,8 +158,8 @@ def _watch(
 
     for hook, callback in callbacks:
         hook.subscribe(callback)
-    # Not a daemon: a thread that comes back from HiGHS while Python shuts down aborts the process.
-    threading.Thread(target=work, name="highs", daemon=False).start()
+    # A daemon, because Python joins the other threads before anything can ask them to stop.
+    threading.Thread(target=work, name=_THREAD, daemon=True).start()
     try:
         while not ended.wait(_POLL) and not stop.due:
             pass
@@ -173,3 +176,12 @@ def _watch(
     if errors:
         raise errors[0]
     return progress
+
+
+@atexit.register
+def _join_before_exit() -> None:
+    """A thread that comes back from HiGHS while Python shuts down aborts the process."""
+    stop_other_threads()
+    for thread in threading.enumerate():
+        if thread.name == _THREAD:
+            thread.join()
