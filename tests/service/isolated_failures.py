@@ -38,7 +38,7 @@ def test_work_leaves_a_worker_behind_a_partition_which_returns_when_it_heals(tmp
         (tmp_path / "gate").unlink()
         cluster.oracle_worker(*oracle)
         assert_optimum(cluster.client.result(job, wait=True), FLOOR)
-        assert not cluster.seen(far)
+        wait_until(lambda: not cluster.seen(far), "the master to drop the far worker")
         wait_until(lambda: "no connection" in log_entries(far)[-1]["message"])
         run("ip -n far link set far up")
         cluster.await_workers(far)

@@ -2,6 +2,7 @@ import shutil
 import ssl
 import subprocess
 from contextlib import closing, suppress
+from functools import partial
 from http.client import HTTPSConnection
 
 import grpc
@@ -17,8 +18,9 @@ from minorant.service.server import Master, Ports
 from minorant.service.views import ServiceError
 from minorant.service.web.routes import create_app
 from minorant_oracles.errors import InputError
+from minorant_oracles.worker.crew import Crew
+from minorant_oracles.worker.crew_duties import PoolCrewDuty
 from minorant_oracles.worker.dialer import Dialer, Refused
-from minorant_oracles.worker.pool import PoolDuty
 from tests.isolation import require_programs
 from tests.processes import wait_until
 from tests.service.cases import bowl, write_job
@@ -156,8 +158,9 @@ def test_tls_admits_only_the_right_certificates(pem, tmp_path, mutual, monkeypat
         for settings in wrong:
             with pytest.raises(ServiceError, match=r"cannot reach.*TLS"):
                 Client(master.address, token, **settings).jobs()
-            with pytest.raises(Refused, match="TLS"):
-                Dialer(reach(master.address, token, **settings), PoolDuty()).run()
+            endpoint = partial(reach, master.address, token, **settings)
+            with closing(Crew(1, 0, 60)) as crew, pytest.raises(Refused, match="TLS"):
+                Dialer(endpoint(), PoolCrewDuty(crew, "worker", "0"), endpoint).run()
 
 
 def test_a_renewed_certificate_is_taken_up_and_open_connections_stay(pem, tmp_path, caplog):

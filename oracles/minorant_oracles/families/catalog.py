@@ -21,7 +21,7 @@ FAMILIES: dict[str, str] = {
     "hydrothermal": ".power.plants:Plants",
     "hydrothermal-jacobi": ".power.augmented:JacobiDual",
     "hydrothermal-joint": ".power.augmented:JointDual",
-    "users-blocks": "minorant_oracles.worker.block_family:BlockFamily",
+    "users-blocks": "..worker.block_family:BlockFamily",
     "pmedian": ".pmedian.oracle:MedianOracle",
     "shortest-paths": ".flow.oracle:ShortestPaths",
     "commitment": ".power.profits:ProfitFamily",

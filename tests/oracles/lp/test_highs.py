@@ -49,8 +49,9 @@ def test_a_stop_applies_to_one_run_only():
 @pytest.mark.parametrize(
     ("integer", "solver"), [(True, "choose"), (False, "simplex"), (False, "ipm")]
 )
-def test_a_running_solve_looks_at_the_stop(integer, solver):
-    program, looks = covering(2000, 4000, integer), itertools.count()
+def test_a_running_solve_looks_at_the_stop(integer, solver, monkeypatch):
+    monkeypatch.setattr("minorant_oracles.lp.highs.run._SLICE", 0.01)
+    program, looks = covering(6000, 12000, integer), itertools.count()
     with Stop(8000, clock=lambda: 1000 * next(looks)):
         solution = Highs(program, solver=solver).solve(start=program.upper)
     assert solution.outcome is Outcome.STOPPED

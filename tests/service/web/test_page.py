@@ -97,7 +97,8 @@ def test_a_round_that_is_slow_for_everyone_has_no_straggler():
 
 def test_the_timeline_begins_after_the_last_long_pause():
     requests = [RequestView(0, "pool", "a", at, at + 1, "answered") for at in (0.0, 900.0, 909.0)]
-    assert timeline_chart(requests, 5000.0).x["range"] == [-10, 0]
+    limits = timeline_chart(requests, 5000.0).x["autorangeoptions"]
+    assert limits == {"minallowed": -10, "maxallowed": 0}
 
 
 def test_in_a_browser(tmp_path):

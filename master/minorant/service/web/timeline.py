@@ -48,7 +48,9 @@ def timeline_chart(requests: Sequence[RequestView], now: float) -> Chart | None:
 
     moment = "now" if now - last < 1 else f"the last answer, {now - last:.0f} s ago"
     labels = [as_text(_short(names[worker])) for worker in rows]
-    x = axis(f"seconds to {moment}", range=[min(r.began for r in shown) - last, 0.0])
+    # A range that changed with each refresh would undo the user's zoom.
+    limits = {"minallowed": min(request.began for request in shown) - last, "maxallowed": 0.0}
+    x = axis(f"seconds to {moment}", autorangeoptions=limits)
     y = axis("", range=[0.5 - len(rows), 0.5], tickvals=list(rows.values()), ticktext=labels)
     layout = {"barmode": "overlay", "showlegend": True}
     chart = Chart("Requests", x, y, 90 + 22 * len(rows), layout)
