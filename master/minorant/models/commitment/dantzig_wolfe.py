@@ -71,8 +71,7 @@ class Mix:
     fleet: Fleet  # with the decisions under which this was found
     cost: float  # with the penalty for any imbalance
     bound: float  # on the cost under those decisions
-    owners: Indices  # of the schedules that are mixed
-    patterns: Matrix  # when each of them is on
+    columns: Columns  # the schedules that are mixed
     weights: Vector
     schedules: Matrix  # mixed, one a unit
     plan: Plan  # with those schedules
@@ -255,7 +254,5 @@ class RestrictedMaster:
         schedules[:] = self._base.schedules
         schedules[changed] = 0.0
         np.add.at(schedules, columns.owners, weights[:, None, None] * columns.schedules)
-        patterns, missed = columns.schedules[:, 0] > 0.5, market.rows.judge(plan.outputs)[1]
-        return Mix(
-            fleet, point.cost, bound, columns.owners, patterns, weights, schedules, plan, missed
-        )
+        missed = market.rows.judge(plan.outputs)[1]
+        return Mix(fleet, point.cost, bound, columns, weights, schedules, plan, missed)

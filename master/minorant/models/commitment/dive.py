@@ -56,10 +56,19 @@ def dive(
         mix = min(children, key=outlook)
 
 
+def rounded(mix: Mix) -> Matrix:
+    """When each unit is on in its heaviest pattern."""
+    on = mix.on > 0.5
+    for unit in mix.undecided:
+        on[unit] = _patterns(mix, unit)[0]
+    return on
+
+
 def _patterns(mix: Mix, unit: int) -> Matrix:
     """Those that the unit mixes, heaviest first."""
-    own = mix.owners == unit
-    patterns, numbers = np.unique(mix.patterns[own], axis=0, return_inverse=True)
+    own = mix.columns.owners == unit
+    on = mix.columns.schedules[own, 0] > 0.5
+    patterns, numbers = np.unique(on, axis=0, return_inverse=True)
     return patterns[np.argsort(-np.bincount(numbers.ravel(), mix.weights[own]), kind="stable")]
 
 

@@ -43,7 +43,7 @@ class Pricing:
         self._master: RestrictedMaster | None = None
         self._best: Columns | None = None
         self._clusters = Clusters(market) if market.system.groups else None
-        self._together: Columns | None = None  # the latest answers that keep the groups' bounds
+        self.together: Columns | None = None  # the latest answers that keep the groups' bounds
 
     def is_within(self, gap: float) -> bool:
         return self.ceiling - self.bound <= self._slack(gap)
@@ -83,8 +83,8 @@ class Pricing:
     def master(self) -> RestrictedMaster:
         """The restricted master, with the schedules behind the latest cuts."""
         seeds = self._seeds() + self.responses
-        if self._together is not None:
-            seeds = self._together
+        if self.together is not None:
+            seeds = self.together
         if self._master is None:
             self._master = RestrictedMaster(self._market, seeds, self.x)
         elif self._combination is not None:
@@ -181,10 +181,10 @@ class Pricing:
             Columns(np.arange(count), found.costs[:count], found.schedules),
             value + market.ports.constant,
         )
-        self._together, lost = clusters.respond(market.prices(x), alone, gap * abs(value) / 4)
+        self.together, lost = clusters.respond(market.prices(x), alone, gap * abs(value) / 4)
         if value + lost > self.bound:
             self.x, self.bound, self._best = x, value + lost, alone
-        return self._together
+        return self.together
 
     def _seeds(self) -> Columns:
         """The schedules behind the convexified solution, heaviest first."""

@@ -1,4 +1,4 @@
-"""Finds a feasible schedule: a dive from the convexified solution, then dives near the best one."""
+"""Finds a feasible schedule: rounding or a dive from the mix, then dives near the best one."""
 
 import contextlib
 import math
@@ -8,7 +8,7 @@ import numpy as np
 
 from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, Mix
 from minorant.models.commitment.decomposition import Market, Plan
-from minorant.models.commitment.dive import dive
+from minorant.models.commitment.dive import dive, rounded
 from minorant.models.commitment.extensive_form import ExtensiveForm
 from minorant.models.commitment.pricing import Pricing
 from minorant.session import Session
@@ -25,6 +25,8 @@ _FIRST_ALLOWANCE, _TOLERANCE, _FINAL_TOLERANCE = 3e-3, 1e-4, 2e-8
 # many of them in a row may fail. An LP of a hundred units over two days counts for about 1.
 _EFFORT = ((0.55, 5000, 30), (0.3, 500, 10), (0.1, 200, 8), (-math.inf, 50, 8))
 _FEWEST_COUNTED = 60  # so that a gap of 1% gets the full effort however few the units
+# Rounds of columns in each pass over a rounded mix, while a pass mends this share of its loss.
+_ROUNDING, _WORTH_GOING_ON = (2, 2, 4, 4), 0.03
 _REPAIRS = 4  # dives, in ever wider windows, to mend an unbalanced schedule before the MIP is asked
 # Units times periods. In a small case one decision weighs most, and the MIP is quick.
 _SMALL = 300
@@ -101,13 +103,30 @@ class Recovery:
         return min(_TOLERANCE * self._scale, near)
 
     def _find_first(self, root: Mix) -> None:
-        self._dive(root, self._market.fleet.maxima)
+        if self._master.is_large:
+            self._round(root)
+            if not self._wanting or self._gap * len(root.on) <= _EFFORT[-2][0]:
+                return
+            self._master.add(root.columns)
+        self._dive(root, self._market.fleet.maxima, _FIRST_ALLOWANCE * self._scale)
         periods = np.arange(self._market.fleet.periods)
         for attempt in range(_REPAIRS):
             if self.best is not None or (last := self._unbalanced) is None:
                 return
             distance = np.abs(periods[:, None] - periods[last.missed]).min(axis=1)
             self._dive_near(last.on > 0.5, distance <= 2 * 3**attempt)
+
+    def _round(self, root: Mix) -> None:
+        """Decide all units at once. Among many units that loses little, and a dive is slow."""
+        on, cost = rounded(root), math.inf
+        if (together := self._pricing.together) is not None:  # these keep the groups' bounds
+            self._master.add(together)
+            on = together.schedules[:, 0] > 0.5
+        for rounds in _ROUNDING:
+            self._consider(mix := self._solve(on, ~on, rounds))
+            if not self._wanting or cost - mix.cost < _WORTH_GOING_ON * (mix.cost - root.cost):
+                return
+            cost = mix.cost
 
     def _improve(self, root: Mix) -> None:
         first, failures, dives = self._master.solves, 0, 0
@@ -132,7 +151,7 @@ class Recovery:
 
     def _dispatch(self) -> None:
         """Find the cheapest outputs for the best commitment."""
-        worthwhile = self._wanting or not self._master.has_many_rivers
+        worthwhile = self._wanting or not self._master.is_large
         if self.best is not None and self._gap > _FINAL_TOLERANCE and worthwhile:
             on = self._revive(self.best)
             rounds = 8 if self._master.is_large else 40
@@ -144,10 +163,10 @@ class Recovery:
         shuffled = maxima * self._random.lognormal(0.0, 0.5, len(maxima))
         self._dive(self._solve(on & ~freed, ~on & ~freed, rounds=12), shuffled)
 
-    def _dive(self, start: Mix, sizes: Vector) -> None:
+    def _dive(self, start: Mix, sizes: Vector, most: float = math.inf) -> None:
         allowance, cutoff = _FIRST_ALLOWANCE * self._scale, math.inf
         if self.best is not None:
-            allowance = (self.cost - start.cost) / 2
+            allowance = min((self.cost - start.cost) / 2, most)
             # The LPs are not solved to the end, so a mix a little dearer may still lead somewhere.
             cutoff = self.cost + 0.1 * (self.cost - self._bound)
         for mix in dive(self._master, start, sizes, allowance, self._tolerance, cutoff):
