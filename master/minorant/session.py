@@ -100,6 +100,15 @@ class Session:
         """Whether the next solve has a checkpoint."""
         return self._checkpoints is not None and self._checkpoints.holds(self._solves)
 
+    def resumes_as(self, problem: Problem) -> bool:
+        """Whether the next solve has a checkpoint, and it is of this problem."""
+        if self._checkpoints is None or not self.resumes:
+            return False
+        try:
+            return self._checkpoints.load(self._solves, problem) is not None
+        except InputError:
+            return False
+
     def stop_reason(self) -> Status | None:
         """Why a model's own loops should end now, if they should."""
         if self.stop.requested.is_set():

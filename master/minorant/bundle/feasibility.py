@@ -32,6 +32,25 @@ def is_infeasible(formulation: Formulation, bundle: Bundle, near: Vector) -> boo
         return False
 
 
+def nearest_point(formulation: Formulation, bundle: Bundle, near: Vector) -> Vector | None:
+    """By an LP in units that the rows and cuts suggest, for when a projection fails in others."""
+    from minorant_oracles.lp.highs import Highs
+
+    shifted = about(_domain(formulation, bundle, near), near)
+    scaling = equilibrate(shifted)
+    own = scaling.apply(shifted)
+    both_ways = sparse.hstack((own.matrix, -own.matrix))
+    room = np.maximum(np.append(own.upper, -own.lower), 0.0)
+    program = LinearProgram.of(np.ones(len(room)), both_ways, own.row_lower, own.row_upper, 0, room)
+    try:
+        moves = Highs(program).solve().values
+    except OracleError:
+        return None
+    if moves is None:
+        return None
+    return formulation.snap(near + scaling.columns * np.subtract(*np.split(moves, 2)))
+
+
 def _domain(formulation: Formulation, bundle: Bundle, near: Vector) -> LinearProgram:
     cuts, rows = np.flatnonzero(~bundle.in_objective), formulation.rows
     slopes, limits = sparse.csr_array(bundle.slopes[cuts]), -bundle.intercepts[cuts]

@@ -227,16 +227,19 @@ class Bundle:
 
 
 def safe_intercepts(
-    values: Vector, slopes: Matrix, x: Vector, near: Vector | None = None
+    values: Vector, slopes: Matrix, x: Vector, near: Vector | None = None, hard: Mask | None = None
 ) -> Vector:
     """`values - slopes @ x`, lowered by what rounding, the oracle's too, may add as far as `near`.
 
     A cut from a far point is thus never false near the solution, and one from nearby loses nothing.
+    A `hard` cut bounds the domain. Its multiplier may magnify even the rounding at x without limit.
     """
     intercepts, terms = wide_sums(slopes, -x, values)
     doubt = (len(x) + 2) * WIDE_ULP * terms + 2 * ULP * np.abs(values)
     if near is not None:
         doubt += 2 * ULP * (abs(slopes) @ np.abs(x - near))
+    if hard is not None:
+        doubt += 2 * ULP * terms * hard
     return np.asarray(intercepts - doubt, dtype=float)
 
 

@@ -74,7 +74,8 @@ class Intake:
                 evaluation.in_domain = False
         best = self._search.best
         near = None if best is None else flight.part.view(best)
-        intercepts = safe_intercepts(findings.values, findings.slopes, request.x, near)
+        hard = (owners == FEASIBILITY) | (owners >= self._layout.groups)
+        intercepts = safe_intercepts(findings.values, findings.slopes, request.x, near, hard)
         slopes = flight.part.lift(findings.slopes, self._search.formulation.dimension)
         return _Cuts(sources, owners, intercepts, slopes, findings.primal)
 

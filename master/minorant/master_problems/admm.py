@@ -10,6 +10,7 @@ from minorant.master_problems.scaled import Point, Scaled
 from minorant_oracles.stop import current_stop
 
 _MOST_ITERATIONS, _ITERATIONS_AT_ONCE = 5_000, 500
+_LARGEST = 1e20  # entry that it can factor
 _SETTINGS = {
     "verbose": False,
     "polishing": True,
@@ -39,6 +40,9 @@ class OsqpSolver:
 
     def _solve(self, problem: Scaled, osqp: Any) -> Point | None:
         qp = write_out(problem)
+        # OSQP would print its complaint on standard output.
+        if not np.abs(np.append(sparse.csr_array(qp.matrix).data, qp.curvature)).max() < _LARGEST:
+            return None
         # OSQP prints, even when quiet, if no row is active; a spare variable fixed at 1 always is.
         rows = sparse.hstack((qp.matrix, sparse.csr_array((len(qp.row_upper), 1))))
         matrix = sparse.csc_matrix(sparse.vstack((rows, sparse.eye_array(len(qp.cost) + 1))))

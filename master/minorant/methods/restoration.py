@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.bundle.search import EmptyDomain, Search
+from minorant.bundle.feasibility import nearest_point
+from minorant.bundle.search import EmptyDomain, MasterFailed, Search
 from minorant.master_problems.master import Master
 from minorant.methods.trial import Trial
 from minorant_oracles.arrays import Vector
@@ -26,7 +27,13 @@ def restore_feasibility(search: Search, point: Vector) -> Trial:
     # The model has a negligible weight, so that its cuts keep their multipliers.
     decrease = 1e6 * master.decrease
     projection = replace(master, decrease=decrease, proximal_parameter=decrease / distance**2)
-    return Trial(_overshoot(search, point, search.step(projection).x), thorough=True)
+    try:
+        nearest: Vector | None = search.step(projection).x
+    except MasterFailed:
+        nearest = nearest_point(formulation, search.bundle, point)
+    if nearest is None or np.array_equal(nearest, point):
+        raise MasterFailed
+    return Trial(_overshoot(search, point, nearest), thorough=True)
 
 
 def _distance(search: Search, point: Vector) -> float:

@@ -121,3 +121,41 @@ def test_the_checker_notices_a_changed_plan(tmp_path, table, key, complaint):
     next(iter(solution[table].values()))[key][2] -= 0.01
     with pytest.raises(AssertionError, match=complaint):
         checked_cost(path, solution)
+
+
+def on_periods(folder, seed):
+    keys = random_study(folder, seed, quadratic=seed > 20) | {"demand": [220, 260, 300, 240, 200]}
+    del keys["tree"]
+    return write(folder, keys)
+
+
+@pytest.fixture
+def count_as_large(monkeypatch):
+    return lambda: monkeypatch.setattr("minorant.models.hydrothermal.large.LARGEST_SEARCHED", 0)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 8, 9, 21, 22])
+def test_a_large_study_keeps_every_field_and_table(tmp_path, seed, count_as_large):
+    path, settings = on_periods(tmp_path, seed), ModelSettings(details=True)
+    usual = solve(path, settings)
+    count_as_large()
+    assert_agrees(path)
+    large = solve(path, settings)
+    if usual.objective is not None:
+        assert large.solution["recovery"]["sweeps"] == 0
+        assert large.solution.keys() >= usual.solution.keys()
+        assert large.solution["dual_value"] == pytest.approx(usual.solution["dual_value"], rel=1e-4)
+        headings = [{k: list(t.columns) for k, t in each.tables.items()} for each in (large, usual)]
+        assert headings[0] == headings[1]
+
+
+@pytest.mark.parametrize("began_large", [False, True])
+def test_a_large_study_resumes_in_the_way_that_it_began(tmp_path, began_large, count_as_large):
+    path = on_periods(tmp_path, 2)
+    if began_large:
+        count_as_large()
+    assert solve(path, checkpoint=tmp_path / "saved", max_iterations=2).iterations == 2
+    count_as_large()
+    result = solve(path, checkpoint=tmp_path / "saved")
+    assert (result.solution["recovery"]["sweeps"] == 0) == began_large
+    assert result.objective == pytest.approx(optimum(path)[1], rel=1e-5)

@@ -1,14 +1,15 @@
 """Prices from a Lagrangian dual, then a feasible plan."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from minorant.formats.hydrothermal.schema import Method
 from minorant.models.hydrothermal import report
 from minorant.models.hydrothermal.augmented_dual import solve_augmented
-from minorant.models.hydrothermal.decomposition import solve_dual
+from minorant.models.hydrothermal.decomposition import dual_problem, solve_dual
 from minorant.models.hydrothermal.infeasibility import plain_obstacle
+from minorant.models.hydrothermal.large import is_large, solve_as_market
 from minorant.models.hydrothermal.plan import Planner
 from minorant.models.hydrothermal.recovery import Recovery
 from minorant.models.settings import ModelSettings
@@ -33,6 +34,10 @@ class HydrothermalStudy:
                 return Result(Status.INFEASIBLE, message=obstacle)
         except Stopped:
             return Result(session.stop_reason() or Status.TIME_LIMIT)
+
+        # A checkpoint of release 0.1 goes on in the way that it began.
+        if is_large(system, method) and not session.resumes_as(dual_problem(plants, method)):
+            return solve_as_market(system, self.settings, session)
 
         dual = solve_dual(plants, method, session, leave_time=wants_plan)
         if dual.infeasible:
@@ -75,12 +80,9 @@ class HydrothermalStudy:
             upper_bound=finite(upper),
             message=message,
             heuristic_bound=estimate,
-            solution=facts | report.describe(system, dual.prices, plan),
+            solution=facts,
         )
-        if not self.settings.details:
-            return result
-        tables = report.tables(system, result.solution)
-        return replace(result, tables=tables, figures=report.figures(system, dual.prices, plan))
+        return report.described(result, system, dual.prices, plan, self.settings.details)
 
 
 def _ending(

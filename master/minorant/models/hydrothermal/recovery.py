@@ -28,7 +28,7 @@ _MISMATCH = 1e-6  # of the highest demand
 _EFFORT = 4e6
 _MOST_ATTEMPTS, _MOST_CONVEX_SWEEPS = 4, 1000
 # HiGHS makes little of a search with more open commitments, or more plants times nodes.
-_MOST_OPEN, _LARGEST_SEARCHED = 1000, 10_000
+_MOST_OPEN, LARGEST_SEARCHED = 1000, 10_000
 _SEARCH_SECONDS = 3.0  # of processor time
 
 
@@ -96,7 +96,7 @@ class Recovery:
                 sweeps, moved = sweeps + 1, not np.array_equal(before, split.on)
             # A first plan early on is worth having when time is short.
             hurried = self._session.options.time_limit is not None and not self._planner.best
-            small = self._size <= _LARGEST_SEARCHED
+            small = self._size <= LARGEST_SEARCHED
             if stage >= len(_RISING) or hurried or (small and not moved):
                 self._offer(split.on)
             if self._is_over() or (stage >= len(_RISING) and self._planner.best):
@@ -106,7 +106,7 @@ class Recovery:
     def _search(self) -> None:
         """Branch where the commitments seen disagree; in a small study, or with no plan, on all."""
         planner, regions = self._planner, [self._planner.all_commitments()]
-        if self._seen and self._size <= _LARGEST_SEARCHED:
+        if self._seen and self._size <= LARGEST_SEARCHED:
             near = np.min(self._seen, axis=0) > 0.99, np.max(self._seen, axis=0) > 0.01
             regions.insert(0, near)
         for surely, maybe in regions:
@@ -122,7 +122,7 @@ class Recovery:
     def _offer(self, on: Matrix) -> None:
         before = self._planner.best
         self._planner.dispatch(on)
-        if self._size <= _LARGEST_SEARCHED:
+        if self._size <= LARGEST_SEARCHED:
             self._seen.append(on.astype(float))
         if self._planner.best is not before:
             self._report()

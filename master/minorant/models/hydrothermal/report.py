@@ -1,14 +1,26 @@
 """Prices and plans in the user's terms: the result's solution, tables and figures."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minorant.models.hydrothermal.plan import Plan
-from minorant.result import Figure, Table
+from minorant.result import Figure, Result, Table
 from minorant_oracles.arrays import Vector
 from minorant_oracles.families.power.multipliers import Prices
 from minorant_oracles.families.power.system import System
+
+
+def described(
+    result: Result, system: System, prices: Prices, plan: Plan | None, details: bool
+) -> Result:
+    result = replace(result, solution=result.solution | describe(system, prices, plan))
+    if not details:
+        return result
+    return replace(
+        result, tables=tables(system, result.solution), figures=figures(system, prices, plan)
+    )
 
 
 def describe(system: System, prices: Prices | None, plan: Plan | None) -> dict[str, Any]:
