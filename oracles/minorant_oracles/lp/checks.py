@@ -196,6 +196,13 @@ def equilibrate(program: LinearProgram) -> Scaling:
     )
 
 
+def units_at(program: LinearProgram, values: Vector) -> Scaling:
+    """Brings these values, and each row's terms there, near 1: for parts of very unlike size."""
+    sizes = (np.abs(values) * ~program.integer, abs(program.matrix) @ np.abs(values))
+    columns, terms = (np.exp2(np.round(np.log2(np.where(each > 0, each, 1.0)))) for each in sizes)
+    return Scaling(1 / terms, columns, 1 / _typical(program.cost * columns))
+
+
 def _typical(numbers: Vector, otherwise: float = 1.0) -> float:
     sizes = np.abs(np.atleast_1d(numbers))
     sizes = sizes[(sizes > 0) & np.isfinite(sizes)]

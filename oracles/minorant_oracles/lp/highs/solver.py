@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from minorant_oracles.arrays import Vector
+from minorant_oracles.errors import OracleError
 from minorant_oracles.lp import checks
 from minorant_oracles.lp.checks import TOLERANCE
 from minorant_oracles.lp.highs.model import Model
@@ -76,7 +78,10 @@ class Highs(Model):
             yield self._attempt(search)
         scaling = scaling or checks.equilibrate(self.program)
         for options in _RETRIES:
-            yield self._attempt_scaled(scaling, options, search)
+            yield (found := self._attempt_scaled(scaling, options, search))
+        if found.values is not None and not self.is_mip:
+            with suppress(OracleError):  # these units may be out of HiGHS's range
+                yield self._attempt_scaled(checks.units_at(self.program, found.values), {}, search)
 
     def _attempt(self, search: _Search) -> Solution:
         program, (start, cutoff, enough) = self.program, search
