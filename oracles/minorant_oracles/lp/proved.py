@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def solve_proved(
     """
     program = unchecked.program
     enclosed = replace(program, lower=box[0], upper=box[1]) if box else program
-    found, bound = _proved(unchecked.solve(), enclosed, loss)
+    found, bound = _proved(unchecked.solve(), enclosed, loss, unchecked)
     if found.outcome is Outcome.STOPPED or _is_tight(found, bound, loss):
         return found, bound
     checked = Highs(program)
@@ -35,15 +36,21 @@ def solve_proved(
     return (found, bound) if bound > better else (again, better)
 
 
-def _proved(found: Solution, program: LinearProgram, loss: float) -> tuple[Solution, float]:
-    if found.duals is None:
+def _proved(
+    found: Solution, program: LinearProgram, loss: float, factored: Highs | None = None
+) -> tuple[Solution, float]:
+    """`factored` still holds the basis that gave the solution, which corrects duals cheaply."""
+    if (given := found.duals) is None:
         return found, -math.inf
-    bound = dual_bound(program, found.duals, found.values)
-    if _is_tight(found, bound, loss):
-        return found, bound
-    duals = refine_duals(program, found.duals, found.values)
-    refined = dual_bound(program, duals, found.values)
-    return (replace(found, duals=duals), refined) if refined > bound else (found, bound)
+    bound = dual_bound(program, given, found.values)
+    refine = partial(refine_duals, program, near=found.values)
+    for correct in [factored.corrected_duals, refine] if factored else [refine]:
+        if _is_tight(found, bound, loss):
+            break
+        duals = correct(given)
+        if (better := dual_bound(program, duals, found.values)) > bound:
+            found, bound = replace(found, duals=duals), better
+    return found, bound
 
 
 def _is_tight(found: Solution, bound: float, loss: float) -> bool:

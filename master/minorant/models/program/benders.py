@@ -21,6 +21,7 @@ _MOST_GROWTH = 4.0**14
 _PATIENCE = 10
 # A run that may be cut short repairs a point at this gap, to have one to hand over.
 _FIRST_REPAIR = 1e-2
+_MOSTLY_KEPT = 1e-2  # a point whose penalty is a larger share of its cost is not repaired
 _REPAIRS_ALONE = 2  # attempts, before blocks are solved together
 _ROW_ERROR = 1e-7  # of a row's own terms
 _OPEN_POINTS = 30  # that an asynchronous run may still complete
@@ -89,10 +90,15 @@ class Benders(Guide):
             self._best
             and self._wants_early_repair
             and is_within(search.lower, search.upper, _FIRST_REPAIR)
+            and not self._leans_on_slack(self._best)
         ):
             self._wants_early_repair = False
             self._mend(self._best, most_blocks=0)
         while self._best and search.is_closed and not (self._is_solved or self.has_given_up):
+            if self._leans_on_slack(self._best):
+                self.penalty *= _GROWTH
+                self._set_upper()
+                continue
             # A few more rounds are cheaper than solving blocks together, so that comes late.
             self._mend(self._best, most_blocks=int(4 ** (self._repairs - _REPAIRS_ALONE)))
             self._repairs += 1
@@ -161,6 +167,10 @@ class Benders(Guide):
 
     def _penalised(self, point: _Point) -> float:
         return point.cost + self.penalty * point.slack
+
+    def _leans_on_slack(self, point: _Point) -> bool:
+        """Then a repair would be slow and its point poor: the penalty is too low."""
+        return self.penalty * point.slack > max(_MOSTLY_KEPT, self._gap) * max(1.0, abs(point.cost))
 
     def _set_upper(self) -> None:
         """Answers that were given at a lower penalty have left the search's own too low."""

@@ -118,6 +118,17 @@ class Model:
         basic = self._model.getBasicVariables()[1].astype(np.int64)
         return np.where(basic < 0, len(self.program.cost) - 1 - basic, basic)
 
+    def corrected_duals(self, duals: Vector) -> Vector:
+        """One step of iterative refinement with the latest basis, whose factors HiGHS has."""
+        basic, reduced = self.basic_variables(), self.program.reduced_costs(duals)[0]
+        if len(basic) != len(duals) or not len(duals):
+            return duals
+        residuals = np.append(reduced.astype(float), np.zeros(len(duals)))[basic]
+        if not 0 < (size := np.abs(residuals).max()) < np.inf:
+            return duals
+        status, change = self._model.getBasisTransposeSolve(residuals / size)  # it drops dust
+        return duals if refused(status) else duals + size * change * (duals != 0)
+
     def _set(self, change: Callable[..., Any], where: ArrayLike | None, **given: Any) -> None:
         # Copies, since earlier solutions keep the program that they solved.
         arrays = {name: getattr(self.program, name).astype(float) for name in given}
