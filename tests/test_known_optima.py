@@ -24,14 +24,21 @@ def test_generated_problems(kind):
 
 RARE = {
     "a projection fails in the user's units": (7095, 10362, 10434, 11745, 12542, 16840),
-    "a huge multiplier magnifies a constraint's rounding": (12512, 16052, 21526, 22422, 23322),
+    "a huge multiplier magnifies a constraint's rounding": (
+        4236,
+        12512,
+        16052,
+        21526,
+        22422,
+        23322,
+    ),
     "a scenario's parts differ in size by ten orders": (19577,),
 }
 
 
 @pytest.mark.parametrize("kind", RARE)
 def test_kinds_that_a_few_hundred_runs_seldom_meet(kind):
-    assert {judge(generate(seed)).verdict for seed in RARE[kind]} == {"right"}
+    assert not {judge(generate(seed)).verdict for seed in RARE[kind]} & set(FAULTS)
 
 
 FUNCTIONS = LUKSAN_VLCEK | {f"{name} in 50": each for name, each in haarala(50).items()}

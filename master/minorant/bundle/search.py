@@ -27,7 +27,8 @@ _WORTHWHILE = 0.01
 # Steps that gain this few tolerances, while the gap is wider, mostly gather cuts for the proof.
 _NEAR = 20
 _CUTOFF = 0.9  # of the tolerance, by which a point must promise to beat the best one
-_ASTRAY, _BEYOND_BOUNDS = 1e12, 1e20
+_ASTRAY = 1e12
+_RUN_AWAY = 1e17  # out here, rounding can hide the slope of an unbounded problem
 
 # Given a master's solution and the bound that its multipliers prove, a witness returns a true
 # lower bound of its own, or -inf.
@@ -179,7 +180,7 @@ class Search:
             bound = max(bound, refined)
         # On an open side, a bound so far down may rest on nothing but the rounding in the slopes.
         is_open = np.isinf(np.subtract(*formulation.enclosure)).any()
-        is_far = np.abs(step.x).max() > _BEYOND_BOUNDS
+        is_far = np.abs(step.x).max() > _RUN_AWAY
         if not (is_open and (is_far or self.upper - bound > _ASTRAY * max(1.0, abs(self.upper)))):
             self.proved = max(self.proved, bound)
         self.lower = max(self.lower, self.proved)

@@ -75,7 +75,11 @@ class Highs(Model):
         if scaling and scaling.is_drastic:
             yield self._attempt_scaled(scaling, {}, search)
         else:
-            yield self._attempt(search)
+            was_warm = self._warm and not self.is_mip
+            yield (found := self._attempt(search))
+            if was_warm and found.outcome is Outcome.FAILED:  # most often the old basis is to blame
+                self.set_basis(None)
+                yield self._attempt(search)
         scaling = scaling or checks.equilibrate(self.program)
         for options in _RETRIES:
             yield (found := self._attempt_scaled(scaling, options, search))
