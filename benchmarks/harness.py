@@ -7,7 +7,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -59,7 +60,26 @@ def measure(command: Sequence[str], folder: Path | None = None) -> Measured:
         seconds = time.perf_counter() - began
         done.set()
         output.seek(0)
-        return Measured(seconds, peak / 2**20, json.loads(output.read() or "{}"))
+        # Some peers print a banner or an error first.
+        last = output.read().strip().rpartition(b"\n{")
+        printed = (b"{" if last[1] else b"") + last[2]
+        return Measured(seconds, peak / 2**20, json.loads(printed) if printed[:1] == b"{" else {})
+
+
+def race_highs(
+    command: Callable[[str], list[str]], folder: Path | None = None
+) -> dict[str, Measured]:
+    """HiGHS's three methods. Simplex and IPX use one core each, so they run side by side.
+
+    HiPO needs `highspy[extras]`; BENCHMARK_HIPO may name a folder that holds that build.
+    """
+    serial = ("simplex", "ipx")
+    with ThreadPoolExecutor(min(2, len(os.sched_getaffinity(0)))) as pool:
+        runs = dict(
+            zip(serial, pool.map(lambda s: measure(command(s), folder), serial), strict=True)
+        )
+    path = os.pathsep.join(filter(None, map(os.environ.get, ("BENCHMARK_HIPO", "PYTHONPATH"))))
+    return runs | {"hipo": measure(["env", f"PYTHONPATH={path}", *command("hipo")], folder)}
 
 
 def run_minorant(arguments: str, folder: Path | None = None) -> Measured:

@@ -24,7 +24,7 @@ def main(file: str, solver: str, seconds: str, gap: str) -> None:
 
 
 if __name__ == "__main__":
-    # HiPO's build prints a banner, which would spoil the JSON.
+    # HiPO's build prints a banner, perhaps after the JSON.
     sys.stdout = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     main(*sys.argv[1:])

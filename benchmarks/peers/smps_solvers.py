@@ -24,6 +24,8 @@ def highs(given: argparse.Namespace) -> dict[str, object]:
     source = parse_smps(LocalFiles(), given.core, given.time, given.stoch, maximize=given.maximize)
     program, model = source.program().extensive_form(), highspy.Highs()
     options = {"output_flag": False, "threads": usable_cores(), "solver": given.solver}
+    if given.solver in ("ipx", "hipo"):  # to the same gap as ours, and without the cost of a basis
+        options |= {"ipm_optimality_tolerance": given.gap, "run_crossover": "off"}
     for name, value in (options | {"time_limit": given.seconds, "mip_rel_gap": given.gap}).items():
         if model.setOptionValue(name, value) == highspy.HighsStatus.kError:
             return {"status": "unavailable"}

@@ -2,15 +2,14 @@
 
 import gzip
 import json
-import os
 import sys
 
 from benchmarks import cells
+from benchmarks.baseline import baseline_name, race
 from benchmarks.harness import data_folder, measure, print_table, run_minorant
 from tests.reference.folder_checker import plan_costs
 from tests.reference.grid_checker import schedule_cost
 
-_PEER_SECONDS = 3600 if os.environ.get("BENCHMARK_FULL") else 45
 # The gap that we stop at; the peer's, or "lp" for its relaxation; and the target ratio of times.
 _CASES = {
     "case1354pegase": (0.003, 0.003, 5),
@@ -20,7 +19,13 @@ _CASES = {
 }
 
 
-def _race(names, peer=True):
+def _peer(ours, *command):
+    report = measure([sys.executable, "-m", *map(str, command)]).output
+    times = cells.peer_cells(report["seconds"], ours.seconds, not report["finished"])
+    return cells.bound(report["value"]), *times
+
+
+def _race(names, limit):
     run_minorant("grid/case89pegase.json.gz --prices-only")  # compiles the kernels
     rows = []
     for name in names:
@@ -29,24 +34,10 @@ def _race(names, peer=True):
         result = ours.output
         if result.get("objective") is None:
             raise SystemExit(f"{name} ended with status {result.get('status')}")
-        theirs = ("not run",) * 3
-        if peer:
-            cost, _ = schedule_cost(
-                json.loads(gzip.decompress(file.read_bytes())), result["solution"]
-            )
-            if abs(cost - result["objective"]) > 1e-7 * cost:
-                raise SystemExit(f"{name}: the checker's cost is {cost}")
-            command = [
-                sys.executable,
-                "-m",
-                "tests.reference.grid_mip",
-                file,
-                _PEER_SECONDS,
-                peer_gap,
-            ]
-            report = measure(list(map(str, command))).output
-            times = cells.peer_cells(report["seconds"], ours.seconds, not report["finished"])
-            theirs = (cells.bound(report["value"]), *times)
+        cost, _ = schedule_cost(json.loads(gzip.decompress(file.read_bytes())), result["solution"])
+        if abs(cost - result["objective"]) > 1e-7 * cost:
+            raise SystemExit(f"{name}: the checker's cost is {cost}")
+        theirs = _peer(ours, "tests.reference.grid_mip", file, limit, peer_gap)
         found = (
             cells.bound(result["objective"]),
             cells.percent(result["gap"]),
@@ -67,8 +58,7 @@ def _race(names, peer=True):
         "ratio",
         "target",
     )
-    against = f"; our script for HiGHS with lazy limits stops at {_PEER_SECONDS} s" * peer
-    print_table(f"Schedules on networks{against}", columns, rows)
+    print_table(f"Checked schedules; our script for HiGHS stops at {limit} s", columns, rows)
 
 
 def brazil():
@@ -83,14 +73,24 @@ def brazil():
         f"{result['gap']:.1e}",
         cells.number(ours.seconds),
     )
-    columns = ("present cost", "future cost", "gap", "s", "MB")
-    print_table("The Brazilian system", columns, [(*row, round(ours.peak_megabytes))])
+    theirs = _peer(ours, "benchmarks.peers.lazy_relaxation", data_folder() / "brazil" / "SIN", 180)
+    columns = ("present cost", "future cost", "gap", "s", "MB", "HiGHS's LP", "its s", "ratio")
+    title = "The Brazilian system, checked; our script for its LP relaxation stops at 180 s"
+    print_table(title, columns, [(*row, round(ours.peak_megabytes), *theirs)])
+
+
+def one_bus():
+    runs = race("brazil/one-bus.toml", repeats=1)
+    rows = [
+        (name, run.output["status"], cells.bound(run.output["objective"]), run.seconds)
+        for name, run in zip(("now", baseline_name()), runs, strict=True)
+    ]
+    print_table("The same system at one bus, to 1e-6", ("commit", "status", "cost", "s"), rows)
 
 
 PARTS = {
-    "medium": lambda: _race(["case1354pegase", "case2383wp"]),
-    "pegase": lambda: _race(["case1354pegase"]),
-    "large": lambda: _race(["case1888rte", "case6468rte"]),
-    "alone": lambda: _race(["case1354pegase", "case2383wp", "case1888rte"], peer=False),
+    "medium": lambda: _race(["case1354pegase", "case2383wp"], 60),
+    "large": lambda: _race(["case1888rte", "case6468rte"], 100),
     "brazil": brazil,
+    "one-bus": one_bus,
 }

@@ -1,18 +1,15 @@
 """Users' own models from the bare file, reading included, against HiGHS on the same cores.
 
-HiGHS's interior-point methods get our tolerance and skip crossover. HiPO needs
-`highspy[extras]`; BENCHMARK_HIPO may name a folder that holds that build.
+HiGHS's interior-point methods get our tolerance and skip crossover.
 """
 
 import math
-import os
 import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -23,6 +20,7 @@ from benchmarks.harness import (
     data_folder,
     measure,
     print_table,
+    race_highs,
     require_peer,
 )
 from minorant.formats.smps.reader import read_smps
@@ -34,7 +32,7 @@ from tests.isolation import isolated, why_not_isolated
 from tests.reference.extensive_form import extensive_form
 
 _GAP = 1e-4
-_LIMITS = {"model-energy": 15, "20-1000": 300, "rts3": 600, "rts3-noshed": 600}  # HiGHS's seconds
+_LIMITS = {"model-energy": 30, "20-1000": 90, "rts3": 240, "rts3-noshed": 150}  # HiGHS's seconds
 _DIRECT = ("ken-11.mps", "gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
 
 
@@ -92,20 +90,15 @@ def _ours(file: Path, arguments: str = f"--gap {_GAP}") -> Measured:
     return run
 
 
-def _highs(file: Path, solver: str, seconds: float, gap: float) -> Measured:
-    command = [sys.executable, "-m", "benchmarks.peers.highs_file", str(file), solver]
-    paths = [os.environ.get("BENCHMARK_HIPO")] * (solver == "hipo") + [os.environ.get("PYTHONPATH")]
-    with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, paths))):
-        return measure([*command, str(seconds), str(gap)])
+def _highs(file: Path, seconds: float, gap: float, solver: str) -> list[str]:
+    arguments = (file, solver, seconds, gap)
+    return [sys.executable, "-m", "benchmarks.peers.highs_file", *map(str, arguments)]
 
 
 def race(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         ours = _ours(file := _file(name, folder))
-        peers = {
-            solver: _highs(file, solver, _LIMITS[name], _GAP)
-            for solver in ("simplex", "ipx", "hipo")
-        }
+        peers = race_highs(partial(_highs, file, _LIMITS[name], _GAP))
     result = ours.output
     rows = [["minorant", cells.effort(result, ours.seconds), "", cells.bound(result["objective"])]]
     for solver, peer in peers.items():
@@ -152,7 +145,7 @@ def direct() -> None:
     rows = []
     for name in _DIRECT:
         ours = _ours(file := data_folder() / "blocks" / f"{name}.gz", "")
-        peer = _highs(file, "choose", math.inf, 1e-6)
+        peer = measure(_highs(file, math.inf, 1e-6, "choose"))
         if peer.output.get("status") != "optimal":
             raise SystemExit(f"{name}: HiGHS did not solve it")
         rows.append(
@@ -163,7 +156,6 @@ def direct() -> None:
 
 
 PARTS = {name: partial(race, name) for name in _LIMITS} | {
-    "large": partial(alone, "rts3 without a peer", "rts3"),
     "shuffled": partial(alone, "rts3 in another order", "rts3", "rts3-shuffled"),
     "years": partial(alone, "One weather year and ten", "rts3 x1", "rts3 x10"),
     "grpc": partial(workers, ""),

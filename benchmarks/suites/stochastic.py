@@ -6,11 +6,11 @@ import re
 import statistics
 import sys
 import tempfile
-from importlib.util import find_spec
+from functools import partial
 from unittest import mock
 
 from benchmarks import cells
-from benchmarks.harness import Measured, data_folder, measure, print_table, run_minorant
+from benchmarks.harness import Measured, data_folder, measure, print_table, race_highs, run_minorant
 from tests.oracles.families.stochastic.precompile import precompile
 
 _RACED = ("stormg2-1000", "ssn-1000", "20-1000")
@@ -93,25 +93,17 @@ def on_demand() -> None:
     print_table("Scenario LPs solved, by HiGHS or by at least one pivot", columns, rows)
 
 
-def _peer(
-    solver: str, seconds: float, gap: float, row: dict[str, str]
-) -> tuple[float, bool] | None:
-    """Its seconds and whether it was stopped; None if it cannot read the file or is wrong."""
-    command = [
-        sys.executable,
-        "-m",
-        "benchmarks.peers.smps_solvers",
-        solver,
-        str(seconds),
-        str(gap),
-    ]
-    try:
-        found = measure([*command, *row["arguments"].split()], data_folder()).output
-    except ValueError:  # it printed an error instead
-        return None
+def _peer(seconds: float, gap: float, row: dict[str, str], solver: str) -> list[str]:
+    arguments = (solver, str(seconds), str(gap), *row["arguments"].split())
+    return [sys.executable, "-m", "benchmarks.peers.smps_solvers", *arguments]
+
+
+def _time(run: Measured, gap: float, row: dict[str, str]) -> tuple[float, bool] | None:
+    """A peer's seconds and whether it was stopped; None if it cannot read the file or is wrong."""
+    found = run.output
     if found.get("status") == "time limit reached":
         return found["seconds"], True
-    if found.get("status") == "optimal" and _is_near(found["objective"], row, gap):
+    if found.get("status") == "optimal" and _is_near(found["objective"], row, 50 * gap):
         return found["seconds"], False
     return None
 
@@ -121,51 +113,59 @@ def _is_near(objective: float, row: dict[str, str], gap: float) -> bool:
     return abs(objective - min(max(objective, low), high)) <= 2 * gap * max(1.0, abs(low))
 
 
-def public() -> None:
-    """Every public file, or those that match BENCHMARK_ONLY, on defaults against the peers.
-
-    Everyone gets BENCHMARK_SECONDS, the same cores and the same gap. Each of HiGHS's methods is
-    also stopped once it has lost to another.
-    """
-    precompile()
+def _rows(pattern: str) -> dict[str, dict[str, str]]:
+    """The public files whose group and name match, by the name of the last file given."""
     with (data_folder() / "optima.csv").open() as file:
         listed = [row for row in csv.DictReader(file) if row["group"].startswith("smps")]
-    rows, only = [], os.environ.get("BENCHMARK_ONLY", "")
-    allowed = float(os.environ.get("BENCHMARK_SECONDS", 120))
-    for row in listed:
-        name = [w for w in row["arguments"].split() if "/" in w][-1].rpartition("/")[2][:-4]
-        if not re.search(only, f"{row['group']} {name}"):
-            continue
+    named = {re.findall(r"/([^/ ]+)\.\w+", row["arguments"])[-1]: row for row in listed}
+    return {
+        name: row for name, row in named.items() if re.search(pattern, f"{row['group']} {name}")
+    }
+
+
+def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
+    """On defaults against the peers, who get the same cores and gap, and `allowed` seconds."""
+    precompile()
+    rows = []
+    for name, row in _rows(pattern).items():
         gap = 1e-4 if row["group"] in ("smps-hard", "smps-integer") else 1e-6
-        ours = run_minorant(f"{row['arguments']} --gap {gap} --time-limit {allowed}")
-        if ours.output["status"] == "optimal" and not _is_near(ours.output["objective"], row, gap):
+        ours = _solve(f"{row['arguments']} --gap {gap}")
+        if not _is_near(ours.output["objective"], row, gap):
             raise SystemExit(f"{name}: not the known optimum")
-        limit = allowed
-        is_mip, times = name.startswith(("sizes", "sslp", "dcap")), {}
-        for solver in ("choose",) if is_mip else ("simplex", "ipm", "hipo"):
-            if found := _peer(solver, limit, gap, row):
-                times[solver], limit = found, min(limit, 1.1 * found[0])
+        peer = partial(_peer, allowed, gap, row)
+        if name.startswith(("sizes", "sslp", "dcap")):
+            runs = {"MIP": measure(peer("choose"), data_folder())}
+        else:
+            runs = race_highs(peer, data_folder())
+        times = {solver: own for solver, run in runs.items() if (own := _time(run, gap, row))}
         best = min(times, key=lambda solver: times[solver][::-1])
         seconds, stopped = times[best]
-        benders = None
-        if find_spec("pyscipopt") and row["group"] != "smps-multistage":
-            benders = _peer("scip", allowed, gap, row)
         rows.append(
             [
                 name,
                 ours.output["method"],
-                cells.number(ours.seconds, ours.output["status"] != "optimal"),
+                cells.number(ours.seconds),
                 *cells.peer_cells(seconds, ours.seconds, stopped),
-                "all" if stopped else best,
+                "none" if stopped else best,
                 "yes" if ours.seconds <= 2 * seconds + 1 else "unknown" if stopped else "no",
-                cells.number(*benders) if benders else "no answer",
             ]
         )
+        if with_scip:
+            limited = ["timeout", str(3 * allowed), *peer("scip")]
+            benders = _time(measure(limited, data_folder()), gap, row)
+            rows[-1].append(cells.number(*benders) if benders else "no answer")
     columns = ["instance", "method", "minorant (s)", "HiGHS (s)", "ratio", "HiGHS's best"]
-    columns += ["within twice plus 1 s", "SCIP Benders (s)"]
-    title = "Our whole process against the solve alone of HiGHS's best method on the extensive form"
-    title += f", and SCIP's Benders; gap 1e-6, or 1e-4 if integer or hard; limit {allowed:g} s"
-    print_table(title, columns, rows)
+    columns += ["within twice plus 1 s", *["SCIP's Benders (s)"] * with_scip]
+    print_table(f"Each peer is limited to {allowed:g} s", columns, rows)
 
 
-PARTS = {"speed": speed, "public": public, "scaling": scaling, "on-demand": on_demand}
+PARTS = {
+    "small": partial(public, "^smps ", 5),
+    "large": partial(public, "^smps-large (?!storm|ssn|20-)", 5),
+    "largest": partial(public, "stormg2-1000|ssn-1000|20-1000", 120, with_scip=False),
+    "multistage": partial(public, "^smps-multistage", 30, with_scip=False),
+    "hard": partial(public, "^smps-(hard|integer)", 30),
+    "speed": speed,
+    "scaling": scaling,
+    "on-demand": on_demand,
+}

@@ -21,6 +21,8 @@ _RUNAWAY = 1e4
 _FALLBACK_RADII = (1.0, 1e2, 1e4, 1e7, 1e10, 1e14, 1e-3, 1e-6, 1e-9, 1e-12)
 # Such searches are dear. The first few may ask for cuts alone, and the rest must find a step.
 _MOST_PROBES, _MOST_SEARCHES = 12, 30
+# With more entries in its cuts, an LP that has no minimum yet can cost more than the whole run.
+_MOST_ENTRIES_FOR_SHOW = 3_000_000
 # Cuts approach a curved domain from outside. So every fourth miss goes only part of the way.
 _MISSES, _PART_OF_THE_WAY = 4, 0.7
 
@@ -104,7 +106,8 @@ class Driver(Stored):
         if ending := self._beyond_infinity():
             return ending
         # An occasional LP gives a bound to show, and to return at a limit.
-        if search.lower == -math.inf and centre.steps >= max(4, 2 * self._stopping.next_proof):
+        is_due = search.lower == -math.inf and centre.steps >= max(4, 2 * self._stopping.next_proof)
+        if is_due and search.bundle.slopes.size <= _MOST_ENTRIES_FOR_SHOW:
             self._stopping.prove()
         if search.lower == -math.inf and self._distance_out(centre.x) > self.horizon:
             if search.best is None:
