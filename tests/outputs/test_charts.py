@@ -48,6 +48,12 @@ def test_early_bounds_that_are_far_off_do_not_flatten_the_rest():
     assert convergence_charts(history)[0].y["range"][0] > 8
 
 
+def test_a_bound_that_came_only_at_the_end_gets_a_dot():
+    history = [Progress(k, 9.0, 10.0 if k == 19 else None, k, k) for k in range(1, 20)]
+    bounds, gap = convergence_charts(history)
+    assert ["markers" in each["mode"] for each in (*bounds.traces, *gap.traces)] == [0, 1, 1]
+
+
 def test_every_picture_is_a_valid_plotly_figure():
     result = rich_result("plain")
     assert [trace.name for trace in result.plot().data] == ["lower bound", "upper bound"]

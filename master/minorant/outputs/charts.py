@@ -11,6 +11,7 @@ from minorant_oracles.arrays import Vector
 
 _Series = dict[str, tuple[Vector, Vector]]
 _SMALLEST_GAP = 1e-12  # a gap of 0 has no place on a logarithmic axis
+_FEW_VALUES = 10
 _LINK_COLOUR = "#b8c2cc"
 # A browser takes about a second to draw this many dots.
 _MOST_DOTS = 20_000
@@ -28,13 +29,22 @@ def convergence_charts(history: Sequence[Progress]) -> list[Chart]:
         margin = 0.08 * np.ptp(settled) or 0.01 * abs(settled[0]) or 1.0
         shown = [float(settled.min() - margin), float(settled.max() + margin)]
         charts.append(Chart("Bounds", axis("iteration"), axis("objective", range=shown)))
-        charts[-1].add("lower bound", iteration, lower, line={"color": COLOURS[0]})
-        charts[-1].add("upper bound", iteration, upper, line={"color": COLOURS[3]})
+        _add_course(charts[-1], "lower bound", iteration, lower, COLOURS[0])
+        _add_course(charts[-1], "upper bound", iteration, upper, COLOURS[3])
     if np.isfinite(gap).any():
+        gap = np.maximum(gap, _SMALLEST_GAP)
         decades = axis("relative gap", type="log", tickformat=".2~e", hoverformat=".2e")
+        if np.nanmax(gap) < 100 * np.nanmin(gap):
+            decades["dtick"] = "D2"  # 1, 2 and 5, or the labels would run into each other
         charts.append(Chart("Certified gap", axis("seconds", hoverformat=".2f"), decades))
-        charts[-1].add("gap", seconds, np.maximum(gap, _SMALLEST_GAP), line={"color": COLOURS[2]})
+        _add_course(charts[-1], "gap", seconds, gap, COLOURS[2])
     return charts
+
+
+def _add_course(chart: Chart, label: str, x: Vector, y: Vector, colour: str) -> None:
+    """A bound that came only at the end has no line, so a few values get dots."""
+    mode = "lines+markers" if np.isfinite(y).sum() <= _FEW_VALUES else "lines"
+    chart.add(label, x, y, mode=mode, line={"color": colour})
 
 
 def figure_charts(figures: Sequence[Figure]) -> Iterator[Chart]:

@@ -71,7 +71,8 @@ class Chart:
             "xaxis": self.x,
             "yaxis": self.y,
             "height": self.height,
-            "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+            "margin": {"l": 10, "r": 32, "t": 30, "b": 10},
+            "modebar": {"orientation": "v"},  # in the margin, clear of the legend
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#566270"},
             "colorway": COLOURS,
             "legend": above if len(self.traces) <= _LEGEND_IN_A_ROW else {},

@@ -30,6 +30,7 @@ _DUST = 1e-11  # smaller weights are rounding
 _ADDED, _KEPT = (1.25, 0.25), (5, 1.5)
 _ASTRAY = 0.01  # of the bound
 _MANY_ROWS = 100  # beyond two a period; fifty of a river's count as one
+_SLOW_ROWS = 1000
 _ROUNDS_TO_BALANCE = 15  # granted on top while a hard row is missed
 
 
@@ -148,6 +149,11 @@ class RestrictedMaster:
     def has_many_rivers(self) -> bool:
         """Then each new column may cost thousands of degenerate pivots."""
         return (self.lp.height - self._units) / 50 > _MANY_ROWS
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a round of columns takes seconds."""
+        return self.has_many_rivers or len(self._market.rows) > _SLOW_ROWS
 
     def point(self) -> Point:
         self.lp.catch_up()

@@ -151,7 +151,7 @@ class Recovery:
 
     def _dispatch(self) -> None:
         """Find the cheapest outputs for the best commitment."""
-        worthwhile = self._wanting or not self._master.is_large
+        worthwhile = self._wanting or not self._master.is_slow
         if self.best is not None and self._gap > _FINAL_TOLERANCE and worthwhile:
             on = self._revive(self.best)
             rounds = 8 if self._master.is_large else 40
