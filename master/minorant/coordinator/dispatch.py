@@ -22,7 +22,7 @@ _SUSPECT, _GUILTY = 2, 5
 # How long a wait may last before the limits are looked at again.
 _POLL_SECONDS = 0.1
 # Ids are unique in the process, so that a reply from an earlier solve can never match.
-_request_ids = itertools.count(1)
+request_ids = itertools.count(1)
 
 
 @dataclass(frozen=True)
@@ -157,7 +157,7 @@ class Dispatcher:
             owners = suspects[:1]
         accuracy = 0.0 if part.is_constraint else trial.accuracy / self._layout.groups
         request = Request(
-            id=next(_request_ids),
+            id=next(request_ids),
             shard=index,
             groups=owners - part.first,
             x=part.view(self._query(trial.x)),

@@ -67,15 +67,16 @@ class Chart:
 
     def specification(self) -> dict[str, Any]:
         above = {"orientation": "h", "yanchor": "bottom", "y": 1.0, "traceorder": "normal"}
+        in_a_row = len(self.traces) <= _LEGEND_IN_A_ROW
         layout = {
             "xaxis": self.x,
             "yaxis": self.y,
             "height": self.height,
             "margin": {"l": 10, "r": 32, "t": 30, "b": 10},
-            "modebar": {"orientation": "v"},  # in the margin, clear of the legend
+            "modebar": {"orientation": "v" if in_a_row else "h"},  # clear of the legend
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#566270"},
             "colorway": COLOURS,
-            "legend": above if len(self.traces) <= _LEGEND_IN_A_ROW else {},
+            "legend": above if in_a_row else {},
             "hoverlabel": {"namelength": 60},
             "uirevision": "kept",  # a zoom outlasts the live page's refresh
         }

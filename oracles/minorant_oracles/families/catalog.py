@@ -25,6 +25,7 @@ FAMILIES: dict[str, str] = {
     "pmedian": ".pmedian.oracle:MedianOracle",
     "shortest-paths": ".flow.oracle:ShortestPaths",
     "commitment": ".power.profits:ProfitFamily",
+    "decided-units": ".power.decided:DecidedUnits",
     "power-system": ".power.suppliers:Suppliers",
 }
 

@@ -1,6 +1,7 @@
 """For LPs that are solved again and again for their duals, the bound is the only check needed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -43,7 +44,7 @@ def _proved(
     if (given := found.duals) is None:
         return found, -math.inf
     bound = dual_bound(program, given, found.values)
-    refine = partial(refine_duals, program, near=found.values)
+    refine: Callable[[Vector], Vector] = partial(refine_duals, program, near=found.values)
     for correct in [factored.corrected_duals, refine] if factored else [refine]:
         if _is_tight(found, bound, loss):
             break

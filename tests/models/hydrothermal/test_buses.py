@@ -1,5 +1,6 @@
 """Studies with buses: by hand, and against the same study on one bus."""
 
+import copy
 import math
 
 import pytest
@@ -61,16 +62,52 @@ def test_wide_lines_change_nothing(tmp_path, seed):
     del keys["tree"]
     (plain := tmp_path / "plain").mkdir()
     low, high = optimum(write(plain, keys))
-    for k, plant in enumerate(keys["unit"] + keys["reservoir"]):
-        plant["bus"] = ("north", "south")[k % 2]
-    keys["bus"] = [{"name": "north", "share": 0.3}, {"name": "south", "share": 0.7}]
-    result = solve(write(tmp_path, keys | {"line": [LINE | {"limit": 1e4}]}))
+    result = solve(write(tmp_path, on_two_buses(keys, 1e4)))
     if high == math.inf:
         assert result.status == "infeasible"
         return
     assert result.lower_bound <= high * (1 + 1e-9)
     assert low * (1 - 1e-8) <= result.objective <= high * (1 + 1e-4)
     assert checked_cost(plain / "study.toml", result.solution) == pytest.approx(result.objective)
+
+
+def on_two_buses(keys, limit):
+    for k, plant in enumerate(keys["unit"] + keys["reservoir"]):
+        plant["bus"] = ("north", "south")[k % 2]
+    buses = [{"name": "north", "share": 0.3}, {"name": "south", "share": 0.7}]
+    return keys | {"bus": buses, "line": [LINE | {"limit": limit}]}
+
+
+@pytest.mark.parametrize("small", [0, 300], ids=["by dives", "by the MIP"])
+@pytest.mark.parametrize("seed", [0, 3, 8, 13, 21])
+def test_wide_lines_change_nothing_on_a_tree(tmp_path, seed, small, monkeypatch):
+    monkeypatch.setattr("minorant.models.commitment.recovery._SMALL", small)
+    keys = random_study(tmp_path, seed, quadratic=seed > 20)
+    (low, high), plain = optimum(path := write(tmp_path, keys)), solve(path)
+    result = solve(write(tmp_path, on_two_buses(copy.deepcopy(keys), 1e4)))
+    if high == math.inf:
+        assert result.status == "infeasible"
+        return
+    assert result.lower_bound == pytest.approx(plain.solution["dual_value"], rel=1e-4)
+    assert result.lower_bound <= high * (1 + 1e-9)
+    assert low * (1 - 1e-8) <= result.objective <= high * (1 + (1e-4 if small else 0.05))
+    cost = checked_cost(write(tmp_path, keys), result.solution)
+    assert cost == pytest.approx(result.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_a_line_that_binds_in_one_scenario(tmp_path, workers):
+    rows = ["node,parent,probability,demand", "now,,1,30", "calm,now,0.75,20", "cold,now,0.25,100"]
+    (tmp_path / "tree.csv").write_text("\n".join(rows))
+    buses = [{"name": "north"}, {"name": "south", "share": 1}]
+    keys = TWO | {"periods": 2, "tree": "tree.csv", "bus": buses, "line": [LINE]}
+    result = solve(write(tmp_path, keys), ModelSettings(details=True), workers=workers)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(0.5 * (300 + 0.75 * 200 + 0.25 * (400 + 60 * 50)))
+    assert result.solution["bus_prices"]["south"] == pytest.approx([10, 10, 50], rel=1e-4)
+    (limit,) = result.solution["binding_limits"]
+    assert (limit["node"], limit["period"]) == ("cold", 2)
+    assert result.tables["schedule"].rows[2][:5] == ("cheap", "cold", 2, 1, pytest.approx(40))
 
 
 def test_a_line_too_weak_for_the_demand(tmp_path):

@@ -30,16 +30,15 @@ def with_network(
 ) -> System:
     """The system at its buses. `places` says where each unit and then reservoir is stated."""
     file, zero = series.file, np.zeros(system.tree.size)
-    if study.tree is not None or study.periods > MAX_PERIODS or study.method != Method():
-        raise file.error(
-            f"buses go with at most {MAX_PERIODS} periods, and with no tree or [method]", "bus"
-        )
+    if system.tree.size > MAX_PERIODS or study.method != Method():
+        cause = f"buses go with at most {MAX_PERIODS} periods or nodes, and with no [method]"
+        raise file.error(cause, "bus")
     buses, numbers = _sections(file, study.bus, BusSection, "bus"), dict[str, int]()
     for k, (bus, fault) in enumerate(buses):
         if numbers.setdefault(bus.name, k) != k:
             raise fault(f"another bus is named {bus.name!r}")
     shares = np.array([bus.share for bus, _ in buses])
-    if abs(shares.sum() - (study.demand is not None)) > _SHARES:
+    if abs(shares.sum() - (study.demand is not None or system.demand.any())) > _SHARES:
         cause = "shares need the study's demand, and that demand needs shares that add up to 1"
         raise file.error(f"{cause}; found {shares.sum():g}", "bus")
     load = np.outer(shares / (shares.sum() or 1.0), system.demand)

@@ -7,6 +7,7 @@ stand in the LP as they are.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -53,10 +54,12 @@ class Columns:
     @classmethod
     def best(cls, fleet: Fleet, prices: Matrix, units: Indices) -> Self:
         """Here and below, `prices` has a pair of rows for each unit of the fleet."""
-        losses, schedules = best_schedules(fleet, prices[units], units)
-        return cls(
-            units, losses + np.einsum("gkt,gkt->g", schedules[:, 1:], prices[units]), schedules
-        )
+        return cls.of(units, prices, *best_schedules(fleet, prices[units], units))
+
+    @classmethod
+    def of(cls, units: Indices, prices: Matrix, losses: Vector, schedules: Matrix) -> Self:
+        revenues = np.einsum("gkt,gkt->g", schedules[:, 1:], prices[units])
+        return cls(units, losses + revenues, schedules)
 
     def losses(self, prices: Matrix) -> Vector:
         return self.costs - np.einsum("gkt,gkt->g", self.schedules[:, 1:], prices[self.owners])
@@ -101,6 +104,7 @@ class RestrictedMaster:
         self._market, self._units = market, len(market.fleet)
         self._prices = market.suppliers.unit_prices(market.prices(multipliers))
         self.solves = self.oracle_calls = 0
+        self.best_schedules: Callable[[Fleet, Matrix], tuple[Vector, Matrix]] = best_schedules
         self._base, self._pool = seeds[np.unique(seeds.owners, return_index=True)[1]], seeds[:0]
         base = np.zeros((market.ports.count, market.fleet.periods))
         market.schedules(base)[:] = self._base.schedules
@@ -221,7 +225,8 @@ class RestrictedMaster:
             if last or (point.balanced and point.cost - bound <= tolerance):
                 return point, bound
             prices, done = market.prices(point.multipliers), done + 1
-            best = Columns.best(fleet, market.suppliers.unit_prices(prices), np.arange(self._units))
+            own = market.suppliers.unit_prices(prices)
+            best = Columns.of(np.arange(self._units), own, *self.best_schedules(fleet, own))
             self.oracle_calls += self._units
             gains, least = (
                 self.gains(point, prices, best),

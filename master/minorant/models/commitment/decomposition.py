@@ -12,11 +12,11 @@ from minorant.models.commitment.power_flow import PowerFlow
 from minorant.models.commitment.rows import Rows
 from minorant.problem import LinearRows, Problem, Term
 from minorant_oracles.arrays import Mask, Matrix, Vector
-from minorant_oracles.families.power.fleet import Fleet
 from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.profits import ProfitFamily
 from minorant_oracles.families.power.suppliers import UNIT_PORTS, Responses, Suppliers
 from minorant_oracles.families.power.system import System
+from minorant_oracles.families.power.tree_fleet import fleet_of
 from minorant_oracles.lp.weak_duality import sum_error
 
 # For the first prices, a start is paid for over this many periods, and rivers and storage units
@@ -48,8 +48,7 @@ class Market:
     """A unit's schedule has three rows: on, power and reserve."""
 
     def __init__(self, system: System, flow: PowerFlow | None = None) -> None:
-        self.system, self.flow, tree = system, flow, system.tree
-        self.fleet = Fleet.of(system.units, tree.periods, tree.hours)
+        self.system, self.flow, self.fleet = system, flow, fleet_of(system)
         self.ports = ports = Ports(system)
         needed = (np.abs(system.demand) + sum(system.reserves)).max()
         self.peak = float(needed or self.fleet.maxima.max(initial=0.0) or 1.0)
@@ -190,4 +189,5 @@ class Market:
             )
             prices = offers[order[np.searchsorted(np.cumsum(sizes[order])[:-1], left)]]
             prices = np.where((left > 0) & np.isfinite(prices), prices, 0.0)
+        prices = prices * self.system.tree.probability
         return np.where(self.rows.table["equal"], prices[self.rows.table["node"]], 0.0)

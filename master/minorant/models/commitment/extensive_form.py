@@ -68,7 +68,7 @@ class ExtensiveForm:
         first = bisect_left(range(system.tree.size - 1), True, key=fails_by)
         earlier = " after meeting those of the periods before" * (first > 0)
         raise Infeasible(
-            f"period {first + 1}: no choice of units meets the demand of "
+            f"{system.tree.place(first)}: no choice of units meets the demand of "
             f"{system.demand[first]:.10g} MW and the reserves{earlier}"
         )
 

@@ -59,7 +59,7 @@ def check_each_period(market: Market) -> None:
             )
         else:
             continue
-        raise Infeasible(f"period {t + 1}: {cause}")
+        raise Infeasible(f"{system.tree.place(t)}: {cause}")
 
 
 def check_runaway_prices(market: Market, multipliers: Vector) -> None:
@@ -80,10 +80,11 @@ def check_runaway_prices(market: Market, multipliers: Vector) -> None:
         blamed[period] = True
         if proves(blamed):
             break
-    *earlier, last = np.flatnonzero(blamed) + 1
-    others = f"period{'s' * (len(earlier) > 1)} {', '.join(map(str, earlier))}"
+    tree, (*earlier, last) = market.system.tree, np.flatnonzero(blamed)
+    step = ("node" if tree.branches else "period") + "s" * (len(earlier) > 1)
+    others = f"{step} {', '.join(tree.names[node] for node in earlier)}"
     raise Infeasible(
-        f"period {last}: the units cannot meet the demand and reserves"
+        f"{tree.place(last)}: the units cannot meet the demand and reserves"
         + " within the limits" * market.rows.lazy
         + f" after meeting those of {others}" * bool(earlier)
     )

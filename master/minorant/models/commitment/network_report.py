@@ -7,6 +7,8 @@ import numpy as np
 from minorant.models.commitment.decomposition import Market, Plan
 from minorant.models.commitment.settlement import Prices, Settlement
 from minorant.result import Figure, Table
+from minorant_oracles.arrays import Vector
+from minorant_oracles.families.power.equipment import Tree
 from minorant_oracles.families.power.system import Network
 
 _DRAWN = 6  # lines in one chart
@@ -36,9 +38,10 @@ def describe(
         {
             "line": lines[line],
             "outage": None if failed is None else lines[failed],
-            "period": node + 1,
+            "period": int(system.tree.period[node]) + 1,
             "price": price,
         }
+        | ({"node": system.tree.names[node]} if system.tree.branches else {})
         for line, failed, node, price in prices.limits
     ]
     if plan is None or settled is None:
@@ -57,38 +60,35 @@ def describe(
     return found
 
 
-def tables(network: Network, solution: dict[str, Any]) -> dict[str, Table]:
-    periods, columns = range(1, network.load.shape[1] + 1), ("line", "outage", "period", "price")
+def tables(tree: Tree, solution: dict[str, Any]) -> dict[str, Table]:
+    columns = ("line", "outage", "period", "price", *["node"] * tree.branches)
     limits = [tuple(limit.values()) for limit in solution["binding_limits"]]
     found = {"binding_limits": Table(columns, limits)}
     for key, heading in (("bus_prices", "bus"), ("congestion_prices", "bus"), ("flows", "line")):
         if key in solution:
             rows = [(name, *values) for name, values in solution[key].items()]
-            found[key] = Table((heading, *map(str, periods)), rows)
+            found[key] = Table((heading, *tree.names), rows)
     return found
 
 
-def figures(network: Network, prices: Prices) -> list[Figure]:
-    periods = list(range(1, network.load.shape[1] + 1))
-    by_mean = np.argsort(prices.buses.mean(axis=1), kind="stable")
+def figures(network: Network, tree: Tree, prices: Prices) -> list[Figure]:
+    by_mean = np.argsort(prices.buses @ tree.weight, kind="stable")
     chosen = np.unique(by_mean[np.linspace(0, len(by_mean) - 1, _DRAWN).astype(int)])
-    series: dict[str, Any] = {
-        f"bus {network.buses[b]}": (periods, prices.buses[b].tolist()) for b in chosen
-    }
-    found = [
-        Figure(
-            "lines", "Prices at buses, from the cheapest to the dearest", "period", "price", series
-        )
-    ]
+    series = by_period(tree, {f"bus {network.buses[b]}": prices.buses[b] for b in chosen})
+    title = "Prices at buses, from the cheapest to the dearest"
+    found = [Figure("lines", title, "period", "price", series)]
     by_line = np.zeros(network.normal.shape)
     for line, _, node, price in prices.limits:
         by_line[line, node] += price
     if prices.limits:
-        worst = np.argsort(-by_line.sum(axis=1), kind="stable")[
-            : min(_DRAWN, by_line.any(axis=1).sum())
-        ]
-        series = {f"line {network.lines[k]}": (periods, by_line[k].tolist()) for k in worst}
-        found.append(
-            Figure("lines", "The most congested lines", "period", "price of the limit", series)
-        )
+        worst = np.argsort(-by_line @ tree.weight, kind="stable")[:_DRAWN]
+        congested = {f"line {network.lines[k]}": by_line[k] for k in worst if by_line[k].any()}
+        title, series = "The most congested lines", by_period(tree, congested)
+        found.append(Figure("lines", title, "period", "price of the limit", series))
     return found
+
+
+def by_period(tree: Tree, series: dict[str, Vector]) -> dict[str, Any]:
+    """To be drawn. On a tree these are expected values."""
+    periods = list(range(1, tree.periods + 1))
+    return {label: (periods, tree.expected(values).tolist()) for label, values in series.items()}

@@ -10,6 +10,7 @@ from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, Mix
 from minorant.models.commitment.decomposition import Market, Plan
 from minorant.models.commitment.dive import dive, rounded
 from minorant.models.commitment.extensive_form import ExtensiveForm
+from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.pricing import Pricing
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
@@ -55,6 +56,8 @@ class Recovery:
         """Raises `Infeasible` if there is no schedule."""
         with contextlib.suppress(Stopped):
             self._master = self._pricing.master()
+            farm = Farm(self._market.fleet, self._session.executor())
+            self._master.best_schedules = farm.best_schedules
             try:
                 self._search()
             finally:

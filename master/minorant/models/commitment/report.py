@@ -1,6 +1,6 @@
 """Prices and a plan in the user's terms: the result's solution, tables and figures."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from minorant.models.commitment.pricing import Pricing
 from minorant.models.commitment.settlement import Prices, Settlement
 from minorant.result import Figure, Result, Table, relative_gap
 from minorant_oracles.arrays import Matrix
+from minorant_oracles.families.power.equipment import Tree
 from minorant_oracles.families.power.system import System
 
 _NAMED_UNITS = 6  # more bands than this cannot be told apart in one chart
@@ -36,8 +37,8 @@ def described(
         return replace(result, solution=solution)
     tables, figures = _tables(system, prices, settled, solution), _figures(market, prices, settled)
     if system.network:
-        tables |= network_report.tables(system.network, solution)
-        figures += network_report.figures(system.network, prices)
+        tables |= network_report.tables(system.tree, solution)
+        figures += network_report.figures(system.network, system.tree, prices)
     return replace(result, solution=solution, tables=tables, figures=figures)
 
 
@@ -112,9 +113,12 @@ def _tables(
     by_period = np.vstack(
         (system.demand, *system.reserves, prices.system, prices.reserves)
     ).T.tolist()
-    columns = ["period", "demand", *(f"reserves{name}" for name in names)]
+    steps, places = _steps(system.tree)
+    columns = [*steps, "demand", *(f"reserves{name}" for name in names)]
     columns += ["price", *(f"reserve_price{name}" for name in names)]
-    found = {"prices": Table(columns, [(t, *row) for t, row in enumerate(by_period, 1)])}
+    found = {
+        "prices": Table(columns, [(*t, *row) for t, row in zip(places, by_period, strict=True)])
+    }
     if settled is None:
         return found
     renewable = _renewables(system)
@@ -135,11 +139,11 @@ def _tables(
     ):
         if plants:
             rows = [
-                (name, t, *row)
+                (name, *t, *row)
                 for name, own in plants.items()
-                for t, row in enumerate(zip(*(own[key] for key in keys), strict=True), 1)
+                for t, *row in zip(places, *(own[key] for key in keys), strict=True)
             ]
-            found[title] = Table((heading, "period", *keys), rows)
+            found[title] = Table((heading, *steps, *keys), rows)
     thermal = {unit.name: k for k, unit in enumerate(system.units)}
     rows = [
         (
@@ -164,7 +168,8 @@ def _tables(
 def _figures(market: Market, prices: Prices, settled: Settlement | None) -> list[Figure]:
     system = market.system
     names = ["reserve" + f" {name}" * (len(system.reserves) > 1) for name in system.reserve_names]
-    lines = _by_period({"energy": prices.system} | dict(zip(names, prices.reserves, strict=True)))
+    series = {"energy": prices.system} | dict(zip(names, prices.reserves, strict=True))
+    lines = network_report.by_period(system.tree, series)
     found = [Figure("lines", "Convex-hull prices", "period", "price per MW and period", lines)]
     if settled is None:
         return found
@@ -179,7 +184,8 @@ def _figures(market: Market, prices: Prices, settled: Settlement | None) -> list
         bands["hydro"] = sum(
             own.power.value(settled.operations[k]) for k, own in market.ports.reservoirs.values()
         )
-    return [*found, Figure("stack", "Production", "period", "MW", _by_period(bands))]
+    stack = network_report.by_period(system.tree, bands)
+    return [*found, Figure("stack", "Production", "period", "MW", stack)]
 
 
 def _renewables(system: System) -> dict[str, int]:
@@ -190,5 +196,9 @@ def _named(names: Iterable[str], values: Matrix) -> dict[str, Any]:
     return dict(zip(names, values.tolist(), strict=True))
 
 
-def _by_period(series: dict[str, Matrix]) -> dict[str, tuple[Sequence[float], Sequence[float]]]:
-    return {label: (list(range(1, len(y) + 1)), y.tolist()) for label, y in series.items()}
+def _steps(tree: Tree) -> tuple[tuple[str, ...], list[tuple[Any, ...]]]:
+    """The headings that place a row in time, and each node's cells under them."""
+    periods = (tree.period + 1).tolist()
+    if tree.branches:
+        return ("node", "period"), list(zip(tree.names, periods, strict=True))
+    return ("period",), [(period,) for period in periods]

@@ -25,7 +25,7 @@ from minorant_oracles.families.power.system import System
 def is_large(system: System, method: Method) -> bool:
     """Only a study that asks for no method of its own counts."""
     tree, plants = system.tree, len(system.units) + len(system.reservoirs)
-    on_periods = tree.size == tree.periods <= MAX_PERIODS
+    on_periods = not tree.branches and tree.size <= MAX_PERIODS
     return (
         on_periods
         and method == Method()

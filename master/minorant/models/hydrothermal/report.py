@@ -77,10 +77,10 @@ def tables(system: System, solution: dict[str, Any]) -> dict[str, Table]:
 def figures(system: System, prices: Prices | None, plan: Plan | None) -> list[Figure]:
     tree, drawn = system.tree, []
     periods = list(range(1, tree.periods + 1))
-    prefix = "" if tree.size == tree.periods else "Expected "
+    prefix = "Expected " * tree.branches
 
     def expected(values: Vector) -> tuple[list[int], list[float]]:
-        return periods, np.bincount(tree.period, tree.probability * values).tolist()
+        return periods, tree.expected(values).tolist()
 
     if prices:
         series = {(prefix + "price").lower(): expected(prices.energy)}

@@ -42,6 +42,14 @@ class Tree:
     def periods(self) -> int:
         return int(self.period[-1]) + 1
 
+    @property
+    def branches(self) -> bool:
+        return self.size > self.periods
+
+    def expected(self, series: Vector) -> Vector:
+        """For each period, the mean over its nodes."""
+        return np.bincount(self.period, self.probability * series).astype(float)
+
     @cached_property
     def weight(self) -> Vector:
         """The expected hours spent at each node."""
@@ -62,7 +70,7 @@ class Tree:
 
     def place(self, node: int | np.integer) -> str:
         period = f"period {self.period[node] + 1}"
-        return period if self.size == self.periods else f"node {self.names[node]} ({period})"
+        return f"node {self.names[node]} ({period})" if self.branches else period
 
 
 @dataclass(frozen=True, eq=False)

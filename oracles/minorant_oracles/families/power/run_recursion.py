@@ -9,7 +9,7 @@ Costs here are net of revenue, and outputs are measured from the unit's minimum.
 one module because numba's cache does not notice changes to functions in other files.
 """
 
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ _SLICE = 500_000
 _RIGHTS, _RATES, _BENDS = 6, 7, 8
 
 
+@singledispatch
 def best_schedules(
     fleet: Fleet, prices: Matrix, members: Indices | None = None
 ) -> tuple[Vector, Matrix]:

@@ -14,6 +14,7 @@ from minorant_oracles.families.power.fleet import Fleet
 from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.profits import TERMS_A_PERIOD
 from minorant_oracles.families.power.run_recursion import best_schedules
+from minorant_oracles.families.power.tree_fleet import unpack_fleet
 from minorant_oracles.family import Batch, Findings, OracleFamily
 from minorant_oracles.lp.weak_duality import sum_error
 
@@ -136,5 +137,5 @@ class Suppliers(OracleFamily):
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> Self:
         plants = [LinearPlant.from_arrays(arrays, f"plant{k}.") for k in range(arrays["plants"])]
-        fleet, coupling = Fleet.from_arrays(arrays), Coupling.from_arrays(arrays)
+        fleet, coupling = unpack_fleet(arrays), Coupling.from_arrays(arrays)
         return cls(fleet, arrays["names"].tolist(), plants, arrays["offers"], coupling)

@@ -26,7 +26,6 @@ class Rules(NamedTuple):
     min_down: int
     initial_periods: int
     initially_on: bool
-    must_run: bool
 
 
 @njit(cache=True, nogil=True)
@@ -41,6 +40,7 @@ def _stop(gain: float, bend: float, first: float, last: float) -> float:
 def best_schedule(
     parent: Indices,
     weight: Vector,
+    needed: Mask,
     available: Mask,
     rules: Rules,
     curve: Matrix,
@@ -51,7 +51,8 @@ def best_schedule(
 ) -> tuple[float, float]:
     """Fill the rows of `schedule` (on, power, reserve); return its running and start costs.
 
-    Both are infinite if the unit has no schedule.
+    Both are infinite if the unit has no schedule. It is on where `needed`, and only where
+    `available`.
     The rows of `curve` are outputs, costs and the slopes that follow; those of `levels` are
     outputs and costs, with no columns if ramps cannot bind. `start_cost[k]` is due after k periods
     off. With `a, b, c, d = terms[n]`, node n adds `b p²/2 - a p + d r²/2 - c r` to the objective,
@@ -112,7 +113,7 @@ def best_schedule(
     staying = np.empty(oldest + 1)
     for n in range(nodes - 1, 0, -1):
         up, probability = parent[n], weight[n] / weight[0]
-        may_be_off = not (rules.must_run and available[n])
+        may_be_off = not needed[n]
         started = best_on(n, 0, minimum, start_top)[0] if available[n] else np.inf
         for k in range(coldest + 1):
             value = after_off[n, min(k + 1, coldest)] if may_be_off else np.inf
@@ -159,7 +160,7 @@ def best_schedule(
             off = after_off[n, min(since + 1, coldest)]
         on, level, top, may_stop[n] = best_on(n, age, low, high)
         on = on + probability * fee if available[n] else np.inf
-        if rules.must_run and available[n]:
+        if needed[n]:
             off = np.inf
         if min(on, off) == np.inf:
             return np.inf, np.inf

@@ -33,7 +33,7 @@ def add_unit(
     start = program.columns(surely & ~was_maybe, maybe & ~was_surely)
     stop = program.columns(was_surely & ~maybe, was_maybe & ~surely)
     if np.array_equal(surely, maybe) and unit.assumed_off is None:
-        program.add_cost(start, tree.probability * _start_fees(tree, unit, surely))
+        program.add_cost(start, tree.probability * start_fees(tree, unit, surely))
     else:
         _add_switching(program, tree, unit, on, start, stop)
 
@@ -141,7 +141,7 @@ def _add_switching(
     program.rows(Affine.sum(hotter, tree.size) - start, upper=0.0)
 
 
-def _start_fees(tree: Tree, unit: Unit, on: Mask) -> Vector:
+def start_fees(tree: Tree, unit: Unit, on: Mask) -> Vector:
     """What a start would cost at each node, given for how long the unit has been off."""
     if len(unit.start_costs) == 1:
         return np.full(tree.size, unit.start_costs[0])

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.arrays import Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.families.power.equipment import MAX_PERIODS, Tree, Unit
 from minorant_oracles.families.power.fleet import Fleet
@@ -26,6 +26,8 @@ _CHORDS = 100
 _BRIEF = 1e8  # steps of the recursion that take well under a second
 _TOLERANCE = 1e-10  # of the maximum: outputs closer than this are one level
 
+States = tuple[Mask, Mask]  # the nodes at which a unit is surely on, and those at which it may be
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -41,7 +43,7 @@ class UnitSolver:
     def __init__(self, tree: Tree, unit: Unit) -> None:
         current_stop().check()
         self.tree, self.unit = tree, unit
-        self._available = unit.available(tree)
+        self._states = unit.available(tree) & unit.must_run, unit.available(tree)
         self._curve = np.array([unit.points, unit.costs, np.append(unit.slopes, 0.0)])
         levels, self._exact = _levels(tree, unit) if unit.ramped else (np.empty(0), True)
         # Levels would price a quadratic cost along chords.
@@ -52,7 +54,7 @@ class UnitSolver:
         self._rules = Rules(
             *(unit.quadratic, unit.ramp_up, unit.ramp_down, unit.start_limit, unit.stop_limit),
             *(unit.initial_power, _TOLERANCE * unit.maximum, unit.min_up, unit.min_down),
-            *(unit.initial_periods, unit.initially_on, unit.must_run),
+            *(unit.initial_periods, unit.initially_on),
         )
 
     @property
@@ -68,22 +70,28 @@ class UnitSolver:
 
     def respond(self, energy: Vector, reserve: Vector | float) -> Schedule:
         """The schedule of least expected cost less `energy @ power + reserve @ reserve`."""
-        terms = np.zeros((self.tree.size, 4))
-        terms[:, 0], terms[:, 2] = energy, reserve
-        if self._exact:
-            schedule = self.penalised(terms)
-        else:
-            schedule = self._by_runs(self._fleet, terms) if self._fleet else self._by_mip(terms)
-        if schedule is None:
+        if (schedule := self.best(energy, reserve)) is None:
             raise OracleError(f"the unit {self.unit.name} has no feasible schedule")
         return schedule
 
-    def penalised(self, terms: Matrix) -> Schedule | None:
+    def best(
+        self, energy: Vector, reserve: Vector | float, states: States | None = None
+    ) -> Schedule | None:
+        """As `respond`, within `states` if they are given."""
+        terms = np.zeros((self.tree.size, 4))
+        terms[:, 0], terms[:, 2] = energy, reserve
+        if self._exact:
+            return self.penalised(terms, states)
+        if states is not None:
+            return self._by_mip(self._new_mip(states), terms)
+        return self._by_runs(self._fleet, terms) if self._fleet else self._by_mip(self._mip, terms)
+
+    def penalised(self, terms: Matrix, states: States | None = None) -> Schedule | None:
         """A schedule for the `terms` of `best_schedule`, kept to the levels; None if none is."""
         tree, rows = self.tree, np.empty((3, self.tree.size))
         recursion = partial(
             best_schedule,
-            *(tree.parent, tree.weight, self._available, self._rules),
+            *(tree.parent, tree.weight, *(states or self._states), self._rules),
             *(self._curve, self._levels, self._start_cost, terms, rows),
         )
         (stop := current_stop()).check()
@@ -114,12 +122,15 @@ class UnitSolver:
 
     @cached_property
     def _mip(self) -> tuple[TangentSolver, UnitColumns]:
-        program, surely = QuadraticBuilder(), self._available & self.unit.must_run
-        columns = add_unit(program, self.tree, self.unit, surely, self._available)
+        return self._new_mip(self._states)
+
+    def _new_mip(self, states: States) -> tuple[TangentSolver, UnitColumns]:
+        program = QuadraticBuilder()
+        columns = add_unit(program, self.tree, self.unit, *states)
         return TangentSolver(program), columns
 
-    def _by_mip(self, terms: Matrix) -> Schedule | None:
-        solver, columns = self._mip
+    def _by_mip(self, mip: tuple[TangentSolver, UnitColumns], terms: Matrix) -> Schedule | None:
+        solver, columns = mip
         solver.set_prices([(columns.power, -terms[:, 0]), (columns.reserve, -terms[:, 2])])
         solution = solver.solve(gap=1e-9).finished()
         if solution.x is None:
