@@ -28,7 +28,8 @@ _WORTHWHILE = 0.01
 _NEAR = 20
 _CUTOFF = 0.9  # of the tolerance, by which a point must promise to beat the best one
 _ASTRAY = 1e12
-_RUN_AWAY = 1e17  # out here, rounding can hide the slope of an unbounded problem
+# So far out, rounding can hide the slope of an unbounded problem; sooner if multipliers magnify it.
+_RUN_AWAY, _RUN_AWAY_IN_A_DOMAIN = 1e20, 1e17
 
 # Given a master's solution and the bound that its multipliers prove, a witness returns a true
 # lower bound of its own, or -inf.
@@ -180,7 +181,8 @@ class Search:
             bound = max(bound, refined)
         # On an open side, a bound so far down may rest on nothing but the rounding in the slopes.
         is_open = np.isinf(np.subtract(*formulation.enclosure)).any()
-        is_far = np.abs(step.x).max() > _RUN_AWAY
+        is_free = bundle.in_objective.all() and not len(formulation.rows)
+        is_far = np.abs(step.x).max() > (_RUN_AWAY if is_free else _RUN_AWAY_IN_A_DOMAIN)
         if not (is_open and (is_far or self.upper - bound > _ASTRAY * max(1.0, abs(self.upper)))):
             self.proved = max(self.proved, bound)
         self.lower = max(self.lower, self.proved)
