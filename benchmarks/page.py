@@ -25,6 +25,8 @@ def recorded(part: str, page: Path = PAGE) -> Iterator[None]:
     begin, end = f"<!-- {part} -->", f"<!-- end of {part} -->"
     tables = re.sub(r"^### (.*)", r"\1:", printed.getvalue().strip(), flags=re.MULTILINE)
     given = "".join(f"{k}={shlex.quote(os.environ[k])} " for k in _SETTINGS if k in os.environ)
+    if len(os.sched_getaffinity(0)) == 1:
+        given += "taskset -c 0 "
     block = f"{begin}\n`{given}python -m benchmarks {part}`. {tables}\n\n{end}"
     before, found, rest = page.read_text().partition(begin)
     if found:
