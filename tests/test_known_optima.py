@@ -32,6 +32,7 @@ RARE = {
         22422,
         23322,
     ),
+    "an unbounded problem's rays leave its domain": (1086, 27738),
     "a scenario's parts differ in size by ten orders": (19577,),
 }
 

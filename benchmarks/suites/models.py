@@ -102,12 +102,13 @@ def race(name: str) -> None:
     result = ours.output
     rows = [["minorant", cells.effort(result, ours.seconds), "", cells.bound(result["objective"])]]
     for solver, peer in peers.items():
-        status = peer.output.get("status", "failed")
-        times = cells.peer_cells(peer.seconds, ours.seconds, status != "optimal")
-        found = cells.bound(peer.output["objective"]) if status == "optimal" else status
-        rows.append(
-            [f"HiGHS {solver}", *(("", "") if status in ("absent", "failed") else times), found]
-        )
+        status, value = peer.output.get("status", "failed"), peer.output.get("objective", math.inf)
+        stopped = status == "time limit reached"
+        # Without a basis HiGHS may call a good answer "unknown", so the value decides.
+        is_near = not stopped and abs(value / result["objective"] - 1) <= 2 * _GAP
+        seconds, ratio = cells.peer_cells(peer.seconds, ours.seconds, stopped)
+        found = status if stopped else f"{cells.bound(value)}, {status}"
+        rows.append([f"HiGHS {solver}", seconds, ratio if is_near or stopped else "wrong", found])
     title = f"{name} to {_GAP:g}, HiGHS limited to {_LIMITS[name]} s"
     print_table(title, ["solver", "iterations and seconds", "ratio", "objective"], rows)
 

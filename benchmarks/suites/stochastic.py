@@ -103,7 +103,8 @@ def _time(run: Measured, gap: float, row: dict[str, str]) -> tuple[float, bool] 
     found = run.output
     if found.get("status") == "time limit reached":
         return found["seconds"], True
-    if found.get("status") == "optimal" and _is_near(found["objective"], row, 50 * gap):
+    # Without a basis HiGHS may call a good answer "unknown", so the value decides.
+    if "objective" in found and _is_near(found["objective"], row, 50 * gap):
         return found["seconds"], False
     return None
 

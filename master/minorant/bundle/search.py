@@ -209,7 +209,9 @@ class Search:
 
     def require_domain(self, master: Master) -> None:
         """End the solve if no point satisfies the bounds, rows and cuts."""
-        if is_infeasible(self.formulation, self.bundle, master.centre):
+        # Seen from a centre on their common edge, the cuts may be too much for the LP.
+        views = (master.centre, self.formulation.start)
+        if any(is_infeasible(self.formulation, self.bundle, near) for near in views):
             has_cuts = not self.bundle.in_objective.all()
             cuts = " and the oracles' feasibility and constraint cuts" * has_cuts
             raise EmptyDomain(f"no point satisfies the bounds and rows{cuts}")

@@ -8,7 +8,7 @@ import numpy as np
 from minorant.bundle.search import EmptyDomain, MasterFailed
 from minorant.master_problems.projection import polish
 from minorant.methods.base import ACCURACY, DESCENT, Method
-from minorant.methods.ray import FARTHEST, Ray, find_ray
+from minorant.methods.ray import FARTHEST, Ray, find_ray, has_descended
 from minorant.methods.restoration import restore_feasibility
 from minorant.methods.stored import Stored, names
 from minorant.methods.trial import Ending, Trial, Verdict
@@ -195,11 +195,13 @@ class Driver(Stored):
         if search.lower > -math.inf or search.best is None:
             return None
         first = self._scaling.first_length * search.formulation.scale.max()
-        if self._distance_out(search.best) <= max(10 * FARTHEST, _RUNAWAY * first):
+        if (distance := self._distance_out(search.best)) <= max(FARTHEST / 2, _RUNAWAY * first):
             return None
-        if self._centre.streak > 2:
-            return Ending(Status.UNBOUNDED, "the objective still improves beyond 1e20")
-        return Ending(Status.STALLED, "the problem seems unbounded: the best point is beyond 1e20")
+        is_beyond = distance > 10 * FARTHEST
+        if has_descended(search) or (is_beyond and self._centre.streak > 2):
+            return Ending(Status.UNBOUNDED, f"the objective still improves at {distance:.0e}")
+        cause = "the problem seems unbounded: the best point is beyond 1e20"
+        return Ending(Status.STALLED, cause) if is_beyond else None
 
     def _look_for_ray(self) -> Trial | None:
         search, centre = self._search, self._centre
