@@ -12,6 +12,7 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from benchmarks import suites
+from benchmarks.baseline import ROOT, compile_sources
 from benchmarks.harness import Skipped
 from benchmarks.page import recorded
 
@@ -32,6 +33,7 @@ def choose(names: list[str]) -> dict[str, Callable[[], None]]:
 
 def main(words: list[str]) -> None:
     failed = []
+    compile_sources(ROOT)
     for name, run in choose([word for word in words if word != "--write"]).items():
         print(f"\n## {name}", flush=True)
         try:

@@ -3,6 +3,7 @@
 BENCHMARK_BASELINE names a commit, or a folder that holds a checkout. The default is the release.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -29,7 +30,14 @@ def _checkout() -> tempfile.TemporaryDirectory[str]:
         raise Skipped(f"BENCHMARK_BASELINE: git has no commit {baseline_name()} here")
     folder = tempfile.TemporaryDirectory(prefix="minorant-baseline-")
     subprocess.run(["tar", "-x", "-C", folder.name], input=archive.stdout, check=True)
+    compile_sources(Path(folder.name))
     return folder
+
+
+def compile_sources(tree: Path) -> None:
+    """To bytecode, as pip does; Python may have been told to keep none."""
+    for root in _SOURCE_ROOTS:
+        compileall.compile_dir(tree / root, quiet=1)
 
 
 def baseline_tree() -> Path:

@@ -1,6 +1,5 @@
 """Unit commitment at buses: convex-hull prices, and a schedule that keeps every limit."""
 
-from minorant.formats.brazil.reader import read_folder
 from minorant.formats.json_document import parse_json
 from minorant.formats.pglib import read_case
 from minorant.formats.unitcommitment import read_grid
@@ -12,6 +11,8 @@ from minorant_oracles.files import Files
 
 def read(files: Files, name: str, settings: ModelSettings) -> Commitment:
     if files.inside(name):
+        from minorant.formats.brazil.reader import read_folder
+
         return Commitment.of(read_folder(files, name, settings.case), name, settings)
     if settings.case is not None:
         raise InputError("--case applies to a folder", name)

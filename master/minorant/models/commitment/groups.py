@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from minorant.models.commitment.dantzig_wolfe import Columns
 from minorant.models.commitment.decomposition import Market
@@ -32,7 +31,7 @@ class Clusters:
         ties = sparse.lil_array((len(market.fleet),) * 2)
         for group in self._groups:
             ties[group.units[0], list(group.units)] = 1
-        self._cluster = connected_components(ties, directed=False)[1]
+        self._cluster = sparse.csgraph.connected_components(ties, directed=False)[1]
         self._mip = cache(self._build)
 
     def respond(self, prices: Matrix, alone: Columns, accuracy: float) -> tuple[Columns, float]:

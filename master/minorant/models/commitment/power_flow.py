@@ -3,8 +3,6 @@
 import numpy as np
 from numba import njit
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import InputError
@@ -28,7 +26,9 @@ class PowerFlow:
         places = (np.tile(lines, 2), np.append(source, target))
         signs = np.repeat([1.0, -1.0], len(lines))
         incidence = sparse.csr_array((signs, places), shape=(len(lines), buses))
-        self.islands, self.island = connected_components(incidence.T @ incidence, directed=False)
+        self.islands, self.island = sparse.csgraph.connected_components(
+            incidence.T @ incidence, directed=False
+        )
         by_degree = np.argsort(-np.bincount(places[1], minlength=buses), kind="stable")
         references = by_degree[np.unique(self.island[by_degree], return_index=True)[1]]
         self._free = np.delete(np.arange(buses), references)
@@ -36,7 +36,7 @@ class PowerFlow:
         self._branches = sparse.diags_array(network.susceptance) @ self._incidence
         admittance = sparse.csc_array(self._incidence.T @ self._branches)
         try:
-            self._factor = splu(
+            self._factor = sparse.linalg.splu(
                 admittance, "MMD_AT_PLUS_A", _PIVOT, options={"SymmetricMode": True}
             )
         except RuntimeError:

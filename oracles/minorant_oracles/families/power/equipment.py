@@ -7,12 +7,24 @@ from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 
-Numbers = Annotated[Vector, PlainValidator(lambda given: np.array(given, dtype=float))]
-Positions = Annotated[Indices, PlainValidator(lambda given: np.array(given, dtype=np.int64))]
+
+@dataclass(frozen=True)
+class _FromList:
+    """Tells pydantic how to read an array, without the slow import that most runs do not need."""
+
+    dtype: type
+
+    def __get_pydantic_core_schema__(self, *_: object) -> Any:
+        from pydantic_core.core_schema import no_info_plain_validator_function
+
+        return no_info_plain_validator_function(lambda given: np.array(given, dtype=self.dtype))
+
+
+Numbers = Annotated[Vector, _FromList(float)]
+Positions = Annotated[Indices, _FromList(np.int64)]
 
 # Of a case in periods: a month of hours. A unit's work is quadratic in them.
 MAX_PERIODS = 744

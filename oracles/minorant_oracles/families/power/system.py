@@ -3,11 +3,10 @@
 import json
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from minorant_oracles.arrays import NamedArrays, Vector
 from minorant_oracles.families.power.equipment import (
@@ -84,7 +83,7 @@ class System:
         graph = sparse.lil_array((len(self.reservoirs),) * 2)
         for link in links:
             graph[link] = 1
-        count, labels = connected_components(graph, directed=False)
+        count, labels = sparse.csgraph.connected_components(graph, directed=False)
         return [np.flatnonzero(labels == label).tolist() for label in range(count)]
 
     @property
@@ -122,5 +121,7 @@ class System:
 
 
 @cache
-def _adapter() -> TypeAdapter[System]:
+def _adapter() -> Any:
+    from pydantic import TypeAdapter  # slow to import
+
     return TypeAdapter(System)
