@@ -11,7 +11,7 @@ from tests.reference.generator import KINDS, describe, generate, kind_of
 from tests.reference.generator.trial import FAULTS, STALL, judge
 
 _MOST_STALLS = 0.003
-_SECONDS = 120
+_SECONDS = 600
 
 
 def _verdict(seed: int) -> str:

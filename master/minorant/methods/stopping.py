@@ -14,6 +14,8 @@ from minorant.result import Status
 _MOST_CONFIRMATIONS = 3
 # A proof that failed may succeed in other units, but seldom a third time on the same cuts.
 _PROOFS_A_MODEL = 2
+# With so many cuts a proof costs many steps, so it waits longer while the gap is far from closed.
+_DEAR_FROM, _FAR_OFF = 400, 100
 
 
 class Stopping(Stored):
@@ -44,6 +46,8 @@ class Stopping(Stored):
             self.prove()
             self.failed_proofs += 1
             self.next_proof += 1 + min(self.failed_proofs // 4, centre.steps // 10)
+            if len(self._search.bundle) > _DEAR_FROM and centre.gap > _FAR_OFF * centre.resolution:
+                self.next_proof += centre.steps // 25
         if not self._is_quiet:
             self.quiet_since, self.quiet_value = centre.steps, centre.value
             self.quiet_budget = budget
