@@ -73,7 +73,7 @@ class Intake:
             if (findings.feasibility & undefined & (findings.values > 0)).any():
                 evaluation.in_domain = False
         best = self._search.best
-        near = None if best is None else flight.part.view(best)
+        near = flight.part.view(self._search.formulation.start if best is None else best)
         hard = (owners == FEASIBILITY) | (owners >= self._layout.groups)
         intercepts = safe_intercepts(findings.values, findings.slopes, request.x, near, hard)
         slopes = flight.part.lift(findings.slopes, self._search.formulation.dimension)
