@@ -1,6 +1,7 @@
 """The cutting-plane model as one LP or MIP, which stays warm while cuts come and go."""
 
 import math
+import time
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 # HiGHS's tolerance is absolute, and it cannot meet less than this share of the largest cut.
 _PRECISION = 1e-12
+# A weak bound in one round does little harm, so mending it gets these seconds or this share.
+_PATIENCE, _TIME_SHARE = 3.0, 0.02
 
 
 class ModelProgram:
@@ -26,6 +29,7 @@ class ModelProgram:
 
     def __init__(self) -> None:
         self._solver: Highs | None = None
+        self._began = time.monotonic()
         self._ids: Indices = np.empty(0, dtype=np.int64)  # of the cuts, in the order of the rows
 
     def solve(
@@ -44,7 +48,8 @@ class ModelProgram:
             # An optimal point is in every level set, whose rows close most open sides.
             near = self.level_set(search.upper)
             sides = (near.row_lower, near.row_upper, near.lower, near.upper)
-            found, bound = solve_proved(solver, implied_bounds(near.matrix, *sides), gap)
+            patience = max(_PATIENCE, _TIME_SHARE * (time.monotonic() - self._began))
+            found, bound = solve_proved(solver, implied_bounds(near.matrix, *sides), gap, patience)
             bound = min(bound, search.upper)
         if found.values is None or found.outcome is Outcome.UNBOUNDED:
             return None

@@ -11,17 +11,22 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import dual_bound, refine_duals
+from minorant_oracles.stop import current_stop
 
 # Duals are good if their bound is within this share of the objective's terms.
 _TIGHT = 1e-9
 
 
 def solve_proved(
-    unchecked: Highs, box: tuple[Vector, Vector] | None = None, loss: float = 0.0
+    unchecked: Highs,
+    box: tuple[Vector, Vector] | None = None,
+    loss: float = 0.0,
+    patience: float = math.inf,
 ) -> tuple[Solution, float]:
     """A solution, and the bound that its duals prove. Only a poor bound brings the full checks.
 
     `box` holds a solution, and may close sides that are open. The bound may give away `loss`.
+    If there is a solution, a better bound is sought for at most `patience` seconds.
     """
     program = unchecked.program
     enclosed = replace(program, lower=box[0], upper=box[1]) if box else program
@@ -31,7 +36,10 @@ def solve_proved(
     checked = Highs(program)
     if found.outcome is Outcome.OPTIMAL:
         checked.set_basis(unchecked.basis())
-    again, better = _proved(checked.solve(), enclosed, loss)
+    with current_stop().within(patience if found.outcome is Outcome.OPTIMAL else math.inf):
+        again, better = _proved(checked.solve(), enclosed, loss)
+    if again.outcome is Outcome.STOPPED and not current_stop().due:
+        return found, bound
     if again.outcome is Outcome.OPTIMAL and checked.basis().valid:
         unchecked.set_basis(checked.basis())
     return (found, bound) if bound > better else (again, better)
