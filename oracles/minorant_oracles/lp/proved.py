@@ -15,6 +15,7 @@ from minorant_oracles.stop import current_stop
 
 # Duals are good if their bound is within this share of the objective's terms.
 _TIGHT = 1e-9
+_USUAL, _STRICT = 1e-7, 1e-10  # HiGHS's dual tolerance, and the least that it takes
 
 
 def solve_proved(
@@ -33,8 +34,16 @@ def solve_proved(
     found, bound = _proved(unchecked.solve(), enclosed, loss, unchecked)
     if found.outcome is Outcome.STOPPED or _is_tight(found, bound, loss):
         return found, bound
-    checked = Highs(program)
     if found.outcome is Outcome.OPTIMAL:
+        # Duals computed afresh from the same basis are mostly good, and cost next to nothing.
+        unchecked.set_options(dual_feasibility_tolerance=_STRICT)
+        with current_stop().within(patience):
+            again, better = _proved(unchecked.solve(), enclosed, loss, unchecked)
+        unchecked.set_options(dual_feasibility_tolerance=_USUAL)
+        if _is_tight(again, better, loss):
+            return again, better
+    checked = Highs(program)
+    if found.outcome is Outcome.OPTIMAL and unchecked.basis().valid:
         checked.set_basis(unchecked.basis())
     with current_stop().within(patience if found.outcome is Outcome.OPTIMAL else math.inf):
         again, better = _proved(checked.solve(), enclosed, loss)
