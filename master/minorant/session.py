@@ -111,9 +111,9 @@ class Session:
 
     def stop_reason(self) -> Status | None:
         """Why a model's own loops should end now, if they should."""
-        if self.stop.requested.is_set():
-            return Status.INTERRUPTED
-        return Status.TIME_LIMIT if self.stop.due else None
+        if not self.stop.due:  # asked first, or a request in between would pass for the limit
+            return None
+        return Status.INTERRUPTED if self.stop.requested.is_set() else Status.TIME_LIMIT
 
     def executor(self, **preferences: Any) -> Executor:
         """The session's workers. Calling this early lets them start while a model prepares."""
