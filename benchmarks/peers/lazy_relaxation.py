@@ -12,24 +12,18 @@ import numpy as np
 
 from minorant.models import read_instance
 from minorant.models.commitment.decomposition import Market
+from minorant.models.commitment.extensive_form import all_plants
 from minorant.models.commitment.restricted_lp import Point, RestrictedLp
 from minorant.models.settings import ModelSettings
-from minorant_oracles.families.power.linear_plant import LinearPlant
-from minorant_oracles.families.power.squares import QuadraticBuilder
-from minorant_oracles.families.power.unit_rows import add_unit
 from minorant_oracles.files import LocalFiles
 from minorant_oracles.stop import Stop
 
 
 def relaxation(market: Market) -> float | None:
     """None at the limit."""
-    system, fleet, builder = market.system, market.fleet, QuadraticBuilder()
-    states = zip(system.units, fleet.must_be_on, ~fleet.must_be_off, strict=True)
-    units = [add_unit(builder, system.tree, *each) for each in states]
-    ports = [part for unit in units for part in (unit.on, unit.power, unit.reserve)]
-    plants = LinearPlant.joined([LinearPlant.of("", builder, ports), market.plants])
+    plants = all_plants(market, market.fleet)
     plants = replace(plants, program=plants.program.relaxed())
-    base = np.zeros((market.ports.count, fleet.periods))
+    base = np.zeros((market.ports.count, market.fleet.periods))
     lp = RestrictedLp(market, plants, 0, base, market.first_prices(), check=False)
     while isinstance(point := lp.solve(), Point):
         if market.rows.separate(lp.outputs(point.values)):

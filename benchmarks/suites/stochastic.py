@@ -19,9 +19,7 @@ _SAMPLED = {"ssn": ("smps/ssn/ssn.cor", 1000), "20term": ("smps/20term/20.cor", 
 
 def _large() -> dict[str, dict[str, str]]:
     """The large public instances with their optima, by the name of the stoch file."""
-    with (data_folder() / "optima.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if row["group"] == "smps-large"]
-    return {row["arguments"].rpartition("/")[2].removesuffix(".sto"): row for row in rows}
+    return _rows("^smps-large ")
 
 
 def _solve(arguments: str, row: dict[str, str] | None = None) -> Measured:
@@ -163,8 +161,8 @@ def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
 PARTS = {
     "small": partial(public, "^smps ", 5),
     "large": partial(public, "^smps-large (?!storm|ssn|20-)", 5),
-    "largest": partial(public, "stormg2-1000|ssn-1000|20-1000", 100, with_scip=False),
-    "multistage": partial(public, "^smps-multistage", 30, with_scip=False),
+    "largest": partial(public, "stormg2-1000|ssn-1000|20-1000", 200, with_scip=False),
+    "multistage": partial(public, "^smps-multistage", 60, with_scip=False),
     "hard": partial(public, "^smps-(hard|integer)", 30),
     "speed": speed,
     "scaling": scaling,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from minorant_oracles.lp.builder import ProgramBuilder
 from minorant_oracles.lp.mps.writer import mps_text
 from minorant_oracles.lp.program import LinearProgram
 
@@ -48,3 +49,26 @@ def block_angular(seed, blocks=8, columns=2, rows=2, integer=None, spread=3):
 def written(program, path):
     path.write_text(mps_text(program))
     return path
+
+
+def storage_model(hours, batteries=1):
+    """Capacities, batteries whose levels link the hours, and a cap on gas; shuffled."""
+    rng, builder, always = np.random.default_rng(0), ProgramBuilder(), np.zeros(hours, int)
+    solar = builder.columns([0], [np.inf])
+    sun, gas = (builder.columns(np.zeros(hours), np.inf) for _ in range(2))
+    builder.rows(sun - solar.at(always) * rng.random(hours), upper=0)
+    builder.add_cost(solar, np.array([0.4 * hours]))
+    builder.add_cost(gas, rng.uniform(1, 2, hours))
+    supply = sun + gas
+    for k in range(batteries):
+        size = builder.columns([0], [np.inf])
+        level, charge, release = (builder.columns(np.zeros(hours), np.inf) for _ in range(3))
+        before = level.at(np.roll(np.arange(hours), 1))
+        builder.rows(level - size.at(always), upper=0)
+        builder.rows(level - before - charge * 0.9 ** (k + 1) + release, 0, 0)
+        builder.add_cost(size, np.array([0.05 * hours / 3**k]))
+        supply = supply + release - charge
+    builder.rows(supply, 1, 1)
+    builder.rows(gas.total(), upper=hours / 4)
+    program = builder.build()
+    return program.part(*map(rng.permutation, program.matrix.shape))

@@ -8,6 +8,7 @@ from scipy import sparse
 from minorant.bundle.store import Bundle
 from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.integer import about
+from minorant.master_problems.projection import shortest_point
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.checks import equilibrate
@@ -34,21 +35,10 @@ def is_infeasible(formulation: Formulation, bundle: Bundle, near: Vector) -> boo
 
 def nearest_point(formulation: Formulation, bundle: Bundle, near: Vector) -> Vector | None:
     """By an LP in units that the rows and cuts suggest, for when a projection fails in others."""
-    from minorant_oracles.lp.highs import Highs
-
     shifted = about(_domain(formulation, bundle, near), near)
     scaling = equilibrate(shifted)
-    own = scaling.apply(shifted)
-    both_ways = sparse.hstack((own.matrix, -own.matrix))
-    room = np.maximum(np.append(own.upper, -own.lower), 0.0)
-    program = LinearProgram.of(np.ones(len(room)), both_ways, own.row_lower, own.row_upper, 0, room)
-    try:
-        moves = Highs(program).solve().values
-    except OracleError:
-        return None
-    if moves is None:
-        return None
-    return formulation.snap(near + scaling.columns * np.subtract(*np.split(moves, 2)))
+    move = shortest_point(scaling.apply(shifted))
+    return None if move is None else formulation.snap(near + scaling.columns * move)
 
 
 def _domain(formulation: Formulation, bundle: Bundle, near: Vector) -> LinearProgram:

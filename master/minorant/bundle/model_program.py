@@ -1,5 +1,6 @@
 """The cutting-plane model as one LP or MIP, which stays warm while cuts come and go."""
 
+import itertools
 import math
 import time
 from dataclasses import replace
@@ -8,12 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from minorant.master_problems.central_path import near_minimum
 from minorant.master_problems.implied import implied_bounds
 from minorant.master_problems.master import Step, normalised
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.proved import solve_proved
+from minorant_oracles.lp.weak_duality import dual_bound, refine_duals
 
 if TYPE_CHECKING:
     from minorant.bundle.search import Search
@@ -22,6 +25,11 @@ if TYPE_CHECKING:
 _PRECISION = 1e-12
 # A weak bound in one round does little harm, so mending it gets these seconds or this share.
 _PATIENCE, _TIME_SHARE = 3.0, 0.02
+# From this many variables, a round's new cuts cost more pivots than a whole central path costs.
+_INTERIOR_FROM = 200
+_MOST_PROOFS = 4  # that are tried along the path
+
+_Box = tuple[Vector, Vector]
 
 
 class ModelProgram:
@@ -29,12 +37,12 @@ class ModelProgram:
 
     def __init__(self) -> None:
         self._solver: Highs | None = None
+        self.owners: Indices = np.empty(0, dtype=np.int64)  # each row's group, or -1
+        self.inner: Vector | None = None  # a point well inside the bounds and rows
         self._began = time.monotonic()
         self._ids: Indices = np.empty(0, dtype=np.int64)  # of the cuts, in the order of the rows
 
-    def solve(
-        self, search: "Search", box: tuple[Vector, Vector] | None = None, gap: float = 0.0
-    ) -> Step | None:
+    def solve(self, search: "Search", box: _Box | None = None, gap: float = 0.0) -> Step | None:
         """The model's minimum, with a true bound unless `box` restricts it. It may lose `gap`."""
         formulation, bundle, solver = search.formulation, search.bundle, self._updated(search)
         n, rows = formulation.dimension, len(formulation.rows)
@@ -43,21 +51,54 @@ class ModelProgram:
             solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
             bound = (found := solver.solve()).bound
         else:
-            tolerance = np.clip(_PRECISION * np.abs(bundle.intercepts).max(initial=0.0), 1e-7, 1e-4)
-            solver.set_options(primal_feasibility_tolerance=float(tolerance))
             # An optimal point is in every level set, whose rows close most open sides.
             near = self.level_set(search.upper)
             sides = (near.row_lower, near.row_upper, near.lower, near.upper)
-            patience = max(_PATIENCE, _TIME_SHARE * (time.monotonic() - self._began))
-            found, bound = solve_proved(solver, implied_bounds(near.matrix, *sides), gap, patience)
+            enclosure = implied_bounds(near.matrix, *sides)
+            is_wide = n >= _INTERIOR_FROM and not box and search.lower > -math.inf
+            found, bound = (is_wide and self._by_path(search, enclosure, gap)) or self._by_simplex(
+                search, enclosure, gap
+            )
             bound = min(bound, search.upper)
         if found.values is None or found.outcome is Outcome.UNBOUNDED:
             return None
         duals = np.zeros(rows + len(bundle)) if found.duals is None else found.duals
-        order = np.argsort(self._ids)
-        multipliers = duals[rows:][order[np.searchsorted(self._ids[order], bundle.ids)]]
-        multipliers = normalised(multipliers, np.where(bundle.in_objective, bundle.owners, -1))
+        multipliers = normalised(duals[rows:], self.owners[rows:])[self._rows_of(bundle.ids)]
         return Step(found.values[:n], multipliers, -duals[:rows], bound=-math.inf if box else bound)
+
+    def _by_simplex(self, search: "Search", enclosure: _Box, gap: float) -> tuple[Solution, float]:
+        assert self._solver is not None
+        largest = np.abs(search.bundle.intercepts).max(initial=0.0)
+        tolerance = float(np.clip(_PRECISION * largest, 1e-7, 1e-4))
+        self._solver.set_options(primal_feasibility_tolerance=tolerance)
+        patience = max(_PATIENCE, _TIME_SHARE * (time.monotonic() - self._began))
+        return solve_proved(self._solver, enclosure, gap, patience)
+
+    def _by_path(
+        self, search: "Search", enclosure: _Box, gap: float
+    ) -> tuple[Solution, float] | None:
+        """None if the duals do not prove a bound within `gap`."""
+        assert self._solver is not None
+        program, bundle, rows = self._solver.program, search.bundle, len(search.formulation.rows)
+        if (x := self.inner) is None or not gap:
+            return None
+        height = search.model(x) - search.lower
+        values = bundle.model(x)[: bundle.groups] + height / bundle.groups
+        enclosed = replace(program, lower=enclosure[0], upper=enclosure[1])
+        path = near_minimum(program, self.owners, np.append(x, values), 2 * height, gap / 2)
+        for values, duals in itertools.islice(path, _MOST_PROOFS):
+            duals[rows:] = normalised(duals[rows:], self.owners[rows:])
+            if (bound := dual_bound(enclosed, duals, values)) == -math.inf:
+                duals = refine_duals(enclosed, duals)
+                bound = dual_bound(enclosed, duals, values)
+            found = Solution(Outcome.OPTIMAL, program, values, duals)
+            if found.objective - bound <= gap:
+                return found, bound
+        return None
+
+    def _rows_of(self, ids: Indices) -> Indices:
+        order = np.argsort(self._ids)
+        return order[np.searchsorted(self._ids[order], ids)]
 
     def level_set(self, level: float) -> LinearProgram:
         """The program as last solved, with a last row that keeps its objective at most `level`."""
@@ -95,4 +136,6 @@ class ModelProgram:
             matrix = sparse.hstack((-sparse.csr_array(bundle.slopes[new]), values))
             self._solver.add_rows(matrix, bundle.intercepts[new], math.inf)
         self._ids = np.append(self._ids[~gone], bundle.ids[new])
+        self.owners = np.full(len(rows) + len(bundle), -1)
+        self.owners[len(rows) + self._rows_of(bundle.ids)] = bundle.group_of
         return self._solver

@@ -86,7 +86,7 @@ class _Lagrangian:
         weights = np.concatenate((step.multipliers, duals[below], -duals[above]))
         self.weights: Any = np.maximum(weights, 0.0).astype(WIDE)  # in extended precision
         self.groups = np.full(len(weights), -1)
-        self.groups[: len(bundle)] = np.where(bundle.in_objective, bundle.owners, -1)
+        self.groups[: len(bundle)] = bundle.group_of
 
     def without_dust(self) -> Vector:
         shares = self.weights * (abs(self.matrix) @ self.unit)

@@ -127,7 +127,7 @@ class Search:
         return Master(
             formulation=formulation,
             slopes=bundle.slopes,
-            groups=np.where(bundle.in_objective, bundle.owners, -1),
+            groups=bundle.group_of,
             ids=bundle.ids,
             previous=bundle.multipliers,
             centre=centre,
@@ -210,7 +210,7 @@ class Search:
     def require_domain(self, master: Master) -> None:
         """End the solve if no point satisfies the bounds, rows and cuts."""
         # Seen from a centre on their common edge, the cuts may be too much for the LP.
-        views = (master.centre, self.formulation.start)
+        views = np.unique([master.centre, self.formulation.start], axis=0)
         if any(is_infeasible(self.formulation, self.bundle, near) for near in views):
             has_cuts = not self.bundle.in_objective.all()
             cuts = " and the oracles' feasibility and constraint cuts" * has_cuts

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant.bundle.slopes import Slopes
+from minorant.master_problems.master import best_of_each_group
 from minorant_oracles.arrays import Indices, Mask, Matrix, NamedArrays, Vector
 from minorant_oracles.lp.weak_duality import ULP, WIDE, WIDE_ULP, wide_sums
 
@@ -69,8 +70,17 @@ class Bundle:
     def in_objective(self) -> Mask:
         return (self.owners >= 0) & (self.owners < self.groups)
 
+    @property
+    def group_of(self) -> Indices:
+        """Each cut's group, or -1 if it is no part of the objective."""
+        return np.where(self.in_objective, self.owners, -1)
+
     def values(self, x: Vector) -> Vector:
         return self.intercepts + self.slopes @ x
+
+    def highest(self, x: Vector) -> Indices:
+        """Each group's highest cut at x."""
+        return best_of_each_group(self.group_of, self.values(x))
 
     def model(self, x: Vector) -> Vector:
         """Each owner's highest cut at x; the last entry is for the feasibility cuts."""

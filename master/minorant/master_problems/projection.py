@@ -1,5 +1,7 @@
 """Moves a master's solution onto the rows and cuts that it misses by the solver's tolerance."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -59,24 +61,30 @@ def polish(
     return x
 
 
+def shortest_point(program: LinearProgram, **options: Any) -> Vector | None:
+    """In the 1-norm, within the rows and within bounds that hold 0. `options` are the solver's."""
+    from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
+
+    room = np.maximum(np.append(program.upper, -program.lower), 0.0)
+    both_ways = sparse.hstack((program.matrix, -program.matrix))
+    split = LinearProgram.of(1.0, both_ways, program.row_lower, program.row_upper, 0.0, room)
+    try:
+        moves = Highs(split, **options).solve().values
+    except OracleError:  # numbers out of HiGHS's range
+        return None
+    return None if moves is None else np.subtract(*np.split(moves, 2))
+
+
 def _least_change(
     formulation: Formulation, x: Vector, unit: Vector, matrix: Matrix, lower: Vector, upper: Vector
 ) -> Vector | None:
     """x plus the shortest change in these units that keeps `matrix @ change` within its limits."""
-    from minorant_oracles.lp.highs import Highs, Outcome  # many solves never need HiGHS
-
     room = np.array([formulation.upper - x, x - formulation.lower]) / unit
     room[:, formulation.integer] = 0.0
-    matrix, most = matrix @ sparse.diags_array(unit), np.minimum(room.ravel(), _MOST_CHANGE)
-    both_ways = sparse.hstack((matrix, -matrix))
-    program = LinearProgram.of(np.ones(len(most)), both_ways, lower, upper, 0.0, most)
-    try:
-        solved = Highs(program, check=False, presolve="off").solve()
-    except OracleError:  # numbers out of HiGHS's range
+    rise, fall = np.minimum(room, _MOST_CHANGE)
+    changes = LinearProgram.of(0.0, matrix @ sparse.diags_array(unit), lower, upper, -fall, rise)
+    if (change := shortest_point(changes, check=False, presolve="off")) is None:
         return None
-    if solved.outcome is not Outcome.OPTIMAL or solved.values is None:
-        return None
-    rise, fall = np.split(solved.values, 2)
-    moved = x + unit * (rise - fall)
+    moved = x + unit * change
     # What is left of a variable that was meant to vanish would break its rows again.
     return formulation.snap(np.where(np.abs(moved) < 1e-6 * np.abs(x), 0.0, moved))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.bundle.model_program import ModelProgram
-from minorant.master_problems.analytic_centre import analytic_centre
+from minorant.master_problems.central_path import analytic_centre
 from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.master import Step
 from minorant.methods.base import Method
@@ -35,7 +35,6 @@ class LevelAccpm(Method):
     takes_integers = True
     stored = names("radius")
     radius = 0.0
-    _previous: Vector | None = None
 
     @classmethod
     def room(cls, formulation: Formulation, groups: int) -> tuple[int, int]:
@@ -84,22 +83,24 @@ class LevelAccpm(Method):
 
     def _centre_below(self, level: float, lowest: Vector, floor: float) -> Vector | None:
         search, bundle, n = self.search, self.search.bundle, len(lowest)
-        assert search.model_program is not None
-        level_set, integer = search.model_program.level_set(level), search.formulation.integer
+        program = search.model_program
+        assert program is not None
+        level_set, integer = program.level_set(level), search.formulation.integer
         lower, upper = level_set.lower.copy(), level_set.upper.copy()
         lower[:n], upper[:n] = self._box()
         lower[integer] = upper[integer] = lowest[integer]
         level_set = replace(level_set, lower=lower, upper=upper)
         # Part of the way from the minimum to the last centre is inside, by convexity.
         earlier = np.clip(
-            self.centre.x if self._previous is None else self._previous, lower[:n], upper[:n]
+            self.centre.x if program.inner is None else program.inner, lower[:n], upper[:n]
         )
         share = 0.5 * (level - floor) / max(search.model(earlier) - floor, level - floor)
         x = lowest + share * (earlier - lowest)
         values = bundle.model(x)[: bundle.groups] + 0.25 * (level - floor) / bundle.groups
         weights = np.ones(len(level_set.row_lower))
         weights[-1] += _WEIGHT * len(bundle)
-        if (centre := analytic_centre(level_set, weights, np.append(x, values))) is None:
+        owners = np.append(program.owners, -1)
+        if (centre := analytic_centre(level_set, owners, weights, np.append(x, values))) is None:
             return None
-        self._previous = centre[:n]
-        return self._previous
+        program.inner = centre[:n]
+        return program.inner

@@ -7,7 +7,6 @@ import numpy as np
 
 from minorant.bundle.search import Search
 from minorant.master_problems.formulation import Rows
-from minorant.master_problems.master import best_of_each_group
 from minorant.master_problems.projection import polish
 from minorant.methods.trial import Ending, Trial, Verdict
 from minorant.result import Status
@@ -105,12 +104,8 @@ def has_descended(search: Search) -> bool:
     """Whether the best point is below the start by more than rounding out there can explain."""
     formulation, bundle, best = search.formulation, search.bundle, search.best
     assert best is not None
-    highest = best_of_each_group(
-        np.where(bundle.in_objective, bundle.owners, -1), bundle.values(best)
-    )
-    steepness = abs(bundle.slopes[highest]).sum(axis=0) + np.abs(
-        formulation.explicit_gradient(best)
-    )
+    steepness = abs(bundle.slopes[bundle.highest(best)]).sum(axis=0)
+    steepness = steepness + np.abs(formulation.explicit_gradient(best))
     return bool(search.model(formulation.start) - search.upper > _LEVEL * steepness @ np.abs(best))
 
 

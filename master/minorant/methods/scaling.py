@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from minorant.bundle.search import Search
-from minorant.master_problems.master import Step, best_of_each_group
+from minorant.master_problems.master import Step
 from minorant.methods.centre import Centre
 from minorant.methods.stored import Stored, names
 from minorant.methods.units import learn_scale, typical_slopes
@@ -95,8 +95,7 @@ def subgradient(search: Search, x: Vector) -> Vector:
     """The model's, less the parts that only press against a bound."""
     bundle = search.bundle
     highest = np.zeros(len(bundle))
-    groups = np.where(bundle.in_objective, bundle.owners, -1)
-    highest[best_of_each_group(groups, bundle.values(x))] = 1.0
+    highest[bundle.highest(x)] = 1.0
     return unblocked(search, x, search.formulation.explicit_gradient(x) + bundle.slopes.T @ highest)
 
 

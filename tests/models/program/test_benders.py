@@ -8,10 +8,12 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from minorant.models.program.decomposition import solve_blocks
+from minorant.models.program.detection import find_structure
 from minorant.models.program.structure import Structure
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.lp.program import LinearProgram
+from tests.reference.block_angular import storage_model
 
 
 def block_angular(seed, *, blocks=4, links=3, shared=2, integer=False):
@@ -157,3 +159,18 @@ def test_an_unbounded_program():
     program = LinearProgram.of([-1, -1, 1], [[1, 0, -1], [0, 1, -1]], -np.inf, 0, 0, np.inf)
     result = split(program, Structure(np.arange(2), np.array([0, 1, -1]))).result
     assert result.status == "unbounded"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_masters_along_the_central_path(seed, monkeypatch):
+    monkeypatch.setattr("minorant.bundle.model_program._INTERIOR_FROM", 1)
+    program, structure = block_angular(seed)
+    given = in_awkward_units(program, seed) if seed % 2 else program
+    assert_solves(split(given, structure), given, optimum(program))
+
+
+def test_a_long_horizon_with_hundreds_of_links():
+    program = storage_model(900, batteries=4)
+    structure = find_structure(program, 45)
+    assert np.count_nonzero(structure.column_block < 0) > 180
+    assert_solves(split(program, structure), program, optimum(program))

@@ -1,24 +1,10 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
+from minorant.models.program.boundaries import straightened
 from minorant.models.program.detection import find_structure, worthwhile_structure
-from minorant_oracles.lp.builder import ProgramBuilder
-from tests.reference.block_angular import block_angular
-
-
-def storage_model(hours):
-    """Two capacities, a battery whose level links the hours, and a cap on gas; shuffled."""
-    rng, builder = np.random.default_rng(0), ProgramBuilder()
-    solar, battery = (builder.columns([0], [np.inf]).at(np.zeros(hours, int)) for _ in range(2))
-    sun, gas, level, charge = (builder.columns(np.zeros(hours), np.inf) for _ in range(4))
-    release = builder.columns(np.zeros(hours), np.inf)
-    builder.rows(sun - solar * rng.random(hours), upper=0)
-    builder.rows(level - battery, upper=0)
-    builder.rows(level - level.at(np.roll(np.arange(hours), 1)) - charge * 0.9 + release, 0, 0)
-    builder.rows(sun + gas + release - charge, 1, 1)
-    builder.rows(gas.total(), upper=hours / 4)
-    program = builder.build()
-    return program.part(*map(rng.permutation, program.matrix.shape))
+from tests.reference.block_angular import block_angular, storage_model
 
 
 def assert_is_a_structure(program, structure):
@@ -27,12 +13,17 @@ def assert_is_a_structure(program, structure):
     assert ((rows == columns) | (rows < 0) | (columns < 0)).all()
 
 
-def test_time_is_cut_where_only_the_battery_crosses():
-    program = storage_model(600)
+@pytest.mark.parametrize("batteries", [1, 5])
+def test_time_is_cut_where_only_the_batteries_cross(batteries):
+    program = storage_model(600, batteries)
     structure = find_structure(program, 12)
     assert_is_a_structure(program, structure)
     assert structure.count == 12
-    assert 2 + 12 <= np.count_nonzero(structure.column_block < 0) <= 2 + 2 * 12
+    # One block may come in two pieces.
+    assert np.count_nonzero(structure.column_block < 0) - 1 - batteries in (
+        12 * batteries,
+        13 * batteries,
+    )
     coupling = abs(program.matrix[structure.row_block < 0]) @ (structure.column_block >= 0)
     assert coupling[coupling > 0].tolist() == [pytest.approx(600, abs=12)]
 
@@ -49,3 +40,17 @@ def test_planted_blocks_are_found(columns, rows):
 def test_only_a_large_program_is_worth_splitting():
     assert worthwhile_structure(storage_model(500)) is None
     assert worthwhile_structure(storage_model(4000)).count > 10
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_moving_boundaries_removes_ragged_crossings(seed):
+    rng = np.random.default_rng(seed)
+    rows = np.repeat(np.arange(900), 3)
+    columns = (rows + rng.integers(-4, 5, len(rows))) % 900
+    pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)))
+    labels = (np.arange(900) + rng.integers(-3, 4, 900)) % 900 // 300
+
+    def crossings(labels):
+        return np.count_nonzero(((pattern.T @ np.eye(3)[labels]) > 0).sum(axis=1) > 1)
+
+    assert crossings(straightened(pattern, labels)) < crossings(labels)

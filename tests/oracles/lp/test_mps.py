@@ -175,6 +175,7 @@ def test_lines_read_in_bulk_give_what_was_written_and_faults_keep_their_line():
     lines = mps_text(program).split("\n")
     assert numbers(read("\n".join(lines))) == numbers(program)
     at = lines.index("RHS") - 900
-    for fault, cause in ((lines[at - 1], "second entry"), (" c1 r1 1_0", "finite number")):
+    faults = {lines[at - 1]: "second entry", " c1 r1 1_0": "finite number", " c1 r 1": "not listed"}
+    for fault, cause in faults.items():
         with pytest.raises(InputError, match=f"line {at + 1}: .*{cause}"):
             read("\n".join([*lines[:at], fault, *lines[at:]]))

@@ -58,11 +58,7 @@ def with_network(
         number(getattr(study, str(table))[k].bus, partial(_fault, file, (table, k)))
         for table, k in places
     ]
-    offers = [
-        Offer(name, "deficit", k, zero, np.maximum(load[k], 0.0), zero + system.deficit_cost)
-        for name, k in numbers.items()
-        if system.deficit_cost < math.inf and (load[k] > 0).any()
-    ]
+    offers = []
     lines, ends, limits, taken = dict[str, LineSection](), [], [], set[str]()
     for k, (line, fault) in enumerate(_sections(file, study.line, LineSection, "line")):
         name, own = (
@@ -109,10 +105,9 @@ def with_network(
         reservoirs=[
             replace(r, bus=bus) for r, bus in zip(system.reservoirs, at[count:], strict=True)
         ],
-        deficit_cost=math.inf,
         network=network,
         offers=tuple(offers),
-    )
+    ).with_deficit_offers(list(numbers), load)
 
 
 def _limit(series: SeriesReader, line: LineSection, k: int, key: str, default: Vector) -> Vector:

@@ -20,18 +20,24 @@ _WORK = 50_000
 _TANGENTS = np.linspace(0.1, 1.0, 10)  # of a quadratic cost; plans are costed exactly afterwards
 
 
+def all_plants(market: Market, fleet: Fleet) -> LinearPlant:
+    """The units' rows under the decisions in `fleet`, and then the linear plants'."""
+    system, program = market.system, QuadraticBuilder()
+    states = zip(system.units, fleet.must_be_on, ~fleet.must_be_off, strict=True)
+    units = [add_unit(program, system.tree, *each) for each in states]
+    program.add_tangents(_TANGENTS)
+    ports = [part for unit in units for part in (unit.on, unit.power, unit.reserve)]
+    return LinearPlant.joined([LinearPlant.of("", program, ports), market.plants])
+
+
 class ExtensiveForm:
     """Under the decisions in `fleet`, and with the `offers` that a mask marks."""
 
     def __init__(self, market: Market, fleet: Fleet, multipliers: Vector, offers: Matrix) -> None:
-        self._market, system, program = market, market.system, QuadraticBuilder()
+        self._market, plants = market, all_plants(market, fleet)
         self._open = int((~fleet.must_be_on & ~fleet.must_be_off).sum())
-        states = zip(system.units, fleet.must_be_on, ~fleet.must_be_off, strict=True)
-        units = [add_unit(program, system.tree, *each) for each in states]
-        program.add_tangents(_TANGENTS)
-        ports = [part for unit in units for part in (unit.on, unit.power, unit.reserve)]
-        plants = LinearPlant.joined([LinearPlant.of("", program, ports), market.plants])
-        self._operation = slice(program.width, len(plants.program.cost))
+        width = len(plants.program.cost)
+        self._operation = slice(width - len(market.plants.program.cost), width)
         base = np.zeros((market.ports.count, fleet.periods))
         # Times a unit's size, this tolerance must stay a rounding error in MW.
         self._mip = RestrictedLp(

@@ -121,8 +121,10 @@ class Recovery:
 
     def _round(self, root: Mix) -> None:
         """Decide all units at once. Among many units that loses little, and a dive is slow."""
-        on, cost = rounded(root), math.inf
-        if (together := self._pricing.together) is not None:  # these keep the groups' bounds
+        cost = math.inf
+        if (together := self._pricing.together) is None:
+            on = rounded(root)
+        else:  # these keep the groups' bounds
             self._master.add(together)
             on = together.schedules[:, 0] > 0.5
         for rounds in _ROUNDING:

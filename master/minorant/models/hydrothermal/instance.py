@@ -36,7 +36,9 @@ class HydrothermalStudy:
             return Result(session.stop_reason() or Status.TIME_LIMIT)
 
         # A checkpoint of release 0.1 goes on in the way that it began.
-        if is_large(system, method) and not session.resumes_as(dual_problem(plants, method)):
+        if is_large(system, method) and not (
+            session.resumes and session.resumes_as(dual_problem(plants, method))
+        ):
             return solve_as_market(system, self.settings, session)
 
         dual = solve_dual(plants, method, session, leave_time=wants_plan)

@@ -4,7 +4,6 @@ There one warm LP holds the rivers and the units' schedules. It proves the price
 plan, where the augmented Lagrangian would solve the whole system cold for each.
 """
 
-import math
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -17,7 +16,7 @@ from minorant.models.hydrothermal.recovery import LARGEST_SEARCHED, Iterate
 from minorant.models.settings import ModelSettings
 from minorant.result import Result
 from minorant.session import Session
-from minorant_oracles.families.power.equipment import MAX_PERIODS, Offer
+from minorant_oracles.families.power.equipment import MAX_PERIODS
 from minorant_oracles.families.power.multipliers import Prices
 from minorant_oracles.families.power.system import System
 
@@ -35,11 +34,7 @@ def is_large(system: System, method: Method) -> bool:
 
 
 def solve_as_market(system: System, settings: ModelSettings, session: Session) -> Result:
-    market = system
-    if system.deficit_cost < math.inf:
-        zero = np.zeros(system.tree.size)
-        deficit = Offer("deficit", "deficit", 0, zero, system.demand, zero + system.deficit_cost)
-        market = replace(system, deficit_cost=math.inf, offers=(deficit,))
+    market = system.with_deficit_offers(["deficit"], system.demand[None])
     result = Commitment(market, None, replace(settings, details=False)).solve(session)
     if not (solution := result.solution):
         return result

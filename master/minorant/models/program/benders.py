@@ -15,6 +15,7 @@ from minorant_oracles.lp.checks import Residuals
 
 # The penalty is too low if a point's cost, plus this share of its penalty, is below the bound.
 _SHARE_OF_PENALTY, _GROWTH = 0.05, 4.0
+_DEAR = 0.75  # a quantile, which one odd column cannot move
 # Slack that survives so high a multiple of the first penalty can probably not be avoided.
 _MOST_GROWTH = 4.0**14
 # Without a lower bound for this many rounds, cheap slack may be what makes the cost unbounded.
@@ -25,12 +26,28 @@ _MOSTLY_KEPT = 1e-2  # a point whose penalty is a larger share of its cost is no
 _REPAIRS_ALONE = 2  # attempts, before blocks are solved together
 _ROW_ERROR = 1e-7  # of a row's own terms
 _OPEN_POINTS = 30  # that an asynchronous run may still complete
+_DUALS_LOSS = 1e-3  # of the gap that is left
 
 
 def is_within(lower: float, upper: float, gap: float) -> bool:
     return math.isfinite(upper - lower) and upper - lower <= gap * max(
         1.0, min(abs(upper), abs(lower))
     )
+
+
+def _first_penalty(family: ElasticBlocks) -> float:
+    """Slack must be dearer than the blocks' columns, and than the capacity that it stands in for.
+
+    A capacity's cost is spread over its rows. Each later rise of the penalty costs several rounds.
+    """
+    program, links = family.program, family.links
+    costs = np.abs(program.cost[(family.column_block >= 0) & (program.cost != 0)])
+    uses = ((family.row_block >= 0) @ abs(program.matrix))[links]
+    bought = (program.cost[links] != 0) & (uses > 0)
+    spread = np.abs(program.cost[links][bought]) / uses[bought]
+    running = np.median(costs) if len(costs) else 0.0
+    building = np.quantile(spread, _DEAR) / _SHARE_OF_PENALTY if len(spread) else 0.0
+    return float(max(running, building)) or 1.0
 
 
 @dataclass
@@ -51,8 +68,7 @@ class Benders(Guide):
 
     def __init__(self, family: ElasticBlocks, gap: float, *, may_be_cut_short: bool) -> None:
         self._family, self._program, self._gap = family, family.program, gap
-        costs = np.abs(self._program.cost[(family.column_block >= 0) & (self._program.cost != 0)])
-        self.penalty = self._first_penalty = float(np.median(costs)) if len(costs) else 1.0
+        self.penalty = self._first_penalty = _first_penalty(family)
         self.values: Vector | None = None
         self.upper = math.inf
         self._open: dict[bytes, _Point] = {}
@@ -135,8 +151,11 @@ class Benders(Guide):
 
     def duals(self) -> tuple[float, Vector] | None:
         """A bound, and the rows' duals that prove it: the cuts' own, weighted by the master's."""
-        family, bundle = self._family, self.search.bundle
-        solved = (self.search.model_program or ModelProgram()).solve(self.search)
+        family, search, bundle = self._family, self.search, self.search.bundle
+        program, left = search.model_program or ModelProgram(), search.upper - search.lower
+        solved = program.solve(search, gap=_DUALS_LOSS * left) if math.isfinite(left) else None
+        if solved is None or solved.bound < search.lower:
+            solved = program.solve(search)
         if solved is None or solved.bound == -math.inf:
             return None
         duals = np.zeros(len(family.row_block))

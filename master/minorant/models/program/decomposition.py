@@ -121,8 +121,8 @@ class _Split:
 
 def _merged(column_block: Indices, entries: int) -> Indices:
     count = int(column_block.max()) + 1
-    wanted = min(count, max(_MANY_BLOCKS, entries // _SMALL_ENTRIES))
-    return np.where(column_block == LINKING, LINKING, column_block * wanted // count)
+    together = max(1, count // max(_MANY_BLOCKS, entries // _SMALL_ENTRIES))
+    return np.where(column_block == LINKING, LINKING, column_block // together)
 
 
 def _master_problem(family: ElasticBlocks, start: Vector | None) -> Problem:

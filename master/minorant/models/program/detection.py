@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from minorant.models.program.boundaries import straightened
 from minorant.models.program.structure import LINKING, Structure
 from minorant_oracles.arrays import Indices, Mask, Matrix
 from minorant_oracles.lp.program import LinearProgram
@@ -26,6 +27,7 @@ _DENSITY_GAP = 3.0
 _MOST_INVESTMENTS = 500
 # A row that would turn more columns than this into linking ones links instead.
 _COLUMNS_A_ROW = 2.5
+_SHORT_ROW = 30  # such a row is probably cut by chance, and a better boundary passes it
 # HiGHS solves a smaller program in about the time that splitting it takes.
 _FEWEST_COLUMNS = 15_000
 # With more links than this share of the columns, the master is as hard as the program.
@@ -45,7 +47,8 @@ def find_structure(program: LinearProgram, count: int | None = None) -> Structur
     labels = np.full(len(linking), LINKING)
     if len(inner):
         labels[inner] = _partition(core, count)
-    return from_columns(program, labels, keep=dense_rows)
+    structure = from_columns(program, labels, keep=dense_rows)
+    return _with_fewer_links(program, pattern, structure, linking)
 
 
 def worthwhile_structure(program: LinearProgram) -> Structure | None:
@@ -54,10 +57,8 @@ def worthwhile_structure(program: LinearProgram) -> Structure | None:
     if columns < _FEWEST_COLUMNS or (program.integer.any() and not _has_investments(program)):
         return None
     structure, pattern = find_structure(program), _pattern(program)
-    rows, linking = structure.row_block == LINKING, structure.column_block == LINKING
-    entries = np.bincount(pattern.indices, minlength=columns)[linking]
-    coupling = pattern[np.flatnonzero(rows)] @ ~linking
-    links = np.count_nonzero(entries) + np.count_nonzero(coupling)
+    entries = np.bincount(pattern.indices, minlength=columns)[structure.column_block == LINKING]
+    links = np.count_nonzero(entries) + np.count_nonzero(_ties(pattern, structure))
     is_hard = entries.max(initial=0) >= _DENSE_COLUMN or columns >= _FEWEST_SPARSE_COLUMNS
     return structure if is_hard and structure.count > 1 and links <= _MOST_LINKS * columns else None
 
@@ -108,6 +109,40 @@ def complete(program: LinearProgram, labels: Indices) -> Structure:
     inside = labels != LINKING
     labels[inside] = np.unique(labels[inside], return_inverse=True)[1]
     return Structure(_shared_label(entries.row, labels[entries.col], entries.shape[0]), labels)
+
+
+def _with_fewer_links(
+    program: LinearProgram, pattern: Matrix, structure: Structure, settled: Mask
+) -> Structure:
+    """The `settled` columns go on linking."""
+    labels, columns = structure.column_block.copy(), np.flatnonzero(~settled)
+    core = pattern[:, columns]
+    lengths, ties = np.diff(core.indptr), _ties(pattern, structure)
+    long_ties = ties & (lengths > _SHORT_ROW)
+    rows = np.flatnonzero(((structure.row_block != LINKING) | ties) & ~long_ties & (lengths > 1))
+    entries = (core := core[rows]).tocoo()
+    if not (labels[columns[entries.col]] == LINKING).any():
+        return structure
+    row_block = np.full(len(rows), LINKING)
+    np.maximum.at(row_block, entries.row, labels[columns[entries.col]])
+    held, row_block = (
+        np.bincount(entries.col, None, len(columns)) > 0,
+        straightened(core, row_block),
+    )
+    labels[columns[held]] = _shared_label(entries.col, row_block[entries.row], len(columns))[held]
+    # A row of links alone was left out above. Its columns may now lie in two blocks.
+    found = from_columns(program, labels, keep=long_ties)
+    before, after = (
+        (each.column_block == LINKING).sum() + _ties(pattern, each).sum()
+        for each in (structure, found)
+    )
+    links_integers = (program.integer & ~settled & (found.column_block == LINKING)).any()
+    return found if after < before and not links_integers else structure
+
+
+def _ties(pattern: Matrix, structure: Structure) -> Mask:
+    """The linking rows that are not the master's alone."""
+    return (structure.row_block == LINKING) & (pattern @ (structure.column_block != LINKING))
 
 
 def _shared_label(owners: Indices, labels: Indices, count: int) -> Indices:

@@ -1,7 +1,7 @@
 """A power system, as every reader gives it: plants at buses, and the limits that tie them."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -107,6 +107,16 @@ class System:
         if hourly > 0:
             return hourly / sum(unit.maximum for unit in self.units)
         return self.deficit_cost if 0 < self.deficit_cost < np.inf else 1.0
+
+    def with_deficit_offers(self, buses: list[str], load: Numbers) -> "System":
+        """The deficit as an offer at each bus, as a market has it."""
+        zero = np.zeros(self.tree.size)
+        offers = tuple(
+            Offer(name, "deficit", k, zero, np.maximum(load[k], 0.0), zero + self.deficit_cost)
+            for k, name in enumerate(buses)
+            if self.deficit_cost < np.inf and (load[k] > 0).any()
+        )
+        return replace(self, deficit_cost=np.inf, offers=offers + self.offers)
 
     def valley_name(self, valley: int) -> str:
         return "the valley of " + self.reservoirs[self.valleys[valley][0]].name

@@ -64,7 +64,7 @@ class ColumnBounds:
         kinds = np.array(["LO", "UP", "FX", "FR", "MI", "PL", "BV"])
         kind = lines.field(0).look_up({str(name): at for at, name in enumerate(kinds)})
         require((lines.counts == 3 + (valued := kind < 3)).all())
-        column, value = lines.field(2).look_up(columns.positions), np.zeros(len(kind))
+        column, value = columns.find_all(lines.field(2)), np.zeros(len(kind))
         value[valued] = lines.field(3, valued).numbers(math.inf)
         value = np.where(np.abs(value) < INFINITE, value, np.copysign(math.inf, value))
         none, inf = math.nan, math.inf

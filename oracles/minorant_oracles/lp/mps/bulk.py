@@ -4,7 +4,9 @@ Whatever is out of the ordinary raises `LookupError` or `ValueError`. The line r
 over, to read it or to name the fault.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +17,18 @@ _LONGEST_WORD = 256
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying loses nothing
 
 
-class Words(NamedTuple):
+@dataclass(frozen=True)
+class Words:
     """Word k is `distinct[codes[k]]`. Files repeat themselves, and Python objects are dear."""
 
-    distinct: list[str]  # in the order in which they first appear
+    text: str
+    spans: Indices  # of the distinct words, in the order in which they first appear
+    keys: Any  # their hashes, of 64 bits
     codes: Indices
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        return list(map(self.text.__getitem__, map(slice, *self.spans.tolist())))
 
     def look_up(self, table: dict[str, Any], kind: type = np.int64) -> Any:
         found: Any = np.fromiter(map(table.__getitem__, self.distinct), kind, len(self.distinct))
@@ -29,6 +38,34 @@ class Words(NamedTuple):
         values = np.fromiter(map(float, self.distinct), float, len(self.distinct))
         require((np.abs(values) <= limit).all() and "_" not in "".join(self.distinct))
         return values[self.codes]
+
+
+class KeyTable:
+    """Positions by the hash of a name, since a million strings are slow to make and look up."""
+
+    def __init__(self) -> None:
+        self._keys, self._positions = [np.empty(0, np.uint64)], [np.empty(0, np.int64)]
+
+    def add(self, keys: Any, positions: Indices) -> None:
+        self._keys.append(keys)
+        self._positions.append(positions)
+
+    def find(self, keys: Any) -> Indices | None:
+        """None unless every key is that of exactly one name."""
+        if len(self._keys) > 1:
+            known, positions = np.concatenate(self._keys), np.concatenate(self._positions)
+            order = np.argsort(known)
+            known, positions = known[order], positions[order]
+            positions[:-1][(known[:-1] == known[1:]) & (positions[:-1] != positions[1:])] = -1
+            positions[np.isin(known, known[positions < 0])] = -1
+            self._keys, self._positions = [known], [positions]
+        (known,), (positions,), order = self._keys, self._positions, np.argsort(keys)
+        if not len(known):
+            return None
+        places = np.empty(len(keys), np.int64)
+        places[order] = np.searchsorted(known, keys[order]).clip(max=len(known) - 1)
+        found = positions[places]
+        return found if ((known[places] == keys) & (found >= 0)).all() else None
 
 
 class Lines:
@@ -70,12 +107,15 @@ class Lines:
         for offset in range(0, (ends - begins).max(initial=0), 8):
             kept = _KEPT_BYTES[np.clip(ends - begins - offset, 0, 8)]
             pieces.append(self._eights[begins + offset] & kept)
-            keys = (keys ^ (keys >> np.uint64(31))) * _MIXER + pieces[-1]
-        _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+            keys = np.where(kept, (keys ^ (keys >> np.uint64(31))) * _MIXER + pieces[-1], keys)
+        distinct, codes = np.unique(keys, return_inverse=True)  # its own index needs a slower sort
+        first = np.full(len(distinct), len(keys))
+        np.minimum.at(first, codes, np.arange(len(keys)))
         require(all((piece == piece[first][codes]).all() for piece in pieces))  # no keys collide
-        order = np.argsort(first)
-        spans = map(slice, begins[first[order]].tolist(), ends[first[order]].tolist())
-        return Words(list(map(self._text.__getitem__, spans)), np.argsort(order)[codes])
+        is_first = np.zeros(len(keys), dtype=bool)
+        is_first[first] = True
+        spans, ranks = np.array([begins[is_first], ends[is_first]]), np.cumsum(is_first) - 1
+        return Words(self._text, spans, keys[is_first], ranks[first][codes])
 
 
 def require(condition: Any) -> None:

@@ -113,12 +113,9 @@ class _Parser:
     def _read_in_bulk(self, section: str, lines: Lines) -> None:
         """Changes nothing until the lines are known to be ordinary."""
         if section == "ROWS":
-            senses, names = (
-                lines.field(0).look_up({s: s for s in "NLGE"}, object),
-                lines.field(1).distinct,
-            )
-            require((lines.counts == 2).all() and len(names) == len(senses))
-            require(self.rows.positions.keys().isdisjoint(names))
+            senses, names = lines.field(0).look_up({s: s for s in "NLGE"}, object), lines.field(1)
+            require((lines.counts == 2).all() and len(names.keys) == len(senses))
+            require(self.rows.positions.keys().isdisjoint(names.distinct))
             self.rows.add_all(names)
             self.senses += senses.tolist()
         elif section == "COLUMNS":
@@ -130,7 +127,7 @@ class _Parser:
                 self.bounds.apply_all(lines, self.columns)
             else:
                 _, listed, words = lines.pairs()
-                rows, values = listed.look_up(self.rows.positions), words.numbers(1e19)
+                rows, values = self.rows.find_all(listed), words.numbers(1e19)
                 given = dict(zip(rows.tolist(), values.tolist(), strict=True))
                 require(
                     len(given) == len(rows) and self.row_values[section].keys().isdisjoint(given)
@@ -144,9 +141,8 @@ class _Parser:
         states = lines.field(2, marker).look_up({"'INTORG'": True, "'INTEND'": False}, bool)
         integer = np.append(self.in_integers, states)[np.cumsum(marker)]
         line, names, words = lines.pairs(~marker)
-        rows, values = names.look_up(self.rows.positions), words.numbers(LARGEST_COEFFICIENT - 1)
-        owners = lines.field(0, ~marker)
-        columns = np.array(self.columns.add_all(owners.distinct), dtype=np.int64)[owners.codes]
+        rows, values = self.rows.find_all(names), words.numbers(LARGEST_COEFFICIENT - 1)
+        columns = self.columns.add_all(lines.field(0, ~marker))
         self.bounds.marked.update(columns[integer[~marker]].tolist())
         self.bulk_entries.append((rows, columns[line], values))
         self.in_integers = bool(integer[-1])

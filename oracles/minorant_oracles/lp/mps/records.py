@@ -6,9 +6,12 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import TypeVar
 
+import numpy as np
+
+from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import parse_number
-from minorant_oracles.lp.mps.bulk import Lines
+from minorant_oracles.lp.mps.bulk import KeyTable, Lines, Words
 from minorant_oracles.stop import current_stop
 
 Parsed = TypeVar("Parsed")
@@ -119,7 +122,7 @@ class Names:
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.positions = {name: position for position, name in enumerate(names)}
         self._folded: dict[str, int | None] = {}
-        self._folded_count = 0
+        self._folded_count, self._by_key = 0, KeyTable()
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -127,9 +130,16 @@ class Names:
     def add(self, name: str) -> int:
         return self.positions.setdefault(name, len(self.positions))
 
-    def add_all(self, names: list[str]) -> list[int]:
+    def add_all(self, words: Words) -> Indices:
         positions = self.positions
-        return [positions.setdefault(name, len(positions)) for name in names]
+        found = [positions.setdefault(name, len(positions)) for name in words.distinct]
+        self._by_key.add(words.keys, numbers := np.array(found, dtype=np.int64))
+        return numbers[words.codes]
+
+    def find_all(self, words: Words) -> Indices:
+        """Raises `KeyError` unless each is known in this letter case."""
+        found = self._by_key.find(words.keys)
+        return words.look_up(self.positions) if found is None else found[words.codes]
 
     def find(self, name: str) -> int | None:
         if name in self.positions:
