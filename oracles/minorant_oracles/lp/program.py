@@ -12,6 +12,7 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Mask, Matrix, NamedArrays, Vector
 
 _VECTORS = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
+_NARROW = 10  # a search for an entry costs about as much as a pass over this many columns
 _TRANSPOSES: dict[int, tuple[Matrix, Matrix]] = {}
 
 
@@ -84,7 +85,7 @@ class LinearProgram:
         return replace(
             self,
             cost=self.cost[columns],
-            matrix=self.matrix[rows][:, columns],
+            matrix=submatrix(self.matrix, rows, columns),
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
             lower=self.lower[columns],
@@ -108,6 +109,18 @@ class LinearProgram:
             offset=float(arrays[prefix + "offset"][0]),
             **{name: arrays[prefix + name] for name in _VECTORS},  # type: ignore[arg-type]
         )
+
+
+def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
+    """SciPy's time grows with the matrix's width, which is too much for each of many blocks."""
+    taken, order = matrix[rows], np.argsort(columns)
+    listed = np.asarray(columns, dtype=np.int64)[order]
+    if _NARROW * (taken.nnz + len(listed)) > matrix.shape[1] or not np.diff(listed).all():
+        return taken[:, columns]
+    places = np.searchsorted(listed, taken.indices)
+    kept = np.append(listed, -1)[places] == taken.indices
+    parts = (taken.data[kept], order[places[kept]], np.append(0, np.cumsum(kept))[taken.indptr])
+    return sparse.csr_array(parts, shape=(taken.shape[0], len(listed)))
 
 
 def _transposes(matrix: Matrix) -> tuple[Matrix, Matrix]:

@@ -9,7 +9,7 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, submatrix
 from minorant_oracles.lp.proved import solve_proved
 from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped
@@ -48,7 +48,7 @@ class ElasticBlock:
         """`links` are the linking columns that the rows touch."""
         self.rows, self.columns, self.links = rows, columns, links
         part = program.part(rows, columns)
-        coupling = program.matrix[rows][:, links]
+        coupling = submatrix(program.matrix, rows, links)
         self._bounds = _moving_bounds(part, coupling, (program.lower[links], program.upper[links]))
         self.elastic = np.setdiff1d(np.arange(len(rows)), self._bounds.rows)
         self._plain = part.part(self.elastic, np.arange(len(columns)))
