@@ -79,6 +79,15 @@ def brazil():
     print_table(title, columns, [(*row, round(ours.peak_megabytes), *theirs)])
 
 
+def workers():
+    runs = [run_minorant(f"brazil/SIN --case 1 --gap 2e-6 --workers {count}") for count in (1, 2)]
+    rows = [
+        (count, run.output["status"], run.seconds, runs[0].seconds / run.seconds)
+        for count, run in enumerate(runs, 1)
+    ]
+    print_table("The same on workers (target: 1.5)", ("workers", "status", "s", "speed"), rows)
+
+
 def one_bus():
     runs = race("brazil/one-bus.toml", repeats=1)
     rows = [
@@ -92,5 +101,6 @@ PARTS = {
     "medium": lambda: _race(["case1354pegase", "case2383wp"], 60),
     "large": lambda: _race(["case1888rte", "case6468rte"], 100),
     "brazil": brazil,
+    "workers": workers,
     "one-bus": one_bus,
 }

@@ -32,7 +32,7 @@ from tests.isolation import isolated, why_not_isolated
 from tests.reference.extensive_form import extensive_form
 
 _GAP = 1e-4
-_LIMITS = {"model-energy": 30, "20-1000": 60, "rts3": 240, "rts3-noshed": 130}  # HiGHS's seconds
+_LIMITS = {"model-energy": 30, "20-1000": 100, "rts3": 250, "rts3-noshed": 130}  # HiGHS's seconds
 _DIRECT = ("ken-11.mps", "gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
 
 

@@ -14,6 +14,7 @@ from benchmarks.harness import Measured, data_folder, measure, print_table, race
 from tests.oracles.families.stochastic.precompile import precompile
 
 _RACED = ("stormg2-1000", "ssn-1000", "20-1000")
+_NOISY_BELOW = 4.0  # seconds
 _SAMPLED = {"ssn": ("smps/ssn/ssn.cor", 1000), "20term": ("smps/20term/20.cor", 1000)}
 
 
@@ -128,7 +129,8 @@ def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
     rows = []
     for name, row in _rows(pattern).items():
         gap = 1e-4 if row["group"] in ("smps-hard", "smps-integer") else 1e-6
-        ours = _solve(f"{row['arguments']} --gap {gap}")
+        ours = _solve(arguments := f"{row['arguments']} --gap {gap}")
+        ours = _typical(arguments) if ours.seconds < _NOISY_BELOW else ours
         if not _is_near(ours.output["objective"], row, gap):
             raise SystemExit(f"{name}: not the known optimum")
         peer = partial(_peer, allowed, gap, row)

@@ -32,6 +32,7 @@ _Solver = Callable[[Scaled], Point | None]
 _ACTIVE_SET_COLUMNS, _SIMPLEX_ENTRIES, _LARGEST_DENSE = 120, 5_000, 6_000
 # On a full matrix with sides this long, the simplex method takes 30 times the interior one's time.
 _CROWDED = 200
+_OSQP_ENTRIES = 50_000  # on a larger full matrix, a retry in other units is far quicker
 _WIDEST_IN_TREE, _ENUMERATED_BITS = 1_000, 17
 _HOLD_VARIABLES_FROM, _MOST_RELEASES = 150, 5
 # Variables stay held at their bounds if freeing them could add at most this share to the decrease.
@@ -106,7 +107,8 @@ class MasterSolver:
             return [self._osqp, solve_interior]
         small = self._backend == "auto" and columns + len(problem.base) <= _ACTIVE_SET_COLUMNS
         # OSQP is slow to find that a level is unattainable, the usual reason to get so far.
-        last: list[_Solver] = [self._osqp] if master.level == math.inf else []
+        is_long = rows * columns > _OSQP_ENTRIES and _is_mostly_full(problem.matrix)
+        last: list[_Solver] = [self._osqp] if master.level == math.inf and not is_long else []
         return [solve_active_set, solve_interior, *last] if small else [solve_interior, *last]
 
     def _solve_over(self, master: Master, free: Mask) -> Step | None:
