@@ -1,4 +1,4 @@
-"""The cutting-plane model as one LP or MIP, which stays warm while cuts come and go."""
+"""The cutting-plane model as one LP, which stays warm while cuts come and go."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant.master_problems.central_path import near_minimum
-from minorant.master_problems.implied import implied_bounds
+from minorant.master_problems.implied import implied_bounds, with_pinned_columns
 from minorant.master_problems.master import Step, normalised
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
@@ -26,17 +26,22 @@ _PRECISION = 1e-12
 # A weak bound in one round does little harm, so mending it gets these seconds or this share.
 _PATIENCE, _TIME_SHARE = 3.0, 0.02
 # From this many variables, a round's new cuts cost more pivots than a whole central path costs.
-_INTERIOR_FROM = 200
+_INTERIOR_FROM = 60
 _MOST_PROOFS = 4  # that are tried along the path
+_MOST_WEAK_PROOFS = 3  # rounds in a row, before the simplex method has to catch up
 
 _Box = tuple[Vector, Vector]
 
 
 class ModelProgram:
-    """Its columns are x and each group's value; its rows are the problem's, then the cuts."""
+    """Its columns are x and each group's value; its rows are the problem's, then the cuts.
+
+    Integrality is left out.
+    """
 
     def __init__(self) -> None:
         self._solver: Highs | None = None
+        self._weak_proofs = 0
         self.owners: Indices = np.empty(0, dtype=np.int64)  # each row's group, or -1
         self.inner: Vector | None = None  # a point well inside the bounds and rows
         self._began = time.monotonic()
@@ -47,24 +52,21 @@ class ModelProgram:
         formulation, bundle, solver = search.formulation, search.bundle, self._updated(search)
         n, rows = formulation.dimension, len(formulation.rows)
         solver.set_bounds(*box or (formulation.lower, formulation.upper), np.arange(n))
-        if solver.is_mip:
-            solver.set_options(mip_rel_gap=0.0, mip_abs_gap=gap)
-            bound = (found := solver.solve()).bound
-        else:
-            # An optimal point is in every level set, whose rows close most open sides.
-            near = self.level_set(search.upper)
-            sides = (near.row_lower, near.row_upper, near.lower, near.upper)
-            enclosure = implied_bounds(near.matrix, *sides)
-            is_wide = n >= _INTERIOR_FROM and not box and search.lower > -math.inf
-            found, bound = (is_wide and self._by_path(search, enclosure, gap)) or self._by_simplex(
-                search, enclosure, gap
-            )
-            bound = min(bound, search.upper)
+        enclosure = self.enclosure(search)
+        is_wide = n >= _INTERIOR_FROM and search.lower > -math.inf
+        proof = self._by_path(search, enclosure, gap, bool(box)) if is_wide else None
+        found, bound = proof or self._by_simplex(search, enclosure, gap)
         if found.values is None or found.outcome is Outcome.UNBOUNDED:
             return None
         duals = np.zeros(rows + len(bundle)) if found.duals is None else found.duals
         multipliers = normalised(duals[rows:], self.owners[rows:])[self._rows_of(bundle.ids)]
-        return Step(found.values[:n], multipliers, -duals[:rows], bound=-math.inf if box else bound)
+        bound = -math.inf if box else min(bound, search.upper)
+        return Step(found.values[:n], multipliers, -duals[:rows], bound=bound)
+
+    def enclosure(self, search: "Search") -> _Box:
+        """An optimal point is in every level set, whose rows close most open sides."""
+        near = self.level_set(search.upper)
+        return implied_bounds(near.matrix, near.row_lower, near.row_upper, near.lower, near.upper)
 
     def _by_simplex(self, search: "Search", enclosure: _Box, gap: float) -> tuple[Solution, float]:
         assert self._solver is not None
@@ -75,26 +77,34 @@ class ModelProgram:
         return solve_proved(self._solver, enclosure, gap, patience)
 
     def _by_path(
-        self, search: "Search", enclosure: _Box, gap: float
+        self, search: "Search", enclosure: _Box, gap: float, is_boxed: bool
     ) -> tuple[Solution, float] | None:
-        """None if the duals do not prove a bound within `gap`."""
+        """None if the duals keep failing to prove a bound within `gap`."""
         assert self._solver is not None
         program, bundle, rows = self._solver.program, search.bundle, len(search.formulation.rows)
         if (x := self.inner) is None or not gap:
             return None
-        height = search.model(x) - search.lower
+        program = with_pinned_columns(program) if is_boxed else program
+        x = np.clip(x, program.lower[: len(x)], program.upper[: len(x)])
+        height = max(search.model(x) - search.lower, gap)
         values = bundle.model(x)[: bundle.groups] + height / bundle.groups
         enclosed = replace(program, lower=enclosure[0], upper=enclosure[1])
         path = near_minimum(program, self.owners, np.append(x, values), 2 * height, gap / 2)
+        proofs = []
         for values, duals in itertools.islice(path, _MOST_PROOFS):
             duals[rows:] = normalised(duals[rows:], self.owners[rows:])
+            if is_boxed:  # then no proof is wanted
+                return Solution(Outcome.OPTIMAL, program, values, duals), -math.inf
             if (bound := dual_bound(enclosed, duals, values)) == -math.inf:
                 duals = refine_duals(enclosed, duals)
                 bound = dual_bound(enclosed, duals, values)
-            found = Solution(Outcome.OPTIMAL, program, values, duals)
-            if found.objective - bound <= gap:
-                return found, bound
-        return None
+            proofs.append((Solution(Outcome.OPTIMAL, program, values, duals), bound))
+            if proofs[-1][0].objective - bound <= gap:
+                self._weak_proofs = 0
+                return proofs[-1]
+        self._weak_proofs += 1
+        is_patient = self._weak_proofs <= _MOST_WEAK_PROOFS
+        return max(proofs, key=lambda proof: proof[1]) if proofs and is_patient else None
 
     def _rows_of(self, ids: Indices) -> Indices:
         order = np.argsort(self._ids)
@@ -124,9 +134,7 @@ class ModelProgram:
                 np.pad(formulation.upper, more, constant_values=math.inf),
                 offset=formulation.offset,
             )
-            integer = np.isin(np.arange(len(program.cost)), formulation.integer)
-            program = replace(program, integer=integer)
-            self._solver = Highs(program, check=bool(integer.any()), small_matrix_value=1e-12)
+            self._solver = Highs(program, check=False, small_matrix_value=1e-12)
         if (gone := ~np.isin(self._ids, bundle.ids)).any():
             self._solver.delete(rows=len(rows) + np.flatnonzero(gone))
         if len(new := np.flatnonzero(~np.isin(bundle.ids, self._ids))):

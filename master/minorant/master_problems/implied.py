@@ -1,15 +1,18 @@
-"""Bounds on x that its rows imply. They make the certificate finite sooner."""
+"""Bounds on x that its rows imply. They make a certificate finite, and give a centre its room."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.lp.program import LinearProgram, activity_range
 
 _PASSES = 3
 # Implied bounds are widened by this share, so that rounding cannot exclude a feasible point.
 _MARGIN = 1e-9
+_MOST_PINNING_PASSES = 10
 
 
 def implied_bounds(
@@ -40,3 +43,30 @@ def implied_bounds(
             np.where(np.isinf(upper), above, upper),
         )
     return lower, upper
+
+
+def with_pinned_columns(program: LinearProgram) -> LinearProgram:
+    """Fixes the columns that a row leaves no room, as under a capacity or a cap of zero."""
+    matrix, lower, upper = program.matrix.copy(), program.lower.copy(), program.upper.copy()
+    matrix.eliminate_zeros()
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    for _ in range(_MOST_PINNING_PASSES):
+        is_free, (least, most) = lower < upper, activity_range(matrix, lower, upper)
+        fixed = np.where(is_free, 0.0, lower)
+        rounding = _MARGIN * (abs(matrix) @ np.abs(fixed))
+        at_least, at_most = (
+            least >= program.row_upper - rounding,
+            most <= program.row_lower + rounding,
+        )
+        moves = is_free[matrix.indices]
+        is_alone = (np.bincount(row, moves, len(least)) == 1) & (
+            program.row_lower == program.row_upper
+        )
+        if not len(pinned := np.flatnonzero(moves & (at_least | at_most | is_alone)[row])):
+            break
+        rows, columns, entries = row[pinned], matrix.indices[pinned], matrix.data[pinned]
+        corner = np.where(at_least[rows] == (entries > 0), lower[columns], upper[columns])
+        solved = (program.row_upper - matrix @ fixed)[rows] / entries
+        values = np.where(is_alone[rows], np.clip(solved, lower[columns], upper[columns]), corner)
+        lower[columns] = upper[columns] = values
+    return replace(program, lower=lower, upper=upper)

@@ -11,14 +11,16 @@ from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.lapack import dgetrf, dgetrs
 
+from minorant.master_problems.newton import cholesky
 from minorant_oracles.arrays import Indices, Matrix, Vector
 
 Solver = Callable[[Vector, Vector], tuple[Vector, Vector]]
 
 _RIDGE = 1e-14  # copes with repeated equations
-_SMALL = 200  # unknowns, up to which loading a better solver costs more than it saves
-_DENSE_SHARE = 0.2  # of the entries, from which a dense factor is quicker
+# A dense factor is quicker up to this many unknowns, or from this share of the entries.
+_SMALL, _DENSE_SHARE = 300, 0.2
 _LONG = 2.0  # a line is long with this many times the root of the unknowns as entries
 _MOST_GROUP_ENTRIES = 20_000_000
 
@@ -58,14 +60,11 @@ class NormalEquations:
 
         return solve
 
-    @staticmethod
-    def _dense(system: Matrix, unit: Vector, ridge: Vector) -> Callable[[Vector], Vector]:
-        scaled = system.toarray() * unit * unit[:, None] + np.diag(ridge)
-        if len(scaled) <= _SMALL:
-            return lambda right: np.linalg.solve(scaled, right)
-        from scipy.linalg.lapack import dgetrf, dgetrs
-
-        factor, pivots, _ = dgetrf(scaled)
+    def _dense(self, system: Matrix, unit: Vector, ridge: Vector) -> Callable[[Vector], Vector]:
+        scaled = system.toarray() * unit * unit[:, None]
+        if len(scaled) == self._size:
+            return cholesky(scaled)
+        factor, pivots, _ = dgetrf(scaled + np.diag(ridge))
         return lambda right: dgetrs(factor, pivots, right)[0]
 
     def _sparse(self, system: Matrix, unit: Vector, ridge: Vector) -> Callable[[Vector], Vector]:

@@ -34,8 +34,8 @@ class _Node(NamedTuple):
 
 
 class SearchTree:
-    def __init__(self, master: Master) -> None:
-        formulation = master.formulation
+    def __init__(self, master: Master, patience: int = _PATIENCE) -> None:
+        formulation, self._patience = master.formulation, patience
         self._lp, self._integer = CutLp(master), formulation.integer
         self._numbers = itertools.count(0, -1)  # of equal bounds, the newest comes first
         box = formulation.lower[self._integer], formulation.upper[self._integer]
@@ -53,7 +53,7 @@ class SearchTree:
         self._lp.take(master)
         assert master.cutoff is not None
         self.cutoff, node = master.cutoff, None
-        for _ in range(_PATIENCE + self._nodes):
+        for _ in range(self._patience + self._nodes):
             if node is None and not (self._open and self._open[0].bound < self.cutoff):
                 return self._step(master, master.centre) if self.cutoff < math.inf else None
             if current_stop().due or self.has_failed:

@@ -111,6 +111,14 @@ class LinearProgram:
         )
 
 
+def activity_range(matrix: Matrix, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """The least and the most of `matrix @ x` within the bounds. No entry may be a stored zero."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    ends = matrix.data * np.array([lower[matrix.indices], upper[matrix.indices]])
+    least, most = (np.bincount(rows, end, matrix.shape[0]) for end in np.sort(ends, axis=0))
+    return least.astype(float), most.astype(float)
+
+
 def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     """SciPy's time grows with the matrix's width, which is too much for each of many blocks."""
     taken, order = matrix[rows], np.argsort(columns)

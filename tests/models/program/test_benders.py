@@ -174,3 +174,41 @@ def test_a_long_horizon_with_hundreds_of_links():
     structure = find_structure(program, 45)
     assert np.count_nonzero(structure.column_block < 0) > 180
     assert_solves(split(program, structure), program, optimum(program))
+
+
+@pytest.mark.parametrize("money", [1.0, 1e7])
+def test_capacities_built_in_modules(money):
+    program = storage_model(96, batteries=2)
+    is_capacity = np.bincount(program.matrix.indices) > 50
+    modules = np.where(is_capacity, 0.15, 1e-3)  # and all else in thousandths
+    program = replace(
+        program,
+        cost=program.cost * modules * money,
+        matrix=sparse.csr_array(program.matrix * modules),
+        integer=is_capacity,
+    )
+    best = money * optimum(replace(program, cost=program.cost / money))
+    assert_solves(split(program, find_structure(program, 8)), program, best)
+
+
+def test_a_cap_of_zero_leaves_room_for_a_centre():
+    program = storage_model(240, batteries=2)
+    is_cap = np.diff(program.matrix.indptr) > 50
+    program = replace(program, row_upper=np.where(is_cap, 0.0, program.row_upper))
+    solved = split(program, find_structure(program, 12))
+    assert_solves(solved, program, optimum(program))
+    assert solved.result.iterations < 80
+
+
+def test_a_stopped_run_hands_over_its_values(monkeypatch):
+    monkeypatch.setattr("minorant.bundle.model_program._INTERIOR_FROM", 1)
+    program = storage_model(240, batteries=2)
+
+    def stop_at_a_solution(entry):
+        if entry.upper_bound is not None:
+            session.stop.requested.set()
+
+    with Session(Options(time_limit=100), progress=stop_at_a_solution) as session, session.stop:
+        solved = solve_blocks(program, find_structure(program, 12), session)
+    assert solved.result.status == "interrupted"
+    assert solved.result.lower_bound <= optimum(program) <= program.cost @ solved.values

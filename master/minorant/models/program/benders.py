@@ -1,6 +1,7 @@
 """Steers Benders's decomposition on elastic blocks: the penalty, the repairs, and the duals."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.families.program.oracle import ElasticBlocks, Record
 from minorant_oracles.family import Findings
 from minorant_oracles.lp.checks import Residuals
+from minorant_oracles.stop import Stopped
 
 # The penalty is too low if a point's cost, plus this share of its penalty, is below the bound.
 _SHARE_OF_PENALTY, _GROWTH = 0.05, 4.0
@@ -20,8 +22,9 @@ _DEAR = 0.75  # a quantile, which one odd column cannot move
 _MOST_GROWTH = 4.0**14
 # Without a lower bound for this many rounds, cheap slack may be what makes the cost unbounded.
 _PATIENCE = 10
-# A run that may be cut short repairs a point at this gap, to have one to hand over.
-_FIRST_REPAIR = 1e-2
+# A run that may be cut short repairs a point at this gap, to have one to hand over, and again
+# whenever the gap has shrunk by the factor.
+_FIRST_REPAIR, _BETWEEN_REPAIRS = 1e-2, 8.0
 _MOSTLY_KEPT = 1e-2  # a point whose penalty is a larger share of its cost is not repaired
 _REPAIRS_ALONE = 2  # attempts, before blocks are solved together
 _ROW_ERROR = 1e-7  # of a row's own terms
@@ -76,7 +79,12 @@ class Benders(Guide):
         self._best: _Point | None = None
         self._repair, self._residuals = Repair(family), Residuals(self._program.matrix)
         self._repairs = self._rounds = 0
-        self._wants_early_repair = may_be_cut_short
+        self._early_repair_gap = _FIRST_REPAIR * may_be_cut_short
+        self._root: RootBenders | None = None
+
+    def follow(self, root: "RootBenders") -> None:
+        """Begin with the relaxation's penalty, cuts and bound."""
+        self._root, self.penalty = root, root.penalty
 
     def query(self, x: Vector) -> Vector:
         return np.append(x[:-1], self.penalty)
@@ -99,16 +107,20 @@ class Benders(Guide):
 
     def reconsider(self) -> bool:
         search, penalty = self.search, self.penalty
+        if self._root and not len(search.bundle):  # a checkpoint has them already
+            search.bundle.load(self._root.search.bundle.to_arrays())
+            search.lower = search.proved = self._root.search.proved
+        self._root = None
         while self._completed:
             self._take(self._completed.pop())
         self._set_upper()
         if (
             self._best
-            and self._wants_early_repair
-            and is_within(search.lower, search.upper, _FIRST_REPAIR)
+            and self._early_repair_gap > self._gap
+            and is_within(search.lower, search.upper, self._early_repair_gap)
             and not self._leans_on_slack(self._best)
         ):
-            self._wants_early_repair = False
+            self._early_repair_gap /= _BETWEEN_REPAIRS
             self._mend(self._best, most_blocks=0)
         while self._best and search.is_closed and not (self._is_solved or self.has_given_up):
             if self._leans_on_slack(self._best):
@@ -153,9 +165,11 @@ class Benders(Guide):
         """A bound, and the rows' duals that prove it: the cuts' own, weighted by the master's."""
         family, search, bundle = self._family, self.search, self.search.bundle
         program, left = search.model_program or ModelProgram(), search.upper - search.lower
-        solved = program.solve(search, gap=_DUALS_LOSS * left) if math.isfinite(left) else None
-        if solved is None or solved.bound < search.lower:
-            solved = program.solve(search)
+        solved = None
+        with suppress(Stopped):  # the values are still worth handing over
+            solved = program.solve(search, gap=_DUALS_LOSS * left) if math.isfinite(left) else None
+            if solved is None or solved.bound < search.lower:
+                solved = program.solve(search)
         if solved is None or solved.bound == -math.inf:
             return None
         duals = np.zeros(len(family.row_block))
@@ -225,3 +239,13 @@ class Benders(Guide):
             if len(blocks) == self._family.size:
                 return
             blocks = self._repair.widened(blocks)
+
+
+class RootBenders(Benders):
+    """On the relaxation of integer links. Its cuts and its bound count, and its points do not."""
+
+    @property
+    def _is_solved(self) -> bool:
+        return bool(self._best and self.search.is_closed and not self._leans_on_slack(self._best))
+
+    def _offer(self, values: Vector) -> None: ...

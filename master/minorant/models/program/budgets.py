@@ -7,8 +7,7 @@ from scipy import sparse
 
 from minorant.models.program.structure import LINKING, Structure
 from minorant_oracles.arrays import Indices
-from minorant_oracles.families.program.elastic import activity_range
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, activity_range
 
 
 def with_budgets(program: LinearProgram, column_block: Indices) -> tuple[LinearProgram, Structure]:

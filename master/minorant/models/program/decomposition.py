@@ -1,12 +1,15 @@
 """Solves a program by Benders's decomposition, for values and duals of the whole."""
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from minorant.host.blas import ONE_BLAS_THREAD
-from minorant.models.program.benders import Benders, is_within
+from minorant.master_problems.formulation import formulate
+from minorant.master_problems.projection import polish
+from minorant.models.program.benders import Benders, RootBenders, is_within
 from minorant.models.program.budgets import with_budgets
 from minorant.models.program.direct import solve_direct
 from minorant.models.program.infeasibility import explain_infeasible
@@ -27,6 +30,10 @@ from minorant_oracles.worker.cores import usable_cores
 _MANY_BLOCKS, _SMALL_ENTRIES = 200, 30_000
 # From this many entries a round takes long enough to share among threads.
 _THREADS_FROM = 50_000
+# The relaxation of integer links ends at this gap, these rounds, or this share of a limit.
+_ROOT_GAP, _ROOT_ROUNDS, _ROOT_SHARE = 1e-3, 200, 0.6
+# Rows and columns this many powers of two apart are still in the same units.
+_ALIKE = 8
 _SUSPECTS = 3  # blocks that are tested alone for infeasibility
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 _DUALS_GAP = 1e-8  # to the lower bound, beyond which it is not rounding
@@ -57,14 +64,12 @@ def _solve(
     prefer: dict[str, object] = {"method": "proximal" if stays_near else "accpm"}
     if family.program.matrix.nnz >= _THREADS_FROM:
         prefer["threads"] = min(usable_cores(), family.size)
+    start = None if start is None else np.append(split.links_at(start), 0.0)
+    if program.integer.any():
+        start = _solve_relaxation(family, start, guide, session, prefer)
+    master = _master_problem(family, start)
     # Half the gap is left for what a repair costs.
-    result = session.solve(
-        _master_problem(family, None if start is None else split.links_at(start)),
-        guide=guide,
-        prefer=prefer,
-        gap=options.gap / 2,
-        groups=None,
-    )
+    result = session.solve(master, guide=guide, prefer=prefer, gap=options.gap / 2, groups=None)
 
     lower, duals = guide.search.lower, None
     if not program.integer.any() and (proof := guide.duals()):
@@ -90,6 +95,34 @@ def _solve(
     return ProgramSolution(ended, values, duals)
 
 
+def _solve_relaxation(
+    family: ElasticBlocks,
+    start: Vector | None,
+    guide: Benders,
+    session: Session,
+    prefer: dict[str, object],
+) -> Vector | None:
+    """Gives the guide cuts that cost no MIP, and returns its solution, rounded."""
+    gap = max(session.options.gap, _ROOT_GAP)
+    root = RootBenders(family, gap, may_be_cut_short=False)
+    relaxed = session.solve(
+        _master_problem(family, start, relaxed=True),
+        guide=root,
+        stage="relaxation",
+        prefer=prefer,
+        gap=gap,
+        groups=None,
+        time_limit=_ROOT_SHARE * session.stop.seconds_left,
+        max_iterations=math.ceil(min(_ROOT_ROUNDS, _ROOT_SHARE * session.iterations_left())),
+    )
+    guide.follow(root)
+    if relaxed.x is None:
+        return start
+    master = formulate(_master_problem(family, relaxed.x))
+    no_cuts = np.empty((0, master.dimension)), np.empty(0)
+    return polish(master, *no_cuts, master.start, np.abs(relaxed.x) + 1)
+
+
 class _Split:
     """The program in units that one penalty suits, with bounds for singletons, and budgets."""
 
@@ -98,9 +131,7 @@ class _Split:
         matrix.eliminate_zeros()
         self.singletons = Singletons(replace(program, matrix=matrix, column_names=()))
         folded = self.singletons.program
-        self._scaling = equilibrate(folded)._replace(objective=1.0)
-        if not self._scaling.is_drastic:
-            self._scaling = Scaling(np.ones(len(folded.row_lower)), np.ones(len(folded.cost)), 1.0)
+        self._scaling = _units(folded)
         column_block = _merged(structure.column_block, folded.matrix.nnz)
         budgeted, blocks = with_budgets(self._scaling.apply(folded), column_block)
         self.family = ElasticBlocks(budgeted, blocks.row_block, blocks.column_block)
@@ -119,13 +150,29 @@ class _Split:
         return self.singletons.all_duals(duals[: len(self._scaling.rows)] * self._scaling.rows)
 
 
+def _units(program: LinearProgram) -> Scaling:
+    """One penalty serves all rows, and a modeller's own units usually suit it best."""
+    scaling, (height, width) = equilibrate(program)._replace(objective=1.0), program.matrix.shape
+    own = Scaling(np.ones(height), np.ones(width), 1.0)
+    if not scaling.is_drastic:
+        return own
+    unit = np.sort(scaling.columns)[width // 2]
+    relative = Scaling(scaling.rows * unit, scaling.columns / unit, 1.0)
+    tails = np.quantile(np.log2(np.append(relative.rows, relative.columns)), [0.01, 0.99])
+    if relative.is_drastic or np.ptp(tails) > _ALIKE or program.integer.any():
+        return scaling
+    return Scaling(own.rows / unit, own.columns * unit, 1.0)
+
+
 def _merged(column_block: Indices, entries: int) -> Indices:
     count = int(column_block.max()) + 1
     together = max(1, count // max(_MANY_BLOCKS, entries // _SMALL_ENTRIES))
     return np.where(column_block == LINKING, LINKING, column_block // together)
 
 
-def _master_problem(family: ElasticBlocks, start: Vector | None) -> Problem:
+def _master_problem(
+    family: ElasticBlocks, start: Vector | None, *, relaxed: bool = False
+) -> Problem:
     """In the linking columns, and one more that holds the penalty's place."""
     master = family.program.part(np.flatnonzero(family.row_block == LINKING), family.links)
     matrix = master.matrix.copy()
@@ -138,8 +185,8 @@ def _master_problem(family: ElasticBlocks, start: Vector | None) -> Problem:
         cost=np.append(master.cost, 0.0),
         offset=family.program.offset,
         rows=LinearRows(matrix, master.row_lower, master.row_upper),
-        integer=np.flatnonzero(master.integer),
-        start=None if start is None else np.append(start, 0.0),
+        integer=() if relaxed else np.flatnonzero(master.integer),
+        start=start,
         groups=np.arange(family.size),
     )
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
-from minorant_oracles.lp.program import LinearProgram, submatrix
+from minorant_oracles.lp.program import LinearProgram, activity_range, submatrix
 from minorant_oracles.lp.proved import solve_proved
 from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped
@@ -156,14 +156,6 @@ def _moving_bounds(own: LinearProgram, coupling: Matrix, box: _Box) -> _MovingBo
     return _MovingBounds(
         rows, columns[place], entries, is_upper, sides[side, place] / entries, slopes
     )
-
-
-def activity_range(matrix: Matrix, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    """The least and the most of `matrix @ x` within the bounds. No entry may be a stored zero."""
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    ends = matrix.data * np.array([lower[matrix.indices], upper[matrix.indices]])
-    least, most = (np.bincount(rows, end, matrix.shape[0]) for end in np.sort(ends, axis=0))
-    return least.astype(float), most.astype(float)
 
 
 def _with_slacks(plain: LinearProgram) -> LinearProgram:
