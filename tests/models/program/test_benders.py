@@ -212,3 +212,9 @@ def test_a_stopped_run_hands_over_its_values(monkeypatch):
         solved = solve_blocks(program, find_structure(program, 12), session)
     assert solved.result.status == "interrupted"
     assert solved.result.lower_bound <= optimum(program) <= program.cost @ solved.values
+
+
+def test_cuts_from_far_points_stay_true_near_the_optimum():
+    program, structure = block_angular(95, blocks=6, links=1, shared=2)
+    given = in_awkward_units(program, 95)  # too low a penalty takes the search out to 1e12
+    assert_solves(split(given, structure), given, optimum(program))

@@ -11,7 +11,7 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram, activity_range, submatrix
 from minorant_oracles.lp.proved import solve_proved
-from minorant_oracles.lp.weak_duality import sum_error
+from minorant_oracles.lp.weak_duality import RESIDUAL, sum_error
 from minorant_oracles.stop import Stopped
 
 # A block that is unbounded because slack is too cheap multiplies its penalty, up to a limit.
@@ -55,6 +55,7 @@ class ElasticBlock:
         self._coupling = coupling[self.elastic]
         self._by_column = self._plain.matrix.T
         self._by_link = sparse.vstack((self._bounds.slopes, -self._coupling), format="csr").T
+        self._column_sizes, self._link_sizes = abs(self._by_column), abs(self._by_link)
         self._coupled = np.flatnonzero(np.diff(self._coupling.indptr))
         self._moving = np.unique(self._bounds.columns)
         self._solver: Highs | None = None
@@ -68,7 +69,10 @@ class ElasticBlock:
         if found.values is None or found.duals is None or value == -math.inf:
             raise OracleError(f"HiGHS ended {found.outcome.value}, and proved no bound")
         values, slack = found.values[: len(self.columns)], found.values[len(self.columns) :]
-        cut = BlockCut(value, self._slope(links, box, found.duals), found.duals)
+        slope, rounding = self._slope(links, box, found.duals)
+        # The bound takes a few ulps of a reduced cost for zero, which a far solution magnifies.
+        terms = np.abs(self._plain.cost) + self._column_sizes @ np.abs(found.duals)
+        cut = BlockCut(value - rounding - RESIDUAL * (terms @ np.abs(values)), slope, found.duals)
         return BlockSolution(cut, np.clip(values, *box), self._surcharge * max(slack.sum(), 0.0))
 
     def floor(self, links: Vector) -> BlockCut | None:
@@ -76,7 +80,8 @@ class ElasticBlock:
         duals, box, cost = np.zeros(len(self.elastic)), self._column_bounds(links), self._plain.cost
         terms = cost[cost != 0] * np.where(cost > 0, *box)[cost != 0]
         value = float(terms.sum() - sum_error(len(terms), np.abs(terms).sum()))
-        return BlockCut(value, self._slope(links, box, duals), duals) if value > -math.inf else None
+        slope, rounding = self._slope(links, box, duals)
+        return BlockCut(value - rounding, slope, duals) if value > -math.inf else None
 
     def row_duals(self, links: Vector, duals: Vector) -> Vector:
         """A cut's duals for all rows. A moving bound takes its column's reduced cost."""
@@ -86,8 +91,11 @@ class ElasticBlock:
         every[self.elastic] = duals
         return every
 
-    def _slope(self, links: Vector, box: _Box, duals: Vector) -> Vector:
-        return self._by_link @ np.append(self._pressure(links, box, duals), duals)
+    def _slope(self, links: Vector, box: _Box, duals: Vector) -> tuple[Vector, float]:
+        """And what its rounding, and that of the rows' sides, may add on the way back to 0."""
+        multipliers = np.append(self._pressure(links, box, duals), duals)
+        terms = self._link_sizes @ np.abs(multipliers)
+        return self._by_link @ multipliers, float(RESIDUAL * (terms @ np.abs(links)))
 
     def _pressure(self, links: Vector, box: _Box, duals: Vector) -> Vector:
         """For each moving bound, the reduced cost that presses on it; at most one a column."""
