@@ -28,6 +28,7 @@ _PATIENCE = 300
 _SHARE_OF_TIME = 0.8
 # With entries or integers that span more than this, one run of HiGHS is not believed.
 _WIDE_RANGE = 1e5
+_DUST = 43  # powers of two below the largest entries of its row and its column
 _NEIGHBOURHOOD = 20
 _BALANCING_PASSES = 4
 
@@ -39,9 +40,8 @@ def solve_integer(problem: Scaled) -> Point | None:
     program, units, factor = _program(problem)
     entries = np.abs(np.append(program.matrix.data, program.cost[program.cost != 0]))
     spans = (program.upper - program.lower)[program.integer]
-    doubtful = spans.max() > _WIDE_RANGE or entries.max(initial=0) > _WIDE_RANGE * entries.min(
-        initial=math.inf
-    )
+    breadth = entries.max(initial=0) / entries.min(initial=math.inf)
+    doubtful = max(spans.max(), breadth) > _WIDE_RANGE
     stop = current_stop()
     root = solve_linear(problem) if spans.max() > _WIDE_RANGE else None
     if root and (near := _near_root(problem, program, units, root)):
@@ -185,13 +185,23 @@ def geometric_scales(matrix: Matrix, fixed_rows: Mask, fixed: Mask) -> tuple[Vec
     entries = sparse.coo_array(matrix)
     entries.eliminate_zeros()
     logs = np.log2(np.abs(entries.data))
-    rows, columns = np.zeros(len(fixed_rows)), np.zeros(len(fixed))
+    rows, columns = np.full(len(fixed_rows), -math.inf), np.full(len(fixed), -math.inf)
+    np.maximum.at(rows, entries.row, logs)
+    np.maximum.at(columns, entries.col, logs)
+    # An entry that rounding left of a zero would blow the others up, past what HiGHS can bear.
+    kept = logs > np.minimum(rows[entries.row], columns[entries.col]) - _DUST
+    row, column, logs, columns = (
+        entries.row[kept],
+        entries.col[kept],
+        logs[kept],
+        np.zeros(len(fixed)),
+    )
 
     def means(index: Indices, values: Vector, skipped: Mask) -> Vector:
         counts = np.maximum(np.bincount(index, None, len(skipped)), 1)
         return np.where(skipped, 0.0, np.bincount(index, values, len(skipped)) / counts)
 
     for _ in range(_BALANCING_PASSES):
-        rows = -means(entries.row, logs + columns[entries.col], fixed_rows)
-        columns = -means(entries.col, logs + rows[entries.row], fixed)
+        rows = -means(row, logs + columns[column], fixed_rows)
+        columns = -means(column, logs + rows[row], fixed)
     return 2 ** np.round(rows), 2 ** np.round(columns)

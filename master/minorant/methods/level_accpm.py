@@ -10,7 +10,7 @@ from minorant.bundle.model_program import ModelProgram
 from minorant.master_problems.central_path import analytic_centre
 from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.implied import with_pinned_columns
-from minorant.master_problems.master import Step
+from minorant.master_problems.master import Master, Step
 from minorant.master_problems.search_tree import SearchTree
 from minorant.methods.base import Method
 from minorant.methods.stored import names
@@ -103,10 +103,8 @@ class LevelAccpm(Method):
         if master.cutoff is not None and search.lower > -math.inf:
             with suppress(OracleError):  # numbers out of HiGHS's range
                 if self._tree is None or master.cutoff > self._tree.cutoff:  # the penalty has risen
-                    self._tree = SearchTree(
-                        replace(master, formulation=self._enclosed()), _PATIENCE
-                    )
-                if not self._tree.has_failed and (step := self._tree.solve(master)):
+                    self._tree = self._new_tree(master)
+                if self._tree and not self._tree.has_failed and (step := self._tree.solve(master)):
                     self._raise_bound(min(step.bound, search.upper))
         if not (step := step or search.attempt(master)):
             return None
@@ -115,11 +113,15 @@ class LevelAccpm(Method):
         self._integers = step.x[formulation.integer]
         return step
 
-    def _enclosed(self) -> Formulation:
+    def _new_tree(self, master: Master) -> SearchTree | None:
+        """None while an integer is unbounded, since branching on it may never end."""
         formulation, integer = self.search.formulation, self.search.formulation.integer
         lower, upper = np.array(self._program.enclosure(self.search))[:, : formulation.dimension]
         lower[integer], upper[integer] = np.ceil(lower[integer]), np.floor(upper[integer])
-        return replace(formulation, lower=lower, upper=upper)
+        if not np.isfinite(upper - lower)[integer].all():
+            return None
+        enclosed = replace(formulation, lower=lower, upper=upper)
+        return SearchTree(replace(master, formulation=enclosed), _PATIENCE)
 
     def _raise_bound(self, bound: float) -> None:
         self.search.proved = max(self.search.proved, bound)

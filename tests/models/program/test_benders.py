@@ -218,3 +218,12 @@ def test_cuts_from_far_points_stay_true_near_the_optimum():
     program, structure = block_angular(95, blocks=6, links=1, shared=2)
     given = in_awkward_units(program, 95)  # too low a penalty takes the search out to 1e12
     assert_solves(split(given, structure), given, optimum(program))
+
+
+@pytest.mark.parametrize("seed", [532, 699, 869, 1144])
+def test_unbounded_integers_and_dust_in_slopes(seed, monkeypatch):
+    monkeypatch.setattr("minorant.bundle.model_program._INTERIOR_FROM", 1)
+    program, structure = block_angular(
+        seed, blocks=3 + seed % 4, links=1 + seed % 5, shared=seed % 3, integer=True
+    )
+    assert_solves(split(program, structure), program, optimum(program))

@@ -78,6 +78,7 @@ def _solve(
             _log.warning("the duals prove a bound that is weaker by %.3g", lower - proof[0])
     lower, upper = min(lower, guide.upper), guide.upper
     values = None if guide.values is None else split.own_values(guide.values)
+    values = None if values is None else np.clip(values, program.lower, program.upper)
     if is_within(lower, upper, options.gap):
         status = Status.OPTIMAL
         if duals is None and not program.integer.any():

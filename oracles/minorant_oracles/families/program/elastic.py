@@ -94,8 +94,9 @@ class ElasticBlock:
     def _slope(self, links: Vector, box: _Box, duals: Vector) -> tuple[Vector, float]:
         """And what its rounding, and that of the rows' sides, may add on the way back to 0."""
         multipliers = np.append(self._pressure(links, box, duals), duals)
-        terms = self._link_sizes @ np.abs(multipliers)
-        return self._by_link @ multipliers, float(RESIDUAL * (terms @ np.abs(links)))
+        slope, terms = self._by_link @ multipliers, self._link_sizes @ np.abs(multipliers)
+        # What is left of terms that cancel would upset a master's scaling.
+        return slope * (np.abs(slope) > RESIDUAL * terms), float(RESIDUAL * (terms @ np.abs(links)))
 
     def _pressure(self, links: Vector, box: _Box, duals: Vector) -> Vector:
         """For each moving bound, the reduced cost that presses on it; at most one a column."""
