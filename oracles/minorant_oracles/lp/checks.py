@@ -31,9 +31,12 @@ class Residuals:
 
     def primal(self, program: LinearProgram, values: Vector) -> float:
         """The worst violation of a row by `values`, which are within their bounds."""
+        return float(self.by_row(program, values).max(initial=0.0))
+
+    def by_row(self, program: LinearProgram, values: Vector) -> Vector:
         activity, sizes = self._matrix @ values, np.abs(values)
         excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
-        return _worst_share(excess, self._sizes @ sizes, self._row_sums * sizes.max(initial=0.0))
+        return _shares(excess, self._sizes @ sizes, self._row_sums * sizes.max(initial=0.0))
 
     def dual(self, program: LinearProgram, values: Vector, duals: Vector) -> float:
         """The worst reduced cost by which a column could still lower the objective."""
@@ -41,7 +44,9 @@ class Residuals:
         distances = np.abs(values - np.where(reduced > 0, program.lower, program.upper))
         terms = np.abs(program.cost) + self._transposed_sizes @ sizes
         errors = np.abs(reduced) * (distances > 0)
-        worst = _worst_share(errors, terms, self._column_sums * sizes.max(initial=0.0))
+        worst = float(
+            _shares(errors, terms, self._column_sums * sizes.max(initial=0.0)).max(initial=0.0)
+        )
         sides = np.where(duals > 0, program.row_lower, program.row_upper)
         slack = np.abs(self._matrix @ values - sides)[duals != 0]
         if sizes[duals != 0] @ slack > _PRICED_SLACK * (np.abs(program.cost) @ np.abs(values)):
@@ -55,10 +60,9 @@ class Residuals:
         return worst
 
 
-def _worst_share(errors: Vector, terms: Vector, noisy: Vector) -> float:
+def _shares(errors: Vector, terms: Vector, noisy: Vector) -> Vector:
     errors = errors - np.minimum(_NOISE * noisy, TOLERANCE)
-    wrong = errors > 0
-    return float((errors[wrong] / (terms + errors)[wrong]).max(initial=0.0))
+    return np.divide(errors, terms + errors, out=np.zeros(len(errors)), where=errors > 0)
 
 
 def value_above(program: LinearProgram, values: Vector, duals: Vector | None) -> float:

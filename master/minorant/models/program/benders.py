@@ -226,8 +226,12 @@ class Benders(Guide):
 
     def _mend(self, point: _Point, most_blocks: int) -> None:
         """Repair block by block. If that falls short, ever more blocks are solved together."""
-        broken = np.array(self.broken_blocks(), dtype=np.int64)
-        values, blocks = self._repair.in_turn(self._assemble(point), broken)
+        values = self._assemble(point)
+        # A row whose terms are all but 0 may be broken without slack, by HiGHS's tolerance.
+        missed = self._family.row_block[self._residuals.by_row(self._program, values) > _ROW_ERROR]
+        suspects = dict.fromkeys([*self.broken_blocks(), *missed[missed >= 0].tolist()])
+        broken = np.array(list(suspects), dtype=np.int64)
+        values, blocks = self._repair.in_turn(values, broken)
         self._offer(values)
         if len(blocks):
             most_blocks = 4 * most_blocks

@@ -34,6 +34,7 @@ _THREADS_FROM = 50_000
 _ROOT_GAP, _ROOT_ROUNDS, _ROOT_SHARE = 1e-3, 200, 0.6
 # Rows and columns this many powers of two apart are still in the same units.
 _ALIKE = 8
+_PLAIN_SIZES = (1.0, 2.0**14)  # of a usual value, at which HiGHS's absolute tolerances do well
 _SUSPECTS = 3  # blocks that are tested alone for infeasibility
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 _DUALS_GAP = 1e-8  # to the lower bound, beyond which it is not rounding
@@ -162,6 +163,7 @@ def _units(program: LinearProgram) -> Scaling:
     tails = np.quantile(np.log2(np.append(relative.rows, relative.columns)), [0.01, 0.99])
     if relative.is_drastic or np.ptp(tails) > _ALIKE or program.integer.any():
         return scaling
+    unit /= np.clip(unit, *_PLAIN_SIZES)
     return Scaling(own.rows / unit, own.columns * unit, 1.0)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,11 @@ from minorant_oracles.lp.highs import Highs
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
 
-_PRIMAL_SIMPLEX = 4
+_OPTIONS: dict[str, Any] = {
+    "simplex_strategy": 4,  # primal, since the start is all but feasible
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 0.0,
+}
 
 
 class Repair:
@@ -86,7 +91,6 @@ class Repair:
 
 
 def _solved(program: LinearProgram, start: Vector) -> Vector | None:
-    """The start is all but feasible, which suits the primal simplex."""
-    found = Highs(program, mip_rel_gap=0.0, simplex_strategy=_PRIMAL_SIMPLEX).solve(start=start)
+    found = Highs(program, **_OPTIONS).solve(start=start)
     current_stop().check()
     return found.values
