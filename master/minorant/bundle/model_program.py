@@ -96,7 +96,7 @@ class ModelProgram:
             if is_boxed:  # then no proof is wanted
                 return Solution(Outcome.OPTIMAL, program, values, duals), -math.inf
             if (bound := dual_bound(enclosed, duals, values)) == -math.inf:
-                duals = refine_duals(enclosed, duals)
+                duals = refine_duals(enclosed, duals, basic=False)
                 bound = dual_bound(enclosed, duals, values)
             proofs.append((Solution(Outcome.OPTIMAL, program, values, duals), bound))
             if proofs[-1][0].objective - bound <= gap:

@@ -61,10 +61,13 @@ def dual_bound(program: LinearProgram, duals: Vector, near: Vector | None = None
     return float(bound) if float(bound) <= bound else math.nextafter(float(bound), -math.inf)
 
 
-def refine_duals(program: LinearProgram, duals: Vector, near: Vector | None = None) -> Vector:
+def refine_duals(
+    program: LinearProgram, duals: Vector, near: Vector | None = None, *, basic: bool = True
+) -> Vector:
     """Nearby duals whose reduced costs vanish on open sides and, given `near`, on far ones.
 
     Duals that are zero stay so. If `dual_bound` is still `-inf`, the basis was not optimal.
+    Duals that are not `basic` have no zeros to keep among the reduced costs of bounded columns.
     """
     pinned = np.zeros(len(program.cost), dtype=bool)
     for _ in range(_REFINEMENTS):
@@ -79,7 +82,7 @@ def refine_duals(program: LinearProgram, duals: Vector, near: Vector | None = No
         costly &= np.abs(reduced) > RESIDUAL / 2 * terms
         if not costly.any():
             break
-        pinned |= costly | small
+        pinned |= costly | (small & (basic or np.isinf(program.upper - program.lower)))
         columns = np.flatnonzero(pinned)
         duals = duals + cancel(program.matrix.T[columns], duals, -reduced[columns], terms[columns])
     return _usable(program, duals)[0]
