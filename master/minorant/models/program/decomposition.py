@@ -28,8 +28,8 @@ from minorant_oracles.worker.cores import usable_cores
 
 # Small blocks are merged down to this number, since each costs a call and a cut a round.
 _MANY_BLOCKS, _SMALL_ENTRIES = 200, 30_000
-# From this many entries a round takes long enough to share among threads.
-_THREADS_FROM = 50_000
+# From this many entries a block, threads spend more time in HiGHS than waiting for the interpreter.
+_THREADS_FROM = 8_000
 # The relaxation of integer links ends at this gap, these rounds, or this share of a limit.
 _ROOT_GAP, _ROOT_ROUNDS, _ROOT_SHARE = 1e-3, 200, 0.6
 # Rows and columns this many powers of two apart are still in the same units.
@@ -63,7 +63,7 @@ def _solve(
     # Centres wander far from a good start, where proximal steps need less than half the rounds.
     stays_near = start is not None and not program.integer.any()
     prefer: dict[str, object] = {"method": "proximal" if stays_near else "accpm"}
-    if family.program.matrix.nnz >= _THREADS_FROM:
+    if family.program.matrix.nnz >= _THREADS_FROM * family.size:
         prefer["threads"] = min(usable_cores(), family.size)
     start = None if start is None else np.append(split.links_at(start), 0.0)
     if program.integer.any():
