@@ -66,6 +66,11 @@ def test_bus_prices_are_the_slopes_of_the_convex_hull_lp():
         assert slopes[0] - 0.01 <= solution["bus_prices"][bus][period] <= slopes[1] + 0.01
 
 
+def test_a_search_near_the_schedule_reaches_the_public_optimum(data):
+    grid = json.loads(gzip.decompress((data / "grid/case89pegase.json.gz").read_bytes()))
+    assert verified(grid).objective == pytest.approx(3534678.77, rel=2e-5)
+
+
 def test_dives_alone_come_close_to_the_optimum(monkeypatch):
     monkeypatch.setattr(recovery, "_SMALL", 0)
     grid = random_grid(2, buses=8, units=14, periods=5)

@@ -1,4 +1,4 @@
-"""The system as one MIP: for small cases, for storage units' modes, and as the last resort."""
+"""The system as one MIP: for small cases, neighbourhoods, storage modes, and as a last resort."""
 
 import math
 from bisect import bisect_left
@@ -17,6 +17,7 @@ from minorant_oracles.lp.highs import Outcome
 
 # Nodes times open states of units. Unlike a limit on time, it gives the same result on every run.
 _WORK = 50_000
+_NODES_NEARBY, _LOSS = 100, 0.1  # for a search near a plan; and the share of the gap it may miss
 _TANGENTS = np.linspace(0.1, 1.0, 10)  # of a quadratic cost; plans are costed exactly afterwards
 
 
@@ -53,6 +54,13 @@ class ExtensiveForm:
         plan, outcome = self._solve()
         return plan, outcome is Outcome.OPTIMAL
 
+    def better_plan(self, bound: float, enough: float, cost: float) -> Plan | None:
+        """One cheaper than `cost` from a short search, which ends at a plan of `enough` or less."""
+        low, target, high = map(self._mip.objective_at, (bound, enough, cost))
+        limits = {"mip_max_nodes": _NODES_NEARBY, "objective_target": target}
+        self._mip.highs.set_options(mip_rel_gap=0.0, mip_abs_gap=_LOSS * (high - low), **limits)
+        return self._solve(cutoff=high)[0]
+
     def any_plan(self) -> Plan | None:
         """None at a limit. Raises `Infeasible` if there is no plan."""
         mip, system = self._mip, self._market.system
@@ -78,12 +86,12 @@ class ExtensiveForm:
             f"{system.demand[first]:.10g} MW and the reserves{earlier}"
         )
 
-    def _solve(self) -> tuple[Plan | None, Outcome]:
+    def _solve(self, cutoff: float = math.inf) -> tuple[Plan | None, Outcome]:
         mip = self._mip
         while True:
             mip.catch_up()
             mip.forbid_imbalance()
-            if not isinstance(point := mip.solve(), Point):
+            if not isinstance(point := mip.solve(cutoff=cutoff), Point):
                 return None, point.outcome
             outputs = mip.outputs(point.values)
             if not self._market.rows.separate(outputs):

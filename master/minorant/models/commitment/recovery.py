@@ -1,4 +1,4 @@
-"""Finds a feasible schedule: rounding or a dive from the mix, then dives near the best one."""
+"""Finds a feasible schedule: rounding or a dive from the mix, then a search near the best one."""
 
 import contextlib
 import math
@@ -79,7 +79,7 @@ class Recovery:
             self._offer(self._extensive_form(market.fleet).any_plan())
         with contextlib.suppress(GaveUp):
             if root is not None and not finished:
-                self._improve(root)
+                self._search_nearby(root) if self._suits_a_search else self._improve(root)
             self._dispatch()
 
     def _extensive_form(self, fleet: Fleet) -> ExtensiveForm:
@@ -132,6 +132,24 @@ class Recovery:
             if not self._wanting or cost - mix.cost < _WORTH_GOING_ON * (mix.cost - root.cost):
                 return
             cost = mix.cost
+
+    @property
+    def _suits_a_search(self) -> bool:
+        """Under line limits one unit seldom stands in for another, so dives get stuck."""
+        has_limits = any(label[0] == "line" for label in self._market.rows.labels)
+        is_far = self._gap * max(len(self._market.fleet), _FEWEST_COUNTED) > _EFFORT[0][0]
+        return has_limits and is_far and not self._master.is_slow
+
+    def _search_nearby(self, root: Mix) -> None:
+        """Branch where the best schedule and the mix differ (Danna, Rothberg and Le Pape, 2005)."""
+        if self.best is None or not self._wanting:
+            return
+        on = self._revive(self.best)
+        differs = np.pad(np.abs(on - root.on) > 0.01, ((0, 0), (1, 1)))
+        freed = differs[:, :-2] | differs[:, 1:-1] | differs[:, 2:]
+        form = self._extensive_form(self._decided(on & ~freed, ~on & ~freed))
+        enough = self._bound + 0.9 * self._session.options.gap * abs(self._bound)
+        self._offer(form.better_plan(self._bound, enough, self.cost))
 
     def _improve(self, root: Mix) -> None:
         first, failures, dives = self._master.solves, 0, 0

@@ -113,6 +113,10 @@ class RestrictedLp:
             cost, values, multipliers, duals[: self.height] * self._money, balanced, solution
         )
 
+    def objective_at(self, cost: float) -> float:
+        """The solver's value for a plan of this cost."""
+        return (cost - self.base_cost - self._offset) / self._money
+
     def outputs(self, values: Vector) -> Matrix:
         """Columns that are younger than the values count for nothing."""
         values = np.pad(values, (0, len(self._columns) - len(values)))
