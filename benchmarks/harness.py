@@ -16,6 +16,8 @@ from typing import Any
 
 import psutil
 
+_NOISY_BELOW = 5.0  # seconds
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -64,6 +66,13 @@ def measure(command: Sequence[str], folder: Path | None = None) -> Measured:
         last = output.read().strip().rpartition(b"\n{")
         printed = (b"{" if last[1] else b"") + last[2]
         return Measured(seconds, peak / 2**20, json.loads(printed) if printed[:1] == b"{" else {})
+
+
+def typical(run: Callable[[], Measured]) -> Measured:
+    """A short run is noisy, so the median of three counts."""
+    first = run()
+    runs = [first, run(), run()] if first.seconds < _NOISY_BELOW else [first]
+    return sorted(runs, key=lambda each: each.seconds)[len(runs) // 2]
 
 
 def race_highs(

@@ -22,6 +22,7 @@ from benchmarks.harness import (
     print_table,
     race_highs,
     require_peer,
+    typical,
 )
 from minorant.formats.smps.reader import read_smps
 from minorant.models.program import read_program
@@ -32,7 +33,9 @@ from tests.isolation import isolated, why_not_isolated
 from tests.reference.extensive_form import extensive_form
 
 _GAP = 1e-4
-_LIMITS = {"model-energy": 30, "20-1000": 100, "rts3": 250, "rts3-noshed": 130}  # HiGHS's seconds
+# Times sooner than HiGHS. It runs a little longer than that, so that each aim is decided.
+_AIMS = {"model-energy": 5, "20-1000": 2, "rts3": 10, "rts3-noshed": 5}
+_LEAST_LIMIT, _LONGER = 30, 1.1
 _DIRECT = ("ken-11.mps", "gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
 
 
@@ -97,8 +100,9 @@ def _highs(file: Path, seconds: float, gap: float, solver: str) -> list[str]:
 
 def race(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        ours = _ours(file := _file(name, folder))
-        peers = race_highs(partial(_highs, file, _LIMITS[name], _GAP))
+        ours = typical(partial(_ours, file := _file(name, folder)))
+        limit = math.ceil(max(_LEAST_LIMIT, _LONGER * _AIMS[name] * ours.seconds))
+        peers = race_highs(partial(_highs, file, limit, _GAP))
     result = ours.output
     rows = [["minorant", cells.effort(result, ours.seconds), "", cells.bound(result["objective"])]]
     for solver, peer in peers.items():
@@ -109,7 +113,7 @@ def race(name: str) -> None:
         seconds, ratio = cells.peer_cells(peer.seconds, ours.seconds, stopped)
         found = status if stopped else f"{cells.bound(value)}, {status}"
         rows.append([f"HiGHS {solver}", seconds, ratio if is_near or stopped else "wrong", found])
-    title = f"{name} to {_GAP:g}, HiGHS limited to {_LIMITS[name]} s"
+    title = f"{name} to {_GAP:g}, HiGHS limited to {limit} s (target: {_AIMS[name]})"
     print_table(title, ["solver", "iterations and seconds", "ratio", "objective"], rows)
 
 
@@ -156,7 +160,7 @@ def direct() -> None:
     print_table("Programs that are not worth splitting, whole processes", columns, rows)
 
 
-PARTS = {name: partial(race, name) for name in _LIMITS} | {
+PARTS = {name: partial(race, name) for name in _AIMS} | {
     "shuffled": partial(alone, "rts3 in another order", "rts3", "rts3-shuffled"),
     "years": partial(alone, "One weather year and ten", "rts3 x1", "rts3 x10"),
     "grpc": partial(workers, ""),

@@ -10,11 +10,18 @@ from functools import partial
 from unittest import mock
 
 from benchmarks import cells
-from benchmarks.harness import Measured, data_folder, measure, print_table, race_highs, run_minorant
+from benchmarks.harness import (
+    Measured,
+    data_folder,
+    measure,
+    print_table,
+    race_highs,
+    run_minorant,
+    typical,
+)
 from tests.oracles.families.stochastic.precompile import precompile
 
 _RACED = ("stormg2-1000", "ssn-1000", "20-1000")
-_NOISY_BELOW = 4.0  # seconds
 _SAMPLED = {"ssn": ("smps/ssn/ssn.cor", 1000), "20term": ("smps/20term/20.cor", 1000)}
 
 
@@ -36,8 +43,7 @@ def _solve(arguments: str, row: dict[str, str] | None = None) -> Measured:
 
 
 def _typical(arguments: str, row: dict[str, str] | None = None) -> Measured:
-    """The median of three runs."""
-    return sorted((_solve(arguments, row) for _ in range(3)), key=lambda run: run.seconds)[1]
+    return typical(partial(_solve, arguments, row))
 
 
 def _fresh(row: dict[str, str]) -> Measured:
@@ -129,8 +135,7 @@ def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
     rows = []
     for name, row in _rows(pattern).items():
         gap = 1e-4 if row["group"] in ("smps-hard", "smps-integer") else 1e-6
-        ours = _solve(arguments := f"{row['arguments']} --gap {gap}")
-        ours = _typical(arguments) if ours.seconds < _NOISY_BELOW else ours
+        ours = _typical(f"{row['arguments']} --gap {gap}")
         if not _is_near(ours.output["objective"], row, gap):
             raise SystemExit(f"{name}: not the known optimum")
         peer = partial(_peer, allowed, gap, row)
