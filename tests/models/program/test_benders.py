@@ -227,3 +227,18 @@ def test_unbounded_integers_and_dust_in_slopes(seed, monkeypatch):
         seed, blocks=3 + seed % 4, links=1 + seed % 5, shared=seed % 3, integer=True
     )
     assert_solves(split(program, structure), program, optimum(program))
+
+
+def test_integer_links_go_on_from_a_checkpoint_in_either_stage(tmp_path):
+    program, structure = block_angular(1, integer=True)
+    assert split(program, structure, time_limit=0).result.status == "time_limit"
+    for rounds in (1, 6):
+        first = split(program, structure, max_iterations=rounds, checkpoint=tmp_path)
+        assert first.result.status == "iteration_limit"
+    assert_solves(split(program, structure, checkpoint=tmp_path), program, optimum(program))
+
+
+@pytest.mark.parametrize("options", [{"workers": 2}, {"threads": 2, "asynchronous": True}], ids=str)
+def test_integer_links_on_workers(options):
+    program, structure = block_angular(2, integer=True)
+    assert_solves(split(program, structure, **options), program, optimum(program))
