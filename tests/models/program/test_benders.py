@@ -242,3 +242,8 @@ def test_integer_links_go_on_from_a_checkpoint_in_either_stage(tmp_path):
 def test_integer_links_on_workers(options):
     program, structure = block_angular(2, integer=True)
     assert_solves(split(program, structure, **options), program, optimum(program))
+
+
+def test_large_shuffled_blocks_are_put_in_order_alike_on_workers():
+    program = storage_model(700)
+    assert_solves(split(program, find_structure(program, 3), workers=1), program, optimum(program))

@@ -5,13 +5,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.families.program.elastic import BlockCut, ElasticBlock
 from minorant_oracles.family import Batch, Findings, OracleFamily
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, submatrix
 from minorant_oracles.stop import Stopped
+
+# Rows are in no order if their columns usually lie this share of the block from the row before's.
+_SCATTERED = 0.1
+_IN_CACHE = 1000  # columns, up to which their order does not matter
 
 
 class Record(NamedTuple):
@@ -54,10 +59,10 @@ class ElasticBlocks(OracleFamily):
 
     def block(self, number: int) -> ElasticBlock:
         if number not in self._blocks:
-            rows = self._rows[number]
+            rows, columns = _in_order(self.program, self._rows[number], self._columns[number])
             touched = np.unique(self.program.matrix[rows].indices)
             links = touched[self.column_block[touched] < 0]
-            self._blocks[number] = ElasticBlock(self.program, rows, self._columns[number], links)
+            self._blocks[number] = ElasticBlock(self.program, rows, columns, links)
         return self._blocks[number]
 
     def evaluate(self, batch: Batch) -> Findings:
@@ -108,6 +113,21 @@ class ElasticBlocks(OracleFamily):
 
     def replica(self) -> Self:
         return type(self)(self.program, self.row_block, self.column_block)
+
+
+def _in_order(program: LinearProgram, rows: Indices, columns: Indices) -> tuple[Indices, Indices]:
+    """HiGHS is a third slower on a shuffled block. A modeller's own order beats a computed one."""
+    if len(columns) <= _IN_CACHE:
+        return rows, columns
+    own = submatrix(program.matrix, rows, columns)
+    firsts = own.indices[own.indptr[:-1][np.diff(own.indptr) > 0]]
+    if len(firsts) < 2 or np.median(np.abs(np.diff(firsts))) < _SCATTERED * len(columns):
+        return rows, columns
+    order = reverse_cuthill_mckee(
+        sparse.block_array([[None, own], [own.T, None]], format="csr"), True
+    )
+    is_row = order < len(rows)
+    return rows[order[is_row]], columns[order[~is_row] - len(rows)]
 
 
 def _members(labels: Indices, count: int) -> list[Indices]:
