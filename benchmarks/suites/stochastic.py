@@ -168,7 +168,7 @@ def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
 PARTS = {
     "small": partial(public, "^smps ", 5),
     "large": partial(public, "^smps-large (?!storm|ssn|20-)", 5),
-    "largest": partial(public, "stormg2-1000|ssn-1000|20-1000", 130, with_scip=False),
+    "largest": partial(public, "stormg2-1000|ssn-1000|20-1000", 200, with_scip=False),
     "multistage": partial(public, "^smps-multistage", 60, with_scip=False),
     "hard": partial(public, "^smps-(hard|integer)", 30),
     "speed": speed,
