@@ -185,17 +185,13 @@ def geometric_scales(matrix: Matrix, fixed_rows: Mask, fixed: Mask) -> tuple[Vec
     entries = sparse.coo_array(matrix)
     entries.eliminate_zeros()
     logs = np.log2(np.abs(entries.data))
-    rows, columns = np.full(len(fixed_rows), -math.inf), np.full(len(fixed), -math.inf)
-    np.maximum.at(rows, entries.row, logs)
-    np.maximum.at(columns, entries.col, logs)
+    in_row, in_column = np.full(len(fixed_rows), -math.inf), np.full(len(fixed), -math.inf)
+    np.maximum.at(in_row, entries.row, logs)
+    np.maximum.at(in_column, entries.col, logs)
     # An entry that rounding left of a zero would blow the others up, past what HiGHS can bear.
-    kept = logs > np.minimum(rows[entries.row], columns[entries.col]) - _DUST
-    row, column, logs, columns = (
-        entries.row[kept],
-        entries.col[kept],
-        logs[kept],
-        np.zeros(len(fixed)),
-    )
+    kept = logs > np.minimum(in_row[entries.row], in_column[entries.col]) - _DUST
+    row, column, logs = entries.row[kept], entries.col[kept], logs[kept]
+    rows, columns = np.zeros(len(fixed_rows)), np.zeros(len(fixed))
 
     def means(index: Indices, values: Vector, skipped: Mask) -> Vector:
         counts = np.maximum(np.bincount(index, None, len(skipped)), 1)

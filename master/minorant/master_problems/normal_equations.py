@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from minorant.master_problems.newton import cholesky
+from minorant.master_problems.scaled import scale_rows
 from minorant_oracles.arrays import Indices, Matrix, Vector
 
 Solver = Callable[[Vector, Vector], tuple[Vector, Vector]]
@@ -34,15 +35,15 @@ class NormalEquations:
         loose = self._groups.loose
         is_long = np.diff(matrix.indptr)[loose] > (size if self._is_dense else _LONG * size**0.5)
         self._long, self._short = loose[is_long], loose[~is_long]
-        self._rows, self._columns = matrix[self._short], matrix[self._short].T.tocsr()
+        self._rows = matrix[self._short]
+        self._columns = self._rows.T.tocsr()
         self._border = sparse.vstack((matrix[self._long], tied), format="csr")
         self._order: Indices | None = None
 
     def factor(self, weights: Vector) -> Solver:
         """A function from (a, b) to (d, v). Raises `LinAlgError` if the system is singular."""
-        rows, border, size, long = self._rows, self._border, self._size, len(self._long)
-        entries = rows.data * np.repeat(weights[self._short], np.diff(rows.indptr))
-        system = self._columns @ sparse.csr_array((entries, rows.indices, rows.indptr), rows.shape)
+        border, size, long = self._border, self._size, len(self._long)
+        system = self._columns @ scale_rows(self._rows, weights[self._short])
         system = system + self._groups.product(weights)
         unit = 1 / np.sqrt(np.maximum(system.diagonal(), 1e-300))
         give = np.pad(1 / weights[self._long], (0, border.shape[0] - long))

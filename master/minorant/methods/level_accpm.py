@@ -70,7 +70,7 @@ class LevelAccpm(Method):
             return None
         floor = search.model(lowest.x)
         height = min(_LEVEL * (top - floor), _MOST_HEIGHT * abs(floor) or math.inf)
-        central = self._centre_below(floor + height, lowest.x) if height > 0 else None
+        central = self._centre_below(floor + height, lowest.x, floor) if height > 0 else None
         x = lowest.x if central is None else formulation.snap(central)
         decrease = max(top, self.centre.merit) - search.model(x)
         self.scaling.note(replace(lowest, x=x), decrease)
@@ -146,9 +146,9 @@ class LevelAccpm(Method):
         middle = np.clip(0.0, lower, upper)
         return np.maximum(lower, middle - self.radius), np.minimum(upper, middle + self.radius)
 
-    def _centre_below(self, level: float, lowest: Vector) -> Vector | None:
+    def _centre_below(self, level: float, lowest: Vector, floor: float) -> Vector | None:
         search, bundle, n = self.search, self.search.bundle, len(lowest)
-        floor, program = search.model(lowest), self._program
+        program = self._program
         level_set, integer = program.level_set(level), search.formulation.integer
         lower, upper = level_set.lower.copy(), level_set.upper.copy()
         lower[:n], upper[:n] = self._box()

@@ -32,6 +32,7 @@ _REPAIRS = 4  # dives, in ever wider windows, to mend an unbalanced schedule bef
 # Units times periods. In a small case one decision weighs most, and the MIP is quick.
 _SMALL = 300
 _SOUND = 1e-7  # the share of its terms by which a river or a storage unit may miss a row
+_DIFFERENT = 0.01  # a state this far from the mix's is decided anew
 _FREED_UNITS = 8  # with more, a dive is as slow and as blind as the first
 
 
@@ -97,6 +98,10 @@ class Recovery:
         return (self.cost - self._bound) / max(self._scale, abs(self.cost))
 
     @property
+    def _gap_times_units(self) -> float:
+        return self._gap * max(len(self._market.fleet), _FEWEST_COUNTED)
+
+    @property
     def _wanting(self) -> bool:
         return self.best is None or self._gap > self._session.options.gap
 
@@ -137,7 +142,7 @@ class Recovery:
     def _suits_a_search(self) -> bool:
         """Under line limits one unit seldom stands in for another, so dives get stuck."""
         has_limits = any(label[0] == "line" for label in self._market.rows.labels)
-        is_far = self._gap * max(len(self._market.fleet), _FEWEST_COUNTED) > _EFFORT[0][0]
+        is_far = self._gap_times_units > _EFFORT[0][0]
         return has_limits and is_far and not self._master.is_slow
 
     def _search_nearby(self, root: Mix) -> None:
@@ -145,7 +150,7 @@ class Recovery:
         if self.best is None or not self._wanting:
             return
         on = self._revive(self.best)
-        differs = np.pad(np.abs(on - root.on) > 0.01, ((0, 0), (1, 1)))
+        differs = np.pad(np.abs(on - root.on) > _DIFFERENT, ((0, 0), (1, 1)))
         freed = differs[:, :-2] | differs[:, 1:-1] | differs[:, 2:]
         form = self._extensive_form(self._decided(on & ~freed, ~on & ~freed))
         enough = self._bound + 0.9 * self._session.options.gap * abs(self._bound)
@@ -153,15 +158,17 @@ class Recovery:
 
     def _improve(self, root: Mix) -> None:
         first, failures, dives = self._master.solves, 0, 0
-        units, periods = max(len(root.on), _FEWEST_COUNTED), self._market.fleet.periods
+        periods = self._market.fleet.periods
         more_rows = max(0, len(self._market.rows) - 2 * periods) + self._master.lp.height / 50
         work_a_solve = 0.3 + root.on.size / 7000 + more_rows / 100
         while self.best is not None and self._wanting:
-            work, patience = next(effort for least, *effort in _EFFORT if self._gap * units > least)
+            work, patience = next(
+                effort for least, *effort in _EFFORT if self._gap_times_units > least
+            )
             if (self._master.solves - first) * work_a_solve >= work or failures >= patience:
                 break
             before, on = self.cost, self._revive(self.best)
-            differs = np.abs(on - root.on) > 0.01
+            differs = np.abs(on - root.on) > _DIFFERENT
             self._dive_near(on, differs if dives % 3 < 2 else self._some_units(differs))
             dives, failures = dives + 1, 0 if self.cost < before else failures + 1
 
