@@ -19,9 +19,12 @@ from tests.reference.commitment_checker import Violation
 from tests.reference.commitment_mip import Program
 from tests.reference.grid_checker import PlainGrid, start_cost
 
+_WAYS, _SIDES = {"charge": -1, "discharge": 1}, ("Minimum", "Maximum")
+_BOTH = "Allow simultaneous charging and discharging"
+
 
 class GridProgram:
-    """With `hull`, a unit is a mix of all its on/off patterns, each with a dispatch of its own."""
+    """With `hull`, a plant is a mix of all its patterns of states, each with its own dispatch."""
 
     def __init__(self, data, hull=False):
         self.grid = grid = PlainGrid(data)
@@ -47,7 +50,7 @@ class GridProgram:
             if load.any():
                 self._inject(bus, 1, grid.deficit_cost, 0, np.maximum(load, 0))
         for unit in grid.storages.values():
-            self._add_storage(unit)
+            self._add_storage_hull(unit) if hull else self._add_storage(unit)
         for name, reserve in grid.reserves.items():
             penalty = grid.series(reserve, "Shortfall penalty ($/MW)", -1)
             short = self._columns(penalty, 0, np.where(penalty < 0, 0, math.inf))
@@ -227,44 +230,59 @@ class GridProgram:
             self._supply[unit["Bus"], t] = list(merged.items())
 
     def _add_storage(self, unit):
-        grid, program, rates, modes = self.grid, self.program, [], []
-        for way, sign in (("charge", -1), ("discharge", 1)):
-            rates.append(
-                self._inject(unit["Bus"], sign, grid.series(unit, f"{way.title()} cost ($/MW)"))
-            )
-            modes.append(self._columns(0, 0, 1, integer=True))
-            least, most = (
-                grid.series(unit, f"{side} {way} rate (MW)", 0) for side in ("Minimum", "Maximum")
-            )
-            for t in range(grid.periods):
-                program.row([(rates[-1][t], 1), (modes[-1][t], -least[t])], lower=0)
-                program.row([(rates[-1][t], 1), (modes[-1][t], -most[t])], upper=0)
-        level = self._columns(
-            0, grid.series(unit, "Minimum level (MWh)", 0), grid.series(unit, "Maximum level (MWh)")
-        )
-        last = (
-            unit.get(f"Last period {side}imum level (MWh)", end)
-            for side, end in (("min", 0), ("max", math.inf))
-        )
-        program.row([(level[-1], 1)], *last)
-        keys = (
-            "Charge efficiency",
-            "Discharge efficiency",
-            "Allow simultaneous charging and discharging",
-        )
-        (gain, use, both), kept = (
-            (grid.series(unit, key, 1) for key in keys),
-            1 - grid.series(unit, "Loss factor", 0),
-        )
+        periods, (one,) = self.grid.periods, self.program.columns(1, 0, 1, 1)
+        modes = [self._columns(0, 0, 1, integer=True) for _ in range(2)]
+        for t, both in enumerate(self.grid.series(unit, _BOTH, 1)):
+            self.program.row([(modes[0][t], 1), (modes[1][t], 1)], upper=1 + both)
+        self._operate(unit, one, [[(own[t], 1) for t in range(periods)] for own in modes])
+
+    def _add_storage_hull(self, unit):
+        grid, weights = self.grid, []
+        least = [grid.series(unit, f"Minimum {way} rate (MW)", 0) for way in _WAYS]
+        choices = [
+            [
+                modes
+                for modes in itertools.product((0, 1), repeat=2)
+                if sum(modes) <= 1 + both and (any(rates) or sum(modes) == 1 + both)
+            ]
+            for both, *rates in zip(grid.series(unit, _BOTH, 1), *least, strict=True)
+        ]
+        for pattern in itertools.product(*choices):
+            weights += self.program.columns(1)
+            modes = [[(weights[-1], mode) for mode in own] for own in zip(*pattern, strict=True)]
+            self._operate(unit, weights[-1], modes)
+        self.program.equal([(weight, 1) for weight in weights], 1)
+
+    def _operate(self, unit, one, modes):
+        """The modes are (column, coefficient), and the column `one` stands for the number 1."""
+        grid, program, rates = self.grid, self.program, []
+
+        def between(column, scale, least, most):
+            program.row([(column, 1), (scale[0], -scale[1] * least)], lower=0)
+            program.row([(column, 1), (scale[0], -scale[1] * most)], upper=0)
+
+        for (way, sign), own in zip(_WAYS.items(), modes, strict=True):
+            cost = grid.series(unit, f"{way.title()} cost ($/MW)")
+            rates.append(self._inject(unit["Bus"], sign, cost))
+            limits = (grid.series(unit, f"{side} {way} rate (MW)", 0) for side in _SIDES)
+            for each in zip(rates[-1], own, *limits, strict=True):
+                between(*each)
+        level = self._columns()
+        least, most = (grid.series(unit, f"{side} level (MWh)", 0) for side in _SIDES)
+        least[-1] = max(least[-1], unit.get("Last period minimum level (MWh)", 0))
+        most[-1] = min(most[-1], unit.get("Last period maximum level (MWh)", math.inf))
+        gain, use = (grid.series(unit, f"{way.title()} efficiency", 1) for way in _WAYS)
+        kept = 1 - grid.series(unit, "Loss factor", 0)
         for t in range(grid.periods):
-            program.row([(modes[0][t], 1), (modes[1][t], 1)], upper=1 + both[t])
+            between(level[t], (one, 1), least[t], most[t])
+            opening = (level[t - 1], 1) if t else (one, unit.get("Initial level (MWh)", 0))
             terms = [
                 (level[t], 1),
+                (opening[0], -opening[1] * kept[t]),
                 (rates[0][t], -gain[t] / grid.steps),
                 (rates[1][t], 1 / use[t] / grid.steps),
             ]
-            opening = kept[0] * unit.get("Initial level (MWh)", 0) * (t == 0)
-            program.equal(terms + [(level[t - 1], -kept[t])] * (t > 0), opening)
+            program.equal(terms, 0)
 
 
 def optimum(data, hull=False):

@@ -33,10 +33,9 @@ def assert_agrees(grid):
     assert all(
         step.lower_bound is None or step.lower_bound <= best + 1e-6 for step in result.history
     )
-    # That LP keeps the storage units' modes integer, so it may lie above their convex hulls.
     hull = optimum(grid, hull=True)
     assert result.lower_bound <= hull + 1e-6
-    assert result.lower_bound == pytest.approx(hull, rel=1e-2 if "Storage units" in grid else 2e-6)
+    assert result.lower_bound == pytest.approx(hull, rel=2e-6)
 
 
 @pytest.mark.parametrize("seed", seeds(10, 150))
