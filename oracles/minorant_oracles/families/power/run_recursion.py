@@ -2,8 +2,8 @@
 
 A schedule is a path of runs, each from a start to a stop. Without ramps, a run's cost is a sum over
 its periods. With ramps, that sum is a lower bound, and the true cost comes from a recursion on
-convex piecewise-quadratic functions of the output. The recursion is run only from those starts that
-the cheapest path uses, until that path consists of true costs.
+convex piecewise-quadratic functions of the output. The recursion is run only from those starts of
+the cheapest path whose runs break a ramp, until that path consists of true costs.
 
 Costs here are net of revenue, and outputs are measured from the unit's minimum. Everything is in
 one module because numba's cache does not notice changes to functions in other files.
@@ -21,13 +21,21 @@ from minorant_oracles.stop import current_stop
 
 Unit = Any  # a record of type fleet.UNIT
 
-# Inlined, and with no views and nothing that raises, helpers need no reference counts.
+# Inlined, with no early exit and nothing that raises, helpers need no reference counts, which would
+# take more time than their work.
 _helper: Any = njit(nogil=True, forceinline=True, error_model="numpy")
 # Units times periods squared between two looks at the stop: a tenth of a second at worst.
 _SLICE = 500_000
 # Three rows of `pieces` hold a function: its breakpoints, and each piece's first and second
 # derivative at its left end. Rows 0 and 3 take turns; these hold one between two periods.
 _RIGHTS, _RATES, _BENDS = 6, 7, 8
+# The rows of `sums`. Ramps aside, the cost of period t within a run, at its end, and as a whole
+# run; and that of the shortest run from t without its last period. Then the path's cost up to a
+# start in t, and with t the last period on.
+_MIDDLE, _CLOSING, _SINGLE, _OPENING, _STARTED, _STOPPED = range(6)
+# The rows of `links`: each stop's start, each start's previous stop, whether the runs from a start
+# have their true costs, and a list of those starts.
+_START_OF, _STOP_BEFORE, _IS_EXACT, _EXACT = range(4)
 
 
 @singledispatch
@@ -51,8 +59,9 @@ def best_schedules(
     scratch = (
         np.empty((periods + 1, periods)),
         np.empty((9, breakpoints)),
-        np.empty((4, periods + 1)),
-        np.empty((3, periods + 1), dtype=np.int64),
+        np.empty((6, periods + 1)),
+        np.empty((4, periods + 1), dtype=np.int64),
+        np.empty(periods + 1),
     )
     step = 1 + _SLICE // periods**2
     for part in (slice(first, first + step) for first in range(0, len(members), step)):
@@ -86,45 +95,41 @@ def _solve_units(
     pieces: Matrix,
     sums: Matrix,
     links: Matrix,
+    aims: Vector,
     values: Vector,
     schedules: Matrix,
 ) -> None:
-    """`runs[a, b]` is the cost of running from a to b; a = periods stands for the initial run."""
+    """`runs[a, b]` is the true cost of a run from a to b; a = periods is the initial run."""
     periods = all_prices.shape[2]
-    start_of, stop_before, exact = links[0], links[1], links[2]
     for k in range(len(members)):
-        g, prices = members[k], all_prices[k]
-        own, end, slope, schedule = units[g], ends[g], slopes[g], schedules[k]
-        _bound_runs(own, end, slope, prices, must_be_off[g], sums, runs)
+        g, prices, fee, schedule = members[k], all_prices[k], fees[k], schedules[k]
+        own, end, slope, on, off = units[g], ends[g], slopes[g], must_be_on[g], must_be_off[g]
+        starts = (lags[g], start_costs[g], first_start_costs[g], fee)
+        _bound_runs(own, end, slope, prices, off, sums)
         for a in range(periods + 1):
-            exact[a] = 1 - own[0].ramp_limited
-        settled = False
-        while not settled:
-            values[k], last = _cheapest_path(
-                own[0],
-                lags[g],
-                start_costs[g],
-                first_start_costs[g],
-                fees[k],
-                must_be_on[g],
-                runs,
-                sums,
-                links,
-            )
-            settled, b = True, last
+            links[_IS_EXACT, a] = 0
+        count, known = np.int64(0), np.int64(-1)
+        while known < count:
+            known = count
+            values[k], last = _cheapest_path(own[0], *starts, on, runs, sums, links, count)
+            b = last
             while b >= 0:
-                a = start_of[b]
-                if not exact[a]:
-                    _dispatch(own, end, slope, prices, a, periods - 1, runs[a], pieces, sums[0])
-                    settled, exact[a] = False, 1
-                b = stop_before[a]
+                a = links[_START_OF, b]
+                if not links[_IS_EXACT, a] and _unramped(own, end, slope, prices, a, b, aims) < 0:
+                    latest = _mark_stops(own[0], on, off, a, runs)
+                    _dispatch(own, end, slope, prices, a, latest, runs[a], pieces, aims)
+                    links[_IS_EXACT, a], links[_EXACT, count], count = 1, a, count + 1
+                b = links[_STOP_BEFORE, a]
         while last >= 0:
-            a = start_of[last]
-            for t in range(last):
-                runs[a, t] = np.inf  # no other stop is of interest now
-            output = _dispatch(own, end, slope, prices, a, last, runs[a], pieces, sums[0])
-            _trace(own, a, last, output, sums[0], schedule)
-            last = stop_before[a]
+            a = links[_START_OF, last]
+            if links[_IS_EXACT, a]:
+                for t in range(last):
+                    runs[a, t] = np.inf  # no other stop is of interest now
+                output = _dispatch(own, end, slope, prices, a, last, runs[a], pieces, aims)
+            else:
+                output = _unramped(own, end, slope, prices, a, last, aims)
+            _trace(own, a, last, output, aims, schedule)
+            last = links[_STOP_BEFORE, a]
 
 
 @_helper
@@ -139,53 +144,75 @@ def _limits(unit: Unit, starts: bool, stops: bool) -> tuple[float, float]:
 
 @_helper
 def _bound_runs(
-    own: Vector,
-    ends: Matrix,
-    slopes: Matrix,
-    prices: Matrix,
-    must_be_off: Matrix,
-    sums: Matrix,
-    runs: Matrix,
+    own: Vector, ends: Matrix, slopes: Matrix, prices: Matrix, must_be_off: Matrix, sums: Matrix
 ) -> None:
-    """Every run's cost if ramps did not bind between its periods; infinite if it is not allowed."""
-    periods = prices.shape[1]
-    middle, closing = sums[0], sums[1]
-    never = periods < 0  # given a literal, numba compiles `_period_cost` once more
+    """The costs that runs are made of if ramps do not bind; infinite for what is not allowed."""
+    periods, shortest = prices.shape[1], own[0].minimum_up
+    never = periods < 0  # given a literal, numba compiles `_period` once more
     for t in range(periods):
-        middle[t] = _period_cost(own, ends, slopes, prices, t, never, never)
-        closing[t] = _period_cost(own, ends, slopes, prices, t, never, t < periods - 1)
-        if must_be_off[t]:
-            middle[t] = closing[t] = np.inf
-    for a in range(periods + 1):
-        first, starts = a % periods, a < periods
-        total = _period_cost(own, ends, slopes, prices, first, starts, never)
-        runs[a, first] = _period_cost(own, ends, slopes, prices, first, starts, first < periods - 1)
-        if must_be_off[first] or not (starts or own[0].initially_on):
-            total = runs[a, first] = np.inf
-        for b in range(first + 1, periods):
-            runs[a, b] = total + closing[b]
-            total += middle[b]
-        if starts:
-            for b in range(a, min(a + own[0].minimum_up, periods) - 1):
-                runs[a, b] = np.inf
+        middle = closing = opening = single = np.inf
+        if not must_be_off[t]:
+            middle = _period(own, ends, slopes, prices, t, never, never)[0]
+            closing = _period(own, ends, slopes, prices, t, never, t < periods - 1)[0]
+            opening = _period(own, ends, slopes, prices, t, not never, never)[0]
+            if shortest <= 1 or t == periods - 1:
+                single = _period(own, ends, slopes, prices, t, not never, t < periods - 1)[0]
+        sums[_MIDDLE, t], sums[_CLOSING, t] = middle, closing
+        sums[_OPENING, t], sums[_SINGLE, t] = opening, single
+    for a in range(periods):
+        total = sums[_OPENING, a]
+        for t in range(a + 1, min(a + shortest, periods) - 1):
+            total += sums[_MIDDLE, t]
+        sums[_OPENING, a] = total
 
 
 @_helper
-def _period_cost(
+def _period(
     own: Vector, ends: Matrix, slopes: Matrix, prices: Matrix, t: int, starts: bool, stops: bool
-) -> float:
-    """The least cost of period t on its own."""
+) -> tuple[float, float]:
+    """The least cost of period t on its own, and the output then."""
     row = min(t, len(own) - 1)
     unit = own[row]
     cap, top = _limits(unit, starts, stops)
     margin, bend = prices[0, t] - prices[1, t], 2 * unit.quadratic
-    cost, left = unit.base_cost - prices[0, t] * unit.minimum - prices[1, t] * cap, 0.0
+    cost = unit.base_cost - prices[0, t] * unit.minimum - prices[1, t] * cap
+    left = output = 0.0
     for segment in range(unit.segments):
         right = min(ends[row, segment], top)
         rate = slopes[row, segment] + bend * left - margin
-        cost += _rise(rate, bend, _descent(rate, bend, right - left))
+        step = _descent(rate, bend, right - left)
+        cost += _rise(rate, bend, step)
+        if rate < 0:
+            output = left + step if step < right - left else right
         left = right
-    return cost if top >= 0 else np.inf
+    return cost if top >= 0 else np.inf, output
+
+
+@_helper
+def _unramped(
+    own: Vector, ends: Matrix, slopes: Matrix, prices: Matrix, a: int, last: int, aims: Vector
+) -> float:
+    """As `_dispatch` if each period's own best output and reserve keep the ramps, and else -1."""
+    periods, output, breaks = prices.shape[1], own[0].initial, False
+    for t in range(a % periods, last + 1):
+        unit, stops, aims[t] = own[min(t, len(own) - 1)], t == last and t < periods - 1, output
+        output = _period(own, ends, slopes, prices, t, t == a, stops)[1]
+        wanted = _limits(unit, t == a, stops)[0] if prices[1, t] > 0 else output
+        steep = (wanted > aims[t] + unit.ramp_up) | (output < aims[t] - unit.ramp_down)
+        breaks |= steep & (t != a)
+    return -1.0 if breaks else output
+
+
+@_helper
+def _mark_stops(unit: Unit, must_be_on: Matrix, must_be_off: Matrix, a: int, runs: Matrix) -> int:
+    """Make the runs from a infinite where they may not end. Returns the latest end."""
+    periods, latest, is_blocked = len(must_be_on), a, False
+    for t in range(periods):
+        is_blocked |= t >= a % periods and must_be_off[t]
+        is_long = t + 1 >= a + unit.minimum_up or a == periods
+        may_end = not is_blocked and (t == periods - 1 or (is_long and not must_be_on[t + 1]))
+        runs[a, t], latest = (0.0, t) if may_end else (np.inf, latest)
+    return min(latest, periods - 1)
 
 
 @_helper
@@ -212,17 +239,20 @@ def _cheapest_path(
     runs: Matrix,
     sums: Matrix,
     links: Matrix,
+    exact_starts: np.int64,
 ) -> tuple[float, int]:
     """The path's cost and its last period on, or -1; `links` then leads back through its runs."""
     periods = len(must_be_on)
-    started, stopped = sums[2], sums[3]  # the cost up to a start in t, and with t the last on
-    start_of, stop_before = links[0], links[1]
-    stop_before[periods] = -1
+    started, stopped = sums[_STARTED], sums[_STOPPED]
+    start_of, stop_before = links[_START_OF], links[_STOP_BEFORE]
+    started[periods], stop_before[periods] = 0.0, -1
     rounding = ROUNDING * (unit.minimum + abs(unit.initial))
     stops_at_once = unit.initial <= min(unit.stop_cap, unit.ramp_down) + rounding
     never_on = (fees[1, 0] if stops_at_once else np.inf) if unit.initially_on else 0.0
     earliest = -1  # the first period that may be the last one on
     rested, rested_since = np.inf if unit.initially_on else 0.0, -1
+    # The cheapest run without true costs that may end in t, up to the period before.
+    running, since = 0.0 if unit.initially_on > links[_IS_EXACT, periods] else np.inf, periods
     for t in range(periods):
         b = t - unit.minimum_down - 1
         if b >= earliest and (cost := stopped[b] if b >= 0 else never_on) < rested:
@@ -240,9 +270,17 @@ def _cheapest_path(
                     if cost < best:
                         best, stop_before[t] = cost, b
         started[t] = best + fees[0, t]
-        best, first = runs[periods, t], periods
-        for a in range(t + 1):
-            if started[a] + runs[a, t] < best:
+        ripe = t + 1 - max(unit.minimum_up, 2)
+        for a in range(max(ripe, 0), ripe + 1 if t < periods - 1 else t):
+            if started[a] + sums[_OPENING, a] < running and not links[_IS_EXACT, a]:
+                running, since = started[a] + sums[_OPENING, a], a
+        best, first = running + sums[_CLOSING, t], since
+        running += sums[_MIDDLE, t]
+        if started[t] + sums[_SINGLE, t] < best and not links[_IS_EXACT, t]:
+            best, first = started[t] + sums[_SINGLE, t], t
+        for k in range(exact_starts):
+            a = links[_EXACT, k]
+            if a % periods <= t and started[a] + runs[a, t] < best:
                 best, first = started[a] + runs[a, t], a
         stopped[t], start_of[t] = best + fees[1, t + 1], first
         if must_be_on[t]:
@@ -354,10 +392,9 @@ def _add_period(
     there, margin, bend = 3 - here, prices[0, t] - prices[1, t], 2 * unit.quadratic
     left = pieces[here, 0] - unit.ramp_down
     low, high = max(left, 0.0), min(top, pieces[_RIGHTS, size - 1])
-    if low > high + ROUNDING * (unit.minimum + abs(pieces[here, 0])) or top < 0:
-        pieces[there, 0] = 0.0
-        return 0, np.inf
     i, value = 0, unit.base_cost - prices[0, t] * unit.minimum + _rise(-margin, bend, low)
+    if low > high + ROUNDING * (unit.minimum + abs(pieces[here, 0])) or top < 0:
+        low, high, value = 0.0, 0.0, np.inf
     while i < size - 1 and pieces[_RIGHTS, i] <= low:
         value += _rise(pieces[_RATES, i], pieces[_BENDS, i], pieces[_RIGHTS, i] - left)
         left = pieces[_RIGHTS, i]
