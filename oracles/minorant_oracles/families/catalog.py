@@ -25,7 +25,7 @@ FAMILIES: dict[str, str] = {
     "pmedian": ".pmedian.oracle:MedianOracle",
     "shortest-paths": ".flow.oracle:ShortestPaths",
     "commitment": ".power.profits:ProfitFamily",
-    "decided-units": ".power.decided:DecidedUnits",
+    "priced-plants": ".power.priced:PricedPlants",
     "power-system": ".power.suppliers:Suppliers",
 }
 

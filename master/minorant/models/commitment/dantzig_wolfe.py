@@ -7,20 +7,19 @@ stand in the LP as they are.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
+from minorant.models.commitment.columns import Columns
 from minorant.models.commitment.decomposition import Market, Plan
+from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.restricted_lp import Point, RestrictedLp, with_rows
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.families.power.coupling import flattened
 from minorant_oracles.families.power.fleet import Fleet
-from minorant_oracles.families.power.run_recursion import best_schedules
 from minorant_oracles.families.power.suppliers import UNIT_PORTS
 from minorant_oracles.stop import current_stop
 
@@ -29,45 +28,13 @@ _DUST = 1e-11  # smaller weights are rounding
 # Columns added in a round, and kept between solves, for each period and for each row beyond two a
 # period. More only slow the LP.
 _ADDED, _KEPT = (1.25, 0.25), (5, 1.5)
+# Limits move the prices far. Without the units' answers to such multiples of them, the rivers would
+# meet the limits alone, and be moved back in the next round.
+_LEVELS = (0.6, 0.9, 1.1, 1.3, 2.0, 5.0)
 _ASTRAY = 0.01  # of the bound
 _MANY_ROWS = 100  # beyond two a period; fifty of a river's count as one
 _SLOW_ROWS = 1000
 _ROUNDS_TO_BALANCE = 15  # granted on top while a hard row is missed
-
-
-@dataclass(frozen=True)
-class Columns:
-    owners: Indices  # the unit of each schedule
-    costs: Vector
-    schedules: Matrix
-
-    def __len__(self) -> int:
-        return len(self.owners)
-
-    def __getitem__(self, which: Any) -> Self:
-        return type(self)(self.owners[which], self.costs[which], self.schedules[which])
-
-    def __add__(self, other: Self) -> Self:
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return type(self)(*map(np.concatenate, pairs))
-
-    @classmethod
-    def best(cls, fleet: Fleet, prices: Matrix, units: Indices) -> Self:
-        """Here and below, `prices` has a pair of rows for each unit of the fleet."""
-        return cls.of(units, prices, *best_schedules(fleet, prices[units], units))
-
-    @classmethod
-    def of(cls, units: Indices, prices: Matrix, losses: Vector, schedules: Matrix) -> Self:
-        revenues = np.einsum("gkt,gkt->g", schedules[:, 1:], prices[units])
-        return cls(units, losses + revenues, schedules)
-
-    def losses(self, prices: Matrix) -> Vector:
-        return self.costs - np.einsum("gkt,gkt->g", self.schedules[:, 1:], prices[self.owners])
-
-    def obey(self, fleet: Fleet) -> Mask:
-        on = self.schedules[:, 0] > 0.5
-        broken = np.where(on, fleet.must_be_off[self.owners], fleet.must_be_on[self.owners])
-        return ~broken.any(axis=1)
 
 
 @dataclass(frozen=True)
@@ -99,12 +66,11 @@ class GaveUp(Exception):
 
 
 class RestrictedMaster:
-    def __init__(self, market: Market, seeds: Columns, multipliers: Vector) -> None:
+    def __init__(self, market: Market, farm: Farm, seeds: Columns, multipliers: Vector) -> None:
         """`seeds` holds at least one schedule for each unit, its likeliest first."""
-        self._market, self._units = market, len(market.fleet)
+        self._market, self._farm, self._units = market, farm, len(market.fleet)
         self._prices = market.suppliers.unit_prices(market.prices(multipliers))
         self.solves = self.oracle_calls = 0
-        self.best_schedules: Callable[[Fleet, Matrix], tuple[Vector, Matrix]] = best_schedules
         self._base, self._pool = seeds[np.unique(seeds.owners, return_index=True)[1]], seeds[:0]
         base = np.zeros((market.ports.count, market.fleet.periods))
         market.schedules(base)[:] = self._base.schedules
@@ -116,7 +82,6 @@ class RestrictedMaster:
             multipliers,
             check=False,  # no bound comes from it, and each plan is checked
             presolve="off",
-            simplex_strategy=0,  # primal after new columns, dual after new bounds
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
             primal_feasibility_tolerance=1e-9,
             # Water has one value in all periods, so each perturbation would move every river.
@@ -124,6 +89,8 @@ class RestrictedMaster:
         )
         self.lp.base_cost += self._base.costs.sum()
         self.add(seeds)
+        if market.rows.lazy and self.has_many_rivers:
+            self._add_spares()
 
     def solve(
         self, fleet: Fleet, tolerance: float, rounds: int, bound: float, cutoff: float = math.inf
@@ -137,6 +104,9 @@ class RestrictedMaster:
         while True:
             point, bound = self._generate(fleet, tolerance, rounds, bound, cutoff)
             mix = self._mix(fleet, point, bound)
+            if point.balanced and mix.missed.any():  # thousands of updates have worn the factors
+                self.lp.highs.set_basis(self.lp.highs.basis())
+                mix = self._mix(fleet, point := self.point(), bound)
             if not self._market.rows.separate(mix.plan.outputs):
                 self.prune(fleet, point)
                 return mix
@@ -207,6 +177,15 @@ class RestrictedMaster:
         self.lp.delete(positions[dropped])
         self._pool = self._pool[np.delete(np.arange(len(self._pool)), dropped)]
 
+    def _add_spares(self) -> None:
+        """Only those that leave the basis dual feasible."""
+        last, least = self._base, self._base.losses(self._prices)
+        for level in _LEVELS:
+            best = Columns.best(self._market.fleet, level * self._prices, last.owners)
+            is_new = (best.schedules != last.schedules).any(axis=(1, 2))
+            self.add(best[is_new & (best.losses(self._prices) >= least)])
+            last = best
+
     def _room(self, shares: tuple[float, float]) -> int:
         periods = self._market.fleet.periods
         return int(shares[0] * periods + shares[1] * max(0, len(self._market.rows) - 2 * periods))
@@ -225,8 +204,7 @@ class RestrictedMaster:
             if last or (point.balanced and point.cost - bound <= tolerance):
                 return point, bound
             prices, done = market.prices(point.multipliers), done + 1
-            own = market.suppliers.unit_prices(prices)
-            best = Columns.of(np.arange(self._units), own, *self.best_schedules(fleet, own))
+            best = self._farm.best_columns(fleet, prices)
             self.oracle_calls += self._units
             gains, least = (
                 self.gains(point, prices, best),

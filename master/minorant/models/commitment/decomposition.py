@@ -14,7 +14,7 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant_oracles.arrays import Mask, Matrix, Vector
 from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.profits import ProfitFamily
-from minorant_oracles.families.power.suppliers import UNIT_PORTS, Responses, Suppliers
+from minorant_oracles.families.power.suppliers import UNIT_PORTS, Suppliers
 from minorant_oracles.families.power.system import System
 from minorant_oracles.families.power.tree_fleet import fleet_of
 from minorant_oracles.lp.weak_duality import sum_error
@@ -106,12 +106,13 @@ class Market:
         """The ports'. Rows that are younger than the multipliers count for nothing."""
         return self.rows.coupling.prices(self.rows.admissible(multipliers))
 
-    def dual_value(self, x: Vector, suppliers: Suppliers | None = None) -> tuple[float, Responses]:
-        """A true bound without the constant, and the answers behind it."""
+    def dual_value(self, x: Vector, floors: Vector, suppliers: Suppliers | None = None) -> float:
+        """A true bound without the constant, given the floors of all but the offers."""
         suppliers, x = suppliers or self.suppliers, self.rows.admissible(x)
-        found = suppliers.respond(self.rows.coupling.prices(x), np.arange(suppliers.size))
-        terms = np.append(found.floors, x * self.rows.table["least"])
-        return float(terms.sum() - sum_error(len(terms), np.abs(terms).sum())), found
+        offers = np.arange(len(self.fleet) + len(suppliers.plants), suppliers.size)
+        offered = suppliers.respond(self.rows.coupling.prices(x), offers).floors
+        terms = np.concatenate((floors, offered, x * self.rows.table["least"]))
+        return float(terms.sum() - sum_error(len(terms), np.abs(terms).sum()))
 
     def cost(self, plan: Plan) -> tuple[float, Mask]:
         """What a plan costs, and the nodes at which it misses a hard row."""

@@ -6,12 +6,12 @@ from bisect import bisect_left
 import numpy as np
 
 from minorant.models.commitment.decomposition import Market, Plan
-from minorant.models.commitment.infeasibility import Infeasible
 from minorant.models.commitment.restricted_lp import Point, RestrictedLp
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.power.fleet import Fleet
 from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.squares import QuadraticBuilder
+from minorant_oracles.families.power.system import Infeasible
 from minorant_oracles.families.power.unit_rows import add_unit
 from minorant_oracles.lp.highs import Outcome
 

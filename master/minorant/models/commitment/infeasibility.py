@@ -8,11 +8,8 @@ from minorant.models.commitment.decomposition import Market
 from minorant_oracles.arrays import Mask, Vector
 from minorant_oracles.families.power.fleet import ROUNDING
 from minorant_oracles.families.power.run_recursion import best_schedules
+from minorant_oracles.families.power.system import Infeasible
 from minorant_oracles.lp.highs import Highs, Outcome
-
-
-class Infeasible(Exception):
-    """The case has no schedule; the message says why."""
 
 
 def check_each_period(market: Market) -> None:
@@ -66,10 +63,12 @@ def check_runaway_prices(market: Market, multipliers: Vector) -> None:
     """No schedule exists if, at some prices, the plants cannot earn what the rows would pay."""
     table, costless = market.rows.table, market.suppliers.without_costs()
     x = market.rows.admissible(multipliers) * np.isinf(table["penalty"])
+    plants = np.arange(len(market.fleet) + len(costless.plants))
 
     def proves(periods: Mask) -> bool:
         part = x * periods[table["node"]]
-        return bool(market.dual_value(part, costless)[0] > np.abs(part) @ table["tolerance"])
+        floors = costless.respond(market.prices(part), plants).floors
+        return bool(market.dual_value(part, floors, costless) > np.abs(part) @ table["tolerance"])
 
     # Only the periods at fault have prices that run away.
     blamed, highest = np.zeros(market.fleet.periods, dtype=bool), np.zeros(market.fleet.periods)

@@ -9,14 +9,17 @@ import math
 import numpy as np
 
 from minorant.coordinator.guide import Combination
-from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, RestrictedMaster
+from minorant.executors import usable_cores
+from minorant.models.commitment.columns import Columns
+from minorant.models.commitment.dantzig_wolfe import GaveUp, RestrictedMaster
 from minorant.models.commitment.decomposition import DualGuide, Market
-from minorant.models.commitment.groups import Clusters
+from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.infeasibility import check_runaway_prices
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
 from minorant_oracles.families.power.suppliers import UNIT_PORTS
+from minorant_oracles.families.power.system import System
 from minorant_oracles.stop import Stopped, current_stop
 
 # Up to this many groups, the iterations that they save outweigh their cost in the master.
@@ -26,8 +29,17 @@ _COARSE = 1e-3  # the gap of prices that lazy rows are going to change
 # Plants answer at a mix of the best multipliers, by these shares in turn until one of them gives a
 # column, and the LP's (Wentges, 1997).
 _SMOOTHING = (0.7, 0.35, 0.0)
+# Clusters' rounds are dear, so each takes one mix: none until the gap is this many times the aim.
+_CLUSTER_SMOOTHING, _NEAR = 0.5, 10
 _CLUSTER_ROUNDS = 8  # that fail to halve the gap; then the groups' bounds are priced after all
 _PATIENCE = 60  # rounds in which the gap must halve
+_THREADS_FROM = 2000  # reservoirs times nodes; smaller rivers mostly hold the interpreter
+
+
+def preferences(system: System) -> dict[str, int]:
+    """For the options that the user left open."""
+    large = len(system.reservoirs) * system.tree.size >= _THREADS_FROM
+    return {"groups": _MOST_GROUPS, "threads": usable_cores() if large else 1}
 
 
 class Pricing:
@@ -42,7 +54,7 @@ class Pricing:
         self._combination: Combination | None = None
         self._master: RestrictedMaster | None = None
         self._best: Columns | None = None
-        self._clusters = Clusters(market) if market.system.groups else None
+        self.farm = Farm(market, session.executor(**preferences(market.system)))
         self.together: Columns | None = None  # the latest answers that keep the groups' bounds
 
     def is_within(self, gap: float) -> bool:
@@ -86,7 +98,7 @@ class Pricing:
         if self.together is not None:
             seeds = self.together
         if self._master is None:
-            self._master = RestrictedMaster(self._market, seeds, self.x)
+            self._master = RestrictedMaster(self._market, self.farm, seeds, self.x)
         elif self._combination is not None:
             self._master.add(seeds)
         self._combination = None
@@ -95,11 +107,12 @@ class Pricing:
     def _solve_dual(self, gap: float) -> None:
         market, constant = self._market, self._market.ports.constant
         guide = DualGuide(constant, self.bound, market.cost_ceiling())
+        self.farm.is_loaded = False
         dual = self._session.solve(
             market.dual(self.x),
             guide=guide,
             stage="prices",
-            prefer={"groups": _MOST_GROUPS},
+            prefer=preferences(market.system),
             gap=gap,
             time_limit=current_stop().seconds_left,
         )
@@ -120,8 +133,8 @@ class Pricing:
     def _generate_columns(self, gap: float) -> None:
         """Until the gap is closed by a mix that keeps every limit, or stops narrowing."""
         market, session = self._market, self._session
-        if self._clusters and self._master is None:
-            self._evaluate_clusters(self._clusters, self.x, gap)
+        if market.system.groups and self._master is None:
+            self._evaluate(self.x, gap)
         master = self.master()
         # With relaxed storage units, the LP may cost less than the dual's optimum.
         relaxed = market.plants.program.integer.any()
@@ -138,10 +151,12 @@ class Pricing:
             tolerance = self._slack(gap) / 4
             prices = market.prices(point.multipliers)
             grown = master.lp.price_offers(prices, tolerance)[1]
-            if self._clusters and waited < _CLUSTER_ROUNDS:
-                master.add(self._evaluate_clusters(self._clusters, point.multipliers, gap))
+            if clustered := bool(market.system.groups) and waited < _CLUSTER_ROUNDS:
+                best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
+                share = _CLUSTER_SMOOTHING * (point.cost - self.bound < _NEAR * self._slack(gap))
+                master.add(self._evaluate(share * best + (1 - share) * newest, gap))
                 grown = True
-            for share in () if self._clusters and waited < _CLUSTER_ROUNDS else _SMOOTHING:
+            for share in () if clustered else _SMOOTHING:
                 best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
                 columns = self._evaluate(share * best + (1 - share) * newest)
                 if (
@@ -162,29 +177,18 @@ class Pricing:
             halved = point.cost - self.bound < narrowest / 2
             narrowest, waited = (point.cost - self.bound, 0) if halved else (narrowest, waited + 1)
 
-    def _evaluate(self, x: Vector) -> Columns:
-        market, count = self._market, len(self._market.fleet)
-        value, found = market.dual_value(x)
-        self._session.count(oracle_calls=len(found.costs))
-        columns = Columns(np.arange(count), found.costs[:count], found.schedules)
-        if value + market.ports.constant > self.bound:
-            self.x, self.bound, self._best = x, value + market.ports.constant, columns
-        return columns
-
-    def _evaluate_clusters(self, clusters: Clusters, x: Vector, gap: float) -> Columns:
-        """With the groups' bounds kept in their clusters, and so not priced."""
-        market, count, rows = self._market, len(self._market.fleet), self._market.rows
-        x = rows.admissible(x) * [rows.labels[form][0] != "group" for form in rows.table["form"]]
-        value, found = market.dual_value(x)
-        self._session.count(oracle_calls=len(found.costs))
-        alone, value = (
-            Columns(np.arange(count), found.costs[:count], found.schedules),
-            value + market.ports.constant,
-        )
-        self.together, lost = clusters.respond(market.prices(x), alone, gap * abs(value) / 4)
-        if value + lost > self.bound:
-            self.x, self.bound, self._best = x, value + lost, alone
-        return self.together
+    def _evaluate(self, x: Vector, gap: float | None = None) -> Columns:
+        """With a `gap` to allow them, the clusters keep the groups' bounds, which go unpriced."""
+        market, rows, accuracy = self._market, self._market.rows, None
+        if gap is not None:
+            x = rows.admissible(x) * [rows.labels[k][0] != "group" for k in rows.table["form"]]
+            accuracy = self._slack(gap) / 4
+        floors, alone, together = self.farm.respond(market.prices(x), accuracy)
+        self._session.count(oracle_calls=len(floors))
+        if (value := market.dual_value(x, floors) + market.ports.constant) > self.bound:
+            self.x, self.bound, self._best = x, value, alone
+        self.together = self.together if gap is None else together
+        return together
 
     def _seeds(self) -> Columns:
         """The schedules behind the convexified solution, heaviest first."""

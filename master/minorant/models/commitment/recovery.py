@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.models.commitment.dantzig_wolfe import Columns, GaveUp, Mix
+from minorant.models.commitment.columns import Columns
+from minorant.models.commitment.dantzig_wolfe import GaveUp, Mix
 from minorant.models.commitment.decomposition import Market, Plan
 from minorant.models.commitment.dive import dive, rounded
 from minorant.models.commitment.extensive_form import ExtensiveForm
-from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.pricing import Pricing
 from minorant.session import Session
 from minorant_oracles.arrays import Matrix, Vector
@@ -57,8 +57,6 @@ class Recovery:
         """Raises `Infeasible` if there is no schedule."""
         with contextlib.suppress(Stopped):
             self._master = self._pricing.master()
-            farm = Farm(self._market.fleet, self._session.executor())
-            self._master.best_schedules = farm.best_schedules
             try:
                 self._search()
             finally:
@@ -126,12 +124,12 @@ class Recovery:
 
     def _round(self, root: Mix) -> None:
         """Decide all units at once. Among many units that loses little, and a dive is slow."""
-        cost = math.inf
-        if (together := self._pricing.together) is None:
-            on = rounded(root)
-        else:  # these keep the groups' bounds
-            self._master.add(together)
-            on = together.schedules[:, 0] > 0.5
+        cost, on = math.inf, rounded(root)
+        if (together := self._pricing.together) is not None:  # these keep the groups' bounds
+            for members in self._pricing.farm.clusters.members:
+                if root.fractional[members].any():
+                    self._master.add(together[members])
+                    on[members] = together.schedules[members, 0] > 0.5
         for rounds in _ROUNDING:
             self._consider(mix := self._solve(on, ~on, rounds))
             if not self._wanting or cost - mix.cost < _WORTH_GOING_ON * (mix.cost - root.cost):

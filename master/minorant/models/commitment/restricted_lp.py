@@ -15,17 +15,20 @@ from minorant_oracles.lp.highs import Highs, Solution
 from minorant_oracles.lp.program import LinearProgram
 
 # `slack` is the number of a slack of the rows. `limit` is the most that counts as zero for one
-# that only keeps the LP feasible. `mark` is the caller's.
-_COLUMN = np.dtype([("slack", np.int64), ("limit", float), ("mark", bool)])
+# that only keeps the LP feasible. `mark` is the caller's. `value` is the latest.
+_COLUMN = np.dtype([("slack", np.int64), ("limit", float), ("mark", bool), ("value", float)])
 # Missing a MW costs this many times the highest price, and this many times the highest penalty.
 # Much more would upset the simplex method.
 _ABOVE_PRICES, _ABOVE_PENALTIES = 1e3, 30.0
 _FEW_OFFERS = 2000  # times nodes: so many are all taken in at once
 _OFFERS_A_NODE = 5  # taken in at once, and as many more as the node has already
 _SLIGHT = 0.01  # an offer with a smaller shift factor is no relief
-_LARGE = (
-    5000  # rows of plants; with more, their best operation at given prices is a start worth having
-)
+_LARGE = 5000  # rows of plants; with more, their best operation at given prices is a good start
+_DUAL, _PRIMAL, _DRIFT = (
+    1,
+    4,
+    1e-4,
+)  # HiGHS's simplex methods, and what its updates may miss a row by
 
 
 @dataclass(frozen=True)
@@ -101,9 +104,12 @@ class RestrictedLp:
 
     def solve(self, **search: Any) -> Point | Solution:
         """The solution as it is if it has no values."""
+        if not self.highs.is_mip:
+            self.highs.set_options(simplex_strategy=_PRIMAL if self._stays_feasible() else _DUAL)
         solution = self.highs.solve(**search)
         if (values := solution.values) is None:
             return solution
+        self._columns["value"] = values
         duals = np.zeros(self.height + self._rows) if solution.duals is None else solution.duals
         multipliers = duals[self.height :] * self._money / self._power
         multipliers[: len(self._shift)] += self._shift
@@ -112,6 +118,13 @@ class RestrictedLp:
         return Point(
             cost, values, multipliers, duals[: self.height] * self._money, balanced, solution
         )
+
+    def _stays_feasible(self) -> bool:
+        """Left to itself, HiGHS takes any drift as a reason to give up the primal method."""
+        program, values = self.highs.program, self._columns["value"]
+        rows = program.matrix @ values
+        misses = (program.row_lower - rows, rows - program.row_upper, values - program.upper)
+        return all(each.max(initial=0.0) < _DRIFT for each in misses)
 
     def objective_at(self, cost: float) -> float:
         """The solver's value for a plan of this cost."""
@@ -258,7 +271,7 @@ class RestrictedLp:
 
     @staticmethod
     def _described(count: int, mark: bool = False) -> Matrix:
-        return np.full(count, np.array((-1, math.inf, mark), _COLUMN))
+        return np.full(count, np.array((-1, math.inf, mark, 0.0), _COLUMN))
 
     @staticmethod
     def _slack_entries(slacks: Indices, rows: Matrix) -> Matrix:

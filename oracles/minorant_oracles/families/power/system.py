@@ -23,6 +23,10 @@ from minorant_oracles.families.power.equipment import (
 )
 
 
+class Infeasible(Exception):
+    """The system has no schedule; the message says why."""
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
     """A limit on `sign` times the summed output of some units: at least `least`."""
@@ -66,6 +70,11 @@ class System:
     diversions: tuple[Diversion, ...] = ()
     groups: tuple[Group, ...] = ()
     shortfall_costs: tuple[Numbers, ...] = ()  # of each reserve; infinite, or absent, if hard
+
+    @staticmethod
+    def of_units(tree: Tree, units: list[Unit], groups: tuple[Group, ...] = ()) -> "System":
+        """For sending them to workers."""
+        return System(tree, np.zeros(tree.size), units, [], [], [], [], 0.0, 0.0, groups=groups)
 
     @cached_property
     def rivers(self) -> list[list[int]]:

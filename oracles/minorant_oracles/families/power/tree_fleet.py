@@ -56,8 +56,7 @@ class TreeFleet(Fleet):
         return costs
 
     def to_arrays(self) -> NamedArrays:
-        tree, units = self.members.tree, self.members.units
-        return System(tree, np.zeros(tree.size), units, [], [], [], [], 0.0, 0.0).to_arrays()
+        return System.of_units(self.members.tree, self.members.units).to_arrays()
 
 
 def fleet_of(system: System) -> Fleet:

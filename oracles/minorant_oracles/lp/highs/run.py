@@ -37,7 +37,8 @@ OUTCOMES = {
 # Most LPs end within this many seconds, and so need neither a thread nor a callback.
 _SLICE = 0.5
 # Presolve starts again after a slice, so a cold LP with more nonzeros is watched from the start.
-_SMALL = 20_000
+# A slice also changes the simplex method's path, which a large warm LP is spared.
+_SMALL, _LARGE = 20_000, 100_000
 _POLL = 0.02
 # A heuristic's sub-MIP looks at neither the callback nor a changed limit. It is left to end alone.
 _GRACE = 1.0
@@ -106,7 +107,7 @@ def run(
 ) -> Progress:
     """`enough(value, bound)` may end a MIP early."""
     seconds = current_stop().seconds_left
-    if not is_mip and (warm or model.getNumNz() < _SMALL):
+    if not is_mip and model.getNumNz() < (_LARGE if warm else _SMALL):
         outcome = _run(model, model.getRunTime() + min(seconds, _SLICE))
         if model.getModelStatus() != HighsModelStatus.kTimeLimit or seconds <= _SLICE:
             return Progress(outcome)
