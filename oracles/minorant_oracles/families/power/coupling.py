@@ -14,6 +14,8 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Matrix, NamedArrays, Vector
 from minorant_oracles.lp.program import pack_matrix, unpack_matrix
 
+_FEW_ROWS = 2  # a node; so many are stored in full after all
+
 
 @dataclass(frozen=True)
 class Coupling:
@@ -50,13 +52,23 @@ class Coupling:
 
     def usage(self, outputs: Matrix) -> Matrix:
         """The activities of each row of a sparse matrix of flattened outputs."""
+        if len(self.form) <= _FEW_ROWS * self.placement.shape[0]:
+            return outputs @ self._at_every_place
         places, compact = np.unique(outputs.indices, return_inverse=True)
+        shape = (outputs.shape[0], len(places))
+        return sparse.csr_array((outputs.data, compact, outputs.indptr), shape) @ self._at(places)
+
+    @cached_property
+    def _at_every_place(self) -> Matrix:
+        return self._at(np.arange(self.forms.shape[1] * self.placement.shape[0]))
+
+    def _at(self, places: Indices) -> Matrix:
+        """The rows' coefficients, with a row a place."""
         ports, nodes = np.divmod(places, self.placement.shape[0])
         block = self.placement[nodes]
         block.data *= self.forms[self.form[block.indices], np.repeat(ports, np.diff(block.indptr))]
         block.eliminate_zeros()
-        shape = (outputs.shape[0], len(places))
-        return sparse.csr_array((outputs.data, compact, outputs.indptr), shape) @ block
+        return block
 
     def to_arrays(self) -> NamedArrays:
         return {"forms": self.forms, "form": self.form} | pack_matrix(self.placement, "placement")
