@@ -19,6 +19,7 @@ from minorant_oracles.lp.weak_duality import RESIDUAL
 _INDEPENDENT = 5 * RESIDUAL
 _FARTHEST = 1e3  # a change this many times the weights themselves is not worth an LP
 _MOST_ZOOM = 1e6
+_PIVOTS_A_ROW = 10  # a few are usual, and each is dear, as the LP is dense
 _DEEPEST = 1e9  # HiGHS loses the other costs beside a larger one
 
 
@@ -43,7 +44,7 @@ def reweigh(effects: Matrix, residuals: Vector, weights: Vector, depths: Vector)
     costs, units, wanted = np.minimum(depths * units, _DEEPEST), units / zoom, wanted * zoom
     program = LinearProgram.of(costs, basis[:, :rank].T, wanted, wanted, -weights / units, math.inf)
     try:
-        values = solve_tightly(program).values
+        values = solve_tightly(program, _PIVOTS_A_ROW * int(rank)).values
     except OracleError:  # numbers out of HiGHS's range
         return None
     return None if values is None else np.where(values > program.lower, values * units, -weights)

@@ -67,6 +67,7 @@ class Search:
         # How far the steps keep from each constraint's cuts, for the error in its oracle.
         self.margins = np.zeros(bundle.owner_count - bundle.groups)
         self.witness_only = False  # whether the multipliers' own bound is passed over
+        self.is_shown = True  # whether anyone sees `lower` before the end
         self.doubt = ""  # why `lower` is not certified, if it is not
         self.model_program: ModelProgram | None = None  # for those who keep the model warm
         self.minorant: Minorant | None = None  # from the latest master

@@ -36,6 +36,8 @@ class Guide:
     step_length: float | None = None
     # Whether only `certify` may close the gap, since the model must hand over the point behind it.
     needs_own_bound = False
+    # Whether the user sees the lower bound, which is then worth an LP long before the end.
+    shows_lower_bound = True
     # Whether `accpm` centres a level set, as suits the master of an LP.
     centres_level_set = False
     # Whether `reconsider` may raise the objective, so that old values contradict new cuts.

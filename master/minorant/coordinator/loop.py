@@ -224,6 +224,7 @@ class Coordinator:
         solver, witness = MasterSolver(options.backend), self._recovery.witness
         self._search = Search(formulation, bundle, options.gap, solver, witness)
         self._search.witness_only = self._guide.needs_own_bound
+        self._search.is_shown = self._guide.shows_lower_bound
         self._guide.search = self._search
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
         self._driver = Driver(self._method_type(self._search, self._guide.step_length))

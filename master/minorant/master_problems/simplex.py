@@ -19,11 +19,11 @@ _TIGHTEST = {
 }
 
 
-def solve_tightly(program: LinearProgram) -> "Solution":
+def solve_tightly(program: LinearProgram, pivots: int | None = None) -> "Solution":
     """Unchecked, and with a limit on pivots: at these tolerances the simplex method can cycle."""
     from minorant_oracles.lp.highs import Highs  # many solves never need HiGHS
 
-    pivots = 1000 + 50 * sum(program.matrix.shape)
+    pivots = 1000 + (50 * sum(program.matrix.shape) if pivots is None else pivots)
     return Highs(program, check=False, simplex_iteration_limit=pivots, **_TIGHTEST).solve()
 
 

@@ -107,7 +107,7 @@ class Driver(Stored):
             return ending
         # An occasional LP gives a bound to show, and to return at a limit.
         is_due = search.lower == -math.inf and centre.steps >= max(4, 2 * self._stopping.next_proof)
-        if is_due and search.bundle.slopes.size <= _MOST_ENTRIES_FOR_SHOW:
+        if is_due and search.is_shown and search.bundle.slopes.size <= _MOST_ENTRIES_FOR_SHOW:
             self._stopping.prove()
         if search.lower == -math.inf and self._distance_out(centre.x) > self.horizon:
             if search.best is None:

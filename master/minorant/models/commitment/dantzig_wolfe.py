@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from minorant.models.commitment.columns import Columns
 from minorant.models.commitment.decomposition import Market, Plan
@@ -152,15 +151,14 @@ class RestrictedMaster:
         differs = columns.schedules != self._base.schedules[columns.owners]
         if not len(columns := columns[differs.any(axis=(1, 2))]):
             return
-        count, owners = len(columns), columns.owners
+        owners = columns.owners
         changes = columns.schedules - self._base.schedules[owners]
         changes[:, 0] = 0.0  # no row looks at the state
         changes[np.abs(changes) < 1e-15 * self._market.peak] = 0.0
         outputs = flattened(changes, UNIT_PORTS * owners, self._market.ports.count)
-        own = sparse.csr_array(
-            (np.ones(count), owners, np.arange(count + 1)), (count, self.lp.height)
+        self.lp.add_columns(
+            columns.costs - self._base.costs[owners], outputs, 0.0, math.inf, owners
         )
-        self.lp.add_columns(columns.costs - self._base.costs[owners], outputs, 0.0, math.inf, own)
         self._pool += columns
 
     def prune(self, fleet: Fleet, point: Point) -> None:

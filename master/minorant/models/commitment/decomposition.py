@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,8 @@ class Plan:
 
 class DualGuide(Guide):
     """A bound above `ceiling`, which no schedule exceeds, shows that there is none."""
+
+    shows_lower_bound = False
 
     def __init__(self, constant: float, floor: float, ceiling: float) -> None:
         self._constant, self._floor, self._ceiling = constant, floor, ceiling
@@ -133,12 +136,12 @@ class Market:
 
     def solver_units(self, x: Vector) -> tuple[float, float]:
         """Powers of two in which HiGHS counts power and money, as its tolerances are absolute."""
-        energy = np.abs(x[: self.fleet.periods])
-        price = np.median(energy) or self.typical_price or 1.0
+        # With much wind most prices are zero, but for rounding.
+        price = max(np.median(np.abs(x[: self.fleet.periods])), self.typical_price / 100) or 1.0
         power = 2.0 ** round(math.log2(self.peak / _SOLVER_PEAK))
         return power, power * 2.0 ** round(math.log2(price / _SOLVER_PRICE))
 
-    @property
+    @cached_property
     def typical_price(self) -> float:
         fleet = self.fleet
         fixed = np.abs(fleet.units["base_cost"][:, 0]) + np.abs(fleet.start_costs).max(axis=1)

@@ -146,9 +146,9 @@ class RestrictedLp:
         outputs: Matrix,
         lower: ArrayLike,
         upper: ArrayLike,
-        own_rows: Matrix | None = None,
+        own_rows: Indices | None = None,
     ) -> None:
-        """`outputs` and `own_rows` have a row a column. Columns with `own_rows` are marked."""
+        """`outputs` has a row a column. Those with `own_rows` have a 1 there, and are marked."""
         self.catch_up()
         entries = self._market.rows.coupling.usage(outputs)
         entries.data /= self._power
@@ -258,14 +258,19 @@ class RestrictedLp:
     def _append(
         self,
         costs: Vector,
-        own_rows: Matrix | None,
+        own_rows: Indices | None,
         entries: Matrix,
         outputs: Matrix,
         columns: Matrix,
         *bounds: ArrayLike,
     ) -> None:
-        own_rows = sparse.csr_array((len(costs), self.height)) if own_rows is None else own_rows
-        self.highs.add_columns(costs, sparse.hstack((own_rows, entries), format="csr").T, *bounds)
+        # Built by hand, as stacking takes longer than a small LP does.
+        rows, values, starts = entries.indices + self.height, entries.data, entries.indptr
+        if own_rows is not None:
+            rows, values = np.insert(rows, starts[:-1], own_rows), np.insert(values, starts[:-1], 1)
+            starts = starts + np.arange(len(starts))
+        shape = (self.height + entries.shape[1], len(costs))
+        self.highs.add_columns(costs, sparse.csc_array((values, rows, starts), shape), *bounds)
         self._outputs = sparse.vstack((self._outputs, outputs), format="csr")
         self._columns = np.append(self._columns, columns)
 

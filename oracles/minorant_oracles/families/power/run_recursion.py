@@ -109,27 +109,33 @@ def _solve_units(
         for a in range(periods + 1):
             links[_IS_EXACT, a] = 0
         count, known = np.int64(0), np.int64(-1)
+        traced, latest, output = known, known, 0.0  # the run that `aims` holds; its last output
         while known < count:
             known = count
             values[k], last = _cheapest_path(own[0], *starts, on, runs, sums, links, count)
             b = last
             while b >= 0:
                 a = links[_START_OF, b]
-                if not links[_IS_EXACT, a] and _unramped(own, end, slope, prices, a, b, aims) < 0:
+                is_exact = links[_IS_EXACT, a]
+                if not is_exact:
+                    traced, latest = a, b
+                    output = _unramped(own, end, slope, prices, a, b, aims)
+                if not is_exact and output < 0:
                     latest = _mark_stops(own[0], on, off, a, runs)
-                    _dispatch(own, end, slope, prices, a, latest, runs[a], pieces, aims)
+                    output = _dispatch(own, end, slope, prices, a, latest, runs[a], pieces, aims)
                     links[_IS_EXACT, a], links[_EXACT, count], count = 1, a, count + 1
                 b = links[_STOP_BEFORE, a]
         while last >= 0:
             a = links[_START_OF, last]
-            if links[_IS_EXACT, a]:
+            is_stale = a != traced or last != latest
+            if is_stale and links[_IS_EXACT, a]:
                 for t in range(last):
                     runs[a, t] = np.inf  # no other stop is of interest now
                 output = _dispatch(own, end, slope, prices, a, last, runs[a], pieces, aims)
-            else:
+            elif is_stale:
                 output = _unramped(own, end, slope, prices, a, last, aims)
             _trace(own, a, last, output, aims, schedule)
-            last = links[_STOP_BEFORE, a]
+            traced, last = -1, links[_STOP_BEFORE, a]
 
 
 @_helper
