@@ -68,8 +68,10 @@ def _patterns(mix: Mix, unit: int) -> Matrix:
     """Those that the unit mixes, heaviest first."""
     own = mix.columns.owners == unit
     on = mix.columns.schedules[own, 0] > 0.5
-    patterns, numbers = np.unique(on, axis=0, return_inverse=True)
-    return patterns[np.argsort(-np.bincount(numbers.ravel(), mix.weights[own]), kind="stable")]
+    _, firsts, numbers = np.unique(
+        on.view(f"V{on.shape[1]}"), return_index=True, return_inverse=True
+    )
+    return on[firsts[np.argsort(-np.bincount(numbers.ravel(), mix.weights[own]), kind="stable")]]
 
 
 def _nearly_decided(mix: Mix, unit: int) -> Fleet:

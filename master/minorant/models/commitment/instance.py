@@ -97,7 +97,7 @@ def _with_cost(priced: Result, bound: float, cost: float, session: Session) -> R
 
 def _earlier_stops_count(unit: Unit) -> bool:
     """Whether a stop before the latest can open a cheaper category than the latest does."""
-    lags, costs = unit.start_lags, unit.start_costs
+    lags, costs = unit.start_lags.tolist(), unit.start_costs.tolist()
     # After a rest shorter than the first lag, the latest stop opens only the coldest category.
     rests = [(unit.min_down, costs[-1])] * int(unit.min_down < lags[0])
     rests += [(max(lag, unit.min_down), cost) for lag, cost in zip(lags, costs, strict=True)]

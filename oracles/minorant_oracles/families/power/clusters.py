@@ -7,7 +7,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import sparse
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.power.fleet import ROUNDING, Fleet
@@ -35,11 +34,9 @@ class Clusters:
 
     def __init__(self, system: System, fleet: Fleet) -> None:
         self.system, self._fleet, self._mip = system, fleet, cache(self._build)
-        ties = sparse.lil_array((len(fleet),) * 2)
+        label, groups = np.arange(len(fleet)), dict[int, list[Group]]()
         for group in system.groups:
-            ties[group.units[0], list(group.units)] = 1
-        label = sparse.csgraph.connected_components(ties, directed=False)[1]
-        groups: dict[int, list[Group]] = {}
+            label[np.isin(label, label[list(group.units)])] = label[group.units[0]]
         for group in system.groups:
             groups.setdefault(label[group.units[0]], []).append(group)
         self.members = [np.flatnonzero(label == own) for own in groups]
