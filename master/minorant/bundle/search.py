@@ -28,6 +28,7 @@ _WORTHWHILE = 0.01
 _NEAR = 20
 _CUTOFF = 0.9  # of the tolerance, by which a point must promise to beat the best one
 _ASTRAY = 1e12
+_IN_SIGHT = 10  # tolerances
 # So far out, rounding can hide the slope of an unbounded problem; sooner if multipliers magnify it.
 _RUN_AWAY, _RUN_AWAY_IN_A_DOMAIN = 1e20, 1e17
 
@@ -176,7 +177,10 @@ class Search:
             hope > max(self.lower, bound) + notable
             and (steepness * unit)[far].max(initial=0) <= cancelled
         ):
-            refined = refined_bound(formulation, bundle, step, unit, notable, thorough=not steering)
+            # A thorough proof may take seconds, which only a bound that is of use deserves.
+            is_of_use = self.is_shown or self.upper - hope <= _IN_SIGHT * master.tolerance
+            thorough = is_of_use and not steering
+            refined = refined_bound(formulation, bundle, step, unit, notable, thorough=thorough)
             if refined > self.lower:
                 self._witness(step, refined)
             bound = max(bound, refined)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from minorant.coordinator.guide import Guide
+from minorant.coordinator.guide import Combination, Guide
 from minorant.models.commitment.ports import Ports
 from minorant.models.commitment.power_flow import PowerFlow
 from minorant.models.commitment.rows import Rows
@@ -23,6 +23,7 @@ from minorant_oracles.lp.weak_duality import sum_error
 # For the first prices, a start is paid for over this many periods, and rivers and storage units
 # run at this share of their capacity.
 _TYPICAL_RUN, _TYPICAL_LOAD = 12, 0.7
+_IDLE_STEPS = 3  # in a row, as the first steps may be too short to promise much
 _SOLVER_PEAK, _SOLVER_PRICE = 1e4, 30.0  # what the peak and a usual price come to in HiGHS's units
 
 
@@ -33,18 +34,28 @@ class Plan:
 
 
 class DualGuide(Guide):
-    """A bound above `ceiling`, which no schedule exceeds, shows that there is none."""
+    """A bound above `ceiling`, which no schedule exceeds, shows that there is none.
+
+    Rough prices need no proof: they are found once a few steps promise less than the share `rough`.
+    """
 
     shows_lower_bound = False
 
-    def __init__(self, constant: float, floor: float, ceiling: float) -> None:
-        self._constant, self._floor, self._ceiling = constant, floor, ceiling
+    def __init__(self, constant: float, floor: float, ceiling: float, rough: float) -> None:
+        self._constant, self._floor, self._ceiling, self._rough = constant, floor, ceiling, rough
+        self._promised, self._idle_steps = -math.inf, 0
+
+    def certify(self, combination: Combination) -> float:
+        self._promised = self.search.model(combination.x) if self._rough else -math.inf
+        return -math.inf
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
         return max(self._constant - upper, self._floor), math.inf
 
     def satisfied(self, lower: float, upper: float) -> bool:
-        return -upper > self._ceiling
+        is_idle = upper - self._promised < self._rough * abs(upper)
+        self._idle_steps = (self._idle_steps + 1) * is_idle
+        return -upper > self._ceiling or self._idle_steps >= _IDLE_STEPS
 
 
 class Market:
@@ -85,7 +96,14 @@ class Market:
             cost=-table["least"],
             rows=LinearRows(slacks[shared], upper=penalties[shared]) if len(shared) else None,
             start=self.rows.admissible(start),
+            scale=self._preconditioner() if self.system.tree.branches else None,
         )
+
+    def _preconditioner(self) -> Vector:
+        """The square root of each row's probability, as for a study."""
+        tree = self.system.tree
+        shares = np.append(tree.probability, 1 / tree.periods)[self.rows.table["node"]]
+        return (self.typical_price or 1.0) * np.sqrt(shares)
 
     def _one_bus_dual(self, start: Vector) -> Problem:
         """Identical units are one kind, and the renewables a range on the thermal supply."""

@@ -8,7 +8,7 @@ from minorant.models.commitment import report
 from minorant.models.commitment.decomposition import Market
 from minorant.models.commitment.infeasibility import check_each_period
 from minorant.models.commitment.power_flow import PowerFlow
-from minorant.models.commitment.pricing import Pricing, preferences
+from minorant.models.commitment.pricing import Pricing, placement
 from minorant.models.commitment.recovery import Recovery
 from minorant.models.settings import ModelSettings
 from minorant.result import Result, Status, relative_gap
@@ -41,7 +41,7 @@ class Commitment:
             raise InputError(error.cause, name) from None
 
     def solve(self, session: Session) -> Result:
-        session.executor(**preferences(self.system))
+        session.executor(**placement(self.system))
         if odd := [unit.name for unit in self.system.units if _earlier_stops_count(unit)]:
             _log.warning(
                 "the start-up costs of %s fall with the lag, or begin after the minimum down time; "

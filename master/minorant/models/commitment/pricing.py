@@ -22,10 +22,10 @@ from minorant_oracles.families.power.suppliers import UNIT_PORTS
 from minorant_oracles.families.power.system import System
 from minorant_oracles.stop import Stopped, current_stop
 
-# Up to this many groups, the iterations that they save outweigh their cost in the master.
-_MOST_GROUPS = 300
+# With few rows, the iterations that many groups save outweigh their cost in the master.
+_NARROW, _MOST_GROUPS, _FEW_GROUPS = 200, 300, 32
 _DUST = 1e-14  # of the highest price: what an interior-point master leaves of a zero
-_COARSE = 1e-3  # the gap of prices that lazy rows are going to change
+_ROUGH = 2e-4  # what a step may still promise, of prices that lazy rows are going to change
 # Plants answer at a mix of the best multipliers, by these shares in turn until one of them gives a
 # column, and the LP's (Wentges, 1997).
 _SMOOTHING = (0.7, 0.35, 0.0)
@@ -36,10 +36,10 @@ _PATIENCE = 60  # rounds in which the gap must halve
 _THREADS_FROM = 2000  # reservoirs times nodes; smaller rivers mostly hold the interpreter
 
 
-def preferences(system: System) -> dict[str, int]:
-    """For the options that the user left open."""
+def placement(system: System) -> dict[str, int]:
+    """Where the plants answer, unless the user has said."""
     large = len(system.reservoirs) * system.tree.size >= _THREADS_FROM
-    return {"groups": _MOST_GROUPS, "threads": usable_cores() if large else 1}
+    return {"threads": usable_cores() if large else 1}
 
 
 class Pricing:
@@ -54,7 +54,7 @@ class Pricing:
         self._combination: Combination | None = None
         self._master: RestrictedMaster | None = None
         self._best: Columns | None = None
-        self.farm = Farm(market, session.executor(**preferences(market.system)))
+        self.farm = Farm(market, session.executor(**placement(market.system)))
         self.together: Columns | None = None  # the latest answers that keep the groups' bounds
 
     def is_within(self, gap: float) -> bool:
@@ -67,7 +67,7 @@ class Pricing:
         """Raises `Infeasible` if the prices run away."""
         rows = self._market.rows
         with contextlib.suppress(Stopped), self._session.stop.within(seconds):
-            self._solve_dual(max(gap, _COARSE) if rows.lazy else gap)
+            self._solve_dual(min(gap, _ROUGH / 100) if rows.lazy else gap, _ROUGH * rows.lazy)
             while rows.lazy and self.status.exit_code == 0:
                 count, exact = len(rows), self._ceiling_so_far - self.bound <= self._slack(gap)
                 self.status = Status.TIME_LIMIT
@@ -104,15 +104,17 @@ class Pricing:
         self._combination = None
         return self._master
 
-    def _solve_dual(self, gap: float) -> None:
+    def _solve_dual(self, gap: float, rough: float = 0.0) -> None:
         market, constant = self._market, self._market.ports.constant
-        guide = DualGuide(constant, self.bound, market.cost_ceiling())
+        guide = DualGuide(constant, self.bound, market.cost_ceiling(), rough)
         self.farm.is_loaded = False
+        is_narrow = len(market.rows) <= _NARROW or market.system.source == "pglib"
         dual = self._session.solve(
             market.dual(self.x),
             guide=guide,
             stage="prices",
-            prefer=preferences(market.system),
+            prefer=placement(market.system)
+            | {"groups": _MOST_GROUPS if is_narrow else _FEW_GROUPS},
             gap=gap,
             time_limit=current_stop().seconds_left,
         )

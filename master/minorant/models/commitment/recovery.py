@@ -33,6 +33,8 @@ _REPAIRS = 4  # dives, in ever wider windows, to mend an unbalanced schedule bef
 _SMALL = 300
 _SOUND = 1e-7  # the share of its terms by which a river or a storage unit may miss a row
 _DIFFERENT = 0.01  # a state this far from the mix's is decided anew
+# Dives are cheaper than a search, so they go on until this many have mended less than this share.
+_MISSES, _PROGRESS = 2, 0.1
 _FREED_UNITS = 8  # with more, a dive is as slow and as blind as the first
 
 
@@ -145,6 +147,11 @@ class Recovery:
 
     def _search_nearby(self, root: Mix) -> None:
         """Branch where the best schedule and the mix differ (Danna, Rothberg and Le Pape, 2005)."""
+        misses = 0
+        while self.best is not None and self._wanting and misses < _MISSES:
+            gap, on = self._gap, self._revive(self.best)
+            self._dive_near(on, np.abs(on - root.on) > _DIFFERENT)
+            misses += self._gap > (1 - _PROGRESS) * gap
         if self.best is None or not self._wanting:
             return
         on = self._revive(self.best)
