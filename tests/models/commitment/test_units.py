@@ -2,9 +2,13 @@
 
 import copy
 
+import numpy as np
 import pytest
 
-from tests.models.commitment.cases import case_of, plain_unit, random_case
+from minorant.models import read_instance
+from minorant.models.commitment.decomposition import Market
+from minorant.models.settings import ModelSettings
+from tests.models.commitment.cases import as_files, case_of, plain_unit, random_case
 from tests.models.commitment.solving import solve
 from tests.models.commitment.test_against_mip import optimum, seeds
 from tests.reference.commitment_checker import schedule_cost
@@ -58,6 +62,10 @@ def test_other_units_give_the_same_optimum(seed):
     assert result.objective == pytest.approx(money * best, rel=2e-5)
 
 
+def test_a_plan_of_the_mip_that_misses_a_row_by_its_tolerance_is_dispatched_anew():
+    test_other_units_give_the_same_optimum(88)
+
+
 @pytest.mark.parametrize("seed", seeds(4, 40))
 def test_an_unused_penalty_unit_changes_nothing(seed):
     case = random_case(seed, units=4, periods=5) | {"reserves": [0] * 5}
@@ -67,6 +75,14 @@ def test_an_unused_penalty_unit_changes_nothing(seed):
     result = solve(case)
     assert_bounds_hold(result, best)
     assert cost_in_megawatts(case, result, 1.0) == pytest.approx(best, rel=2e-5)
+
+
+def test_prices_that_are_mostly_dust_leave_the_lp_in_range():
+    case = random_case(0, units=4, periods=5)
+    instance = read_instance(as_files(case), "case.json", ModelSettings())
+    market = Market(instance.system)
+    power, money = market.solver_units(np.array([1e-12, 1e-13, 1e-12, 25.0, 30.0]))
+    assert 30.0 * power / money < 1e5
 
 
 def test_cents_beside_billions():

@@ -75,9 +75,9 @@ class Recovery:
             plan, finished = self._extensive_form(market.fleet).cheap_plan(
                 self._session.options.gap
             )
-            self._offer(plan)
+            self._adopt(plan)
         if self.best is None:
-            self._offer(self._extensive_form(market.fleet).any_plan())
+            self._adopt(self._extensive_form(market.fleet).any_plan())
         with contextlib.suppress(GaveUp):
             if root is not None and not finished:
                 self._search_nearby(root) if self._suits_a_search else self._improve(root)
@@ -159,7 +159,7 @@ class Recovery:
         freed = differs[:, :-2] | differs[:, 1:-1] | differs[:, 2:]
         form = self._extensive_form(self._decided(on & ~freed, ~on & ~freed))
         enough = self._bound + 0.9 * self._session.options.gap * abs(self._bound)
-        self._offer(form.better_plan(self._bound, enough, self.cost))
+        self._adopt(form.better_plan(self._bound, enough, self.cost))
 
     def _improve(self, root: Mix) -> None:
         first, failures, dives = self._master.solves, 0, 0
@@ -188,9 +188,18 @@ class Recovery:
         """Find the cheapest outputs for the best commitment."""
         worthwhile = self._wanting or not self._master.is_slow
         if self.best is not None and self._gap > _FINAL_TOLERANCE and worthwhile:
-            on = self._revive(self.best)
-            rounds = 8 if self._master.is_large else 40
-            self._consider(self._solve(on, ~on, rounds, _FINAL_TOLERANCE * self._scale))
+            self._dispatch_anew(self._revive(self.best))
+
+    def _dispatch_anew(self, on: Matrix) -> None:
+        rounds = 8 if self._master.is_large else 40
+        self._consider(self._solve(on, ~on, rounds, _FINAL_TOLERANCE * self._scale))
+
+    def _adopt(self, plan: Plan | None) -> None:
+        """A MIP's plan may miss a row by HiGHS's tolerance. Its commitment is still good."""
+        self._offer(plan)
+        if plan is not None and self._market.cost(plan)[1].any():
+            with contextlib.suppress(GaveUp):
+                self._dispatch_anew(self._market.schedules(plan.outputs)[:, 0] > 0.5)
 
     def _dive_near(self, on: Matrix, freed: Matrix) -> None:
         """Decide the `freed` periods anew, with the units in a somewhat shuffled order."""

@@ -87,7 +87,13 @@ class UnitSolver:
         return self._by_runs(self._fleet, terms) if self._fleet else self._by_mip(self._mip, terms)
 
     def penalised(self, terms: Matrix, states: States | None = None) -> Schedule | None:
-        """A schedule for the `terms` of `best_schedule`, kept to the levels; None if none is."""
+        """A schedule for the `terms` of `best_schedule`; None if none is.
+
+        Where the recursion over runs cannot serve, it is kept to the levels.
+        """
+        is_plain = terms[:, 1].any() and not (np.ptp(terms[:, 1]) or terms[:, 2:].any())
+        if is_plain and states is None and self.unit.ramped and self._fleet is not None:
+            return self._by_runs(self._fleet, terms)
         tree, rows = self.tree, np.empty((3, self.tree.size))
         recursion = partial(
             best_schedule,
@@ -112,8 +118,13 @@ class UnitSolver:
         return Fleet.of([self.unit], tree.periods, tree.hours)
 
     def _by_runs(self, fleet: Fleet, terms: Matrix) -> Schedule | None:
+        """The output's curvature must be the same at every node, and the reserve's 0."""
+        bend, units, least = terms[0, 1] / 2, fleet.units.copy(), self.unit.minimum
+        units["quadratic"] += bend
+        units["base_cost"] += bend * least**2
+        fleet = replace(fleet, units=units, slopes=fleet.slopes + 2 * bend * least)
         values, ((on, power, reserve),) = best_schedules(fleet, terms[:, ::2].T)
-        cost = float(values[0] + terms[:, 0] @ power + terms[:, 2] @ reserve)
+        cost = float(values[0] + (terms[:, 0] - bend * power) @ power + terms[:, 2] @ reserve)
         return self._schedule(on, power, reserve, cost) if cost < math.inf else None
 
     def _schedule(self, on: Vector, power: Vector, reserve: Vector, cost: float) -> Schedule:

@@ -1,5 +1,6 @@
 import math
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,3 +62,16 @@ def test_a_quadratic_cost_under_ramps_is_exact_on_a_chain(tmp_path, seed):
         best = solver.respond(energy, reserve)
         assert low - 1e-4 <= best.cost - energy @ best.power - reserve @ best.reserve <= high + 1e-4
         assert solver.chord_error == 0 and "_mip" not in vars(solver)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_proximal_term_under_ramps_acts_as_a_quadratic_cost(tmp_path, seed):
+    system, energy, _ = priced(tmp_path, seed, "odd ramps, no tree")
+    tree, (unit,) = system.tree, system.units
+    terms = np.column_stack((energy, 0.8 * tree.weight, np.zeros((tree.size, 2))))
+    found = UnitSolver(tree, unit).penalised(terms)
+    expected = UnitSolver(tree, replace(unit, quadratic=0.4)).best(energy, 0.0)
+    assert (found is None) == (expected is None)
+    if found:
+        assert found.power == pytest.approx(expected.power)
+        assert found.cost + 0.4 * tree.weight @ found.power**2 == pytest.approx(expected.cost)
