@@ -80,6 +80,7 @@ class RestrictedMaster:
             base,
             multipliers,
             check=False,  # no bound comes from it, and each plan is checked
+            near_enough=1e-5,
             presolve="off",
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
             primal_feasibility_tolerance=1e-9,

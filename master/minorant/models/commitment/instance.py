@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 # When a schedule is wanted, the dual may use these shares of the gap and of the time limit. Dives
 # over lazy rows take longer.
 _GAP_SHARE, _TIME_SHARE, _LAZY_TIME_SHARE = 0.1, 0.7, 0.3
-_GROUPED_GAP_SHARE = 0.7  # groups' answers make the rounds dear, and are nearly a schedule already
+_GROUPED_GAP_SHARE = 0.6  # groups' answers make the rounds dear, and are nearly a schedule already
 _CROSSING = 1e-7  # of the cost: how far tolerances may take a schedule below the bound
 
 

@@ -127,16 +127,27 @@ class Recovery:
     def _round(self, root: Mix) -> None:
         """Decide all units at once. Among many units that loses little, and a dive is slow."""
         cost, on = math.inf, rounded(root)
-        if (together := self._pricing.together) is not None:  # these keep the groups' bounds
-            for members in self._pricing.farm.clusters.members:
-                if root.fractional[members].any():
-                    self._master.add(together[members])
-                    on[members] = together.schedules[members, 0] > 0.5
+        if (together := self._pricing.together) is not None:
+            self._keep_groups(on, root, together)
         for rounds in _ROUNDING:
             self._consider(mix := self._solve(on, ~on, rounds))
             if not self._wanting or cost - mix.cost < _WORTH_GOING_ON * (mix.cost - root.cost):
                 return
             cost = mix.cost
+
+    def _keep_groups(self, on: Matrix, root: Mix, together: Columns) -> None:
+        """Give each mixed cluster the states of its joint answer, which keep its bounds."""
+        market, outputs = self._market, root.plan.outputs.copy()
+        for members in self._pricing.farm.clusters.members:
+            if root.fractional[members].any():
+                self._master.add(together[members])
+                on[members] = together.schedules[members, 0] > 0.5
+        # The units answer alone from now on. Bounds added later would undo a whole LP's work.
+        alone = self._pricing.farm.best_columns(
+            self._decided(on, ~on), market.prices(self._pricing.x)
+        )
+        market.schedules(outputs)[:] = alone.schedules
+        market.rows.separate(outputs, lines=False)
 
     @property
     def _suits_a_search(self) -> bool:

@@ -29,6 +29,8 @@ _DUAL, _PRIMAL, _DRIFT = (
     4,
     1e-4,
 )  # HiGHS's simplex methods, and what its updates may miss a row by
+_PAYS = 1e-7  # HiGHS's tolerance on reduced costs
+_MANY_ROWS = 200  # of the market; with fewer, a second solve costs more than a first phase does
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class RestrictedLp:
         )
         self.height, self._rows, self._offset = len(program.row_lower), 0, 0.0
         self.highs = Highs(program, **options)
+        self._duals: Vector | None = None  # of the latest solve
         if self.height > _LARGE and not program.integer.any():
             self.highs.solve()
         self.catch_up()
@@ -105,12 +108,14 @@ class RestrictedLp:
     def solve(self, **search: Any) -> Point | Solution:
         """The solution as it is if it has no values."""
         if not self.highs.is_mip:
-            self.highs.set_options(simplex_strategy=_PRIMAL if self._stays_feasible() else _DUAL)
+            is_feasible = self._stays_feasible() or self._regain_feasibility()
+            self.highs.set_options(simplex_strategy=_PRIMAL if is_feasible else _DUAL)
         solution = self.highs.solve(**search)
         if (values := solution.values) is None:
             return solution
         self._columns["value"] = values
         duals = np.zeros(self.height + self._rows) if solution.duals is None else solution.duals
+        self._duals = duals
         multipliers = duals[self.height :] * self._money / self._power
         multipliers[: len(self._shift)] += self._shift
         cost = self.base_cost + self._offset + solution.objective * self._money
@@ -125,6 +130,24 @@ class RestrictedLp:
         rows = program.matrix @ values
         misses = (program.row_lower - rows, rows - program.row_upper, values - program.upper)
         return all(each.max(initial=0.0) < _DRIFT for each in misses)
+
+    def _regain_feasibility(self) -> bool:
+        """By the dual method, with raised costs for the columns that have come to pay.
+
+        False if there are none. With them it would need a first phase, which loses the warm start.
+        """
+        program = self.highs.program
+        if self._duals is None or self._rows < _MANY_ROWS:
+            return False
+        duals = np.pad(self._duals, (0, len(program.row_lower) - len(self._duals)))
+        reduced = program.cost - duals @ program.matrix
+        if not len(paying := np.flatnonzero((reduced < -_PAYS) & np.isinf(program.upper))):
+            return False
+        self.highs.set_costs((program.cost - reduced)[paying], paying)
+        self.highs.set_options(simplex_strategy=_DUAL)
+        self.highs.solve()
+        self.highs.set_costs(program.cost[paying], paying)
+        return True
 
     def objective_at(self, cost: float) -> float:
         """The solver's value for a plan of this cost."""

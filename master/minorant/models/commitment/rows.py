@@ -65,7 +65,7 @@ class Rows:
         places = sparse.vstack((sparse.eye_array(self._tree.size), self._tree.weight[None]))
         return Coupling(forms, form, sparse.csr_array(sparse.csr_array(places)[table["node"]].T))
 
-    def separate(self, outputs: Matrix) -> bool:
+    def separate(self, outputs: Matrix, *, lines: bool = True) -> bool:
         """Add rows that the outputs break. False if every limit is kept, or paid for by a row."""
         if not self.lazy:
             return False
@@ -73,7 +73,8 @@ class Rows:
         broken = (
             dormant["least"] - self._dormant_coupling.activities(outputs) > dormant["tolerance"]
         )
-        if not len(new := np.concatenate([dormant[broken], *self._overloaded(outputs)])):
+        overloaded = self._overloaded(outputs) if lines else []
+        if not len(new := np.concatenate([dormant[broken], *overloaded])):
             return False
         if broken.any():
             self._dormant = dormant[~broken]

@@ -39,12 +39,20 @@ class _Search(NamedTuple):
 
 class Highs(Model):
     """With `check=False`, for callers that verify answers themselves, what HiGHS says is passed on
-    as it is, and a ray may be missing.
+    as it is, and a ray may be missing. An LP's solution that misses HiGHS's tolerances, but by no
+    more than `near_enough`, then counts too, since a retry would start cold.
     """
 
-    def __init__(self, program: LinearProgram, *, check: bool = True, **options: Any) -> None:
+    def __init__(
+        self,
+        program: LinearProgram,
+        *,
+        check: bool = True,
+        near_enough: float = 0.0,
+        **options: Any,
+    ) -> None:
         super().__init__(program, **options)
-        self._check = check
+        self._check, self._near_enough = check, near_enough
 
     def solve(
         self,
@@ -135,14 +143,19 @@ class Highs(Model):
             bound = min(model.getInfo().mip_dual_bound, cutoff)
             return Solution(outcome, program, values, mip_bound=bound)
         # HiGHS ends "unknown" where only its own absolute tolerances are missed.
-        if outcome is Outcome.OPTIMAL or (
-            outcome is Outcome.FAILED and self._check and found.value_valid and found.dual_valid
-        ):
+        is_unknown = outcome is Outcome.FAILED and found.value_valid and found.dual_valid
+        if outcome is Outcome.OPTIMAL or (is_unknown and (self._check or self._is_near())):
             values, duals = np.array(found.col_value), np.array(found.row_dual)
             if self._check:
                 duals = checks.complementary(program, np.array(found.row_value), duals)
             return Solution(Outcome.OPTIMAL, program, values, duals)
         return Solution(outcome, program)
+
+    def _is_near(self) -> bool:
+        info = self._model.getInfo()
+        return bool(
+            max(info.max_primal_infeasibility, info.max_dual_infeasibility) < self._near_enough
+        )
 
     def _judge(self, proposal: Solution) -> Solution:
         """The proposal moved onto its bounds and integers, with its error."""
