@@ -80,13 +80,13 @@ class RestrictedMaster:
             base,
             multipliers,
             check=False,  # no bound comes from it, and each plan is checked
-            near_enough=1e-5,
             presolve="off",
             simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
             primal_feasibility_tolerance=1e-9,
             # Water has one value in all periods, so each perturbation would move every river.
             dual_simplex_cost_perturbation_multiplier=0.0 if market.system.reservoirs else 1.0,
         )
+        self.lp.highs.near_enough = 1e-5
         self.lp.base_cost += self._base.costs.sum()
         self.add(seeds)
         if market.rows.lazy and self.has_many_rivers:

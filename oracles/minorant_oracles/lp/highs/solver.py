@@ -39,20 +39,16 @@ class _Search(NamedTuple):
 
 class Highs(Model):
     """With `check=False`, for callers that verify answers themselves, what HiGHS says is passed on
-    as it is, and a ray may be missing. An LP's solution that misses HiGHS's tolerances, but by no
-    more than `near_enough`, then counts too, since a retry would start cold.
+    as it is, and a ray may be missing.
     """
 
-    def __init__(
-        self,
-        program: LinearProgram,
-        *,
-        check: bool = True,
-        near_enough: float = 0.0,
-        **options: Any,
-    ) -> None:
+    # Unchecked, an LP's solution that misses HiGHS's tolerances by less than this is taken too,
+    # since a retry would start cold.
+    near_enough = 0.0
+
+    def __init__(self, program: LinearProgram, *, check: bool = True, **options: Any) -> None:
         super().__init__(program, **options)
-        self._check, self._near_enough = check, near_enough
+        self._check = check
 
     def solve(
         self,
@@ -154,7 +150,7 @@ class Highs(Model):
     def _is_near(self) -> bool:
         info = self._model.getInfo()
         return bool(
-            max(info.max_primal_infeasibility, info.max_dual_infeasibility) < self._near_enough
+            max(info.max_primal_infeasibility, info.max_dual_infeasibility) < self.near_enough
         )
 
     def _judge(self, proposal: Solution) -> Solution:
