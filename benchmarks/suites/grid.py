@@ -80,12 +80,15 @@ def brazil():
 
 
 def workers():
-    runs = [run_minorant(f"brazil/SIN --case 1 --gap 2e-6 --workers {count}") for count in (1, 2)]
+    commands = [f"brazil/SIN --case 1 --gap 2e-6 --workers {count}" for count in (1, 2)]
+    turns = [[run_minorant(command) for command in commands] for _ in range(2)]
+    runs = [min(own, key=lambda run: run.seconds) for own in zip(*turns, strict=True)]
     rows = [
         (count, run.output["status"], run.seconds, runs[0].seconds / run.seconds)
         for count, run in enumerate(runs, 1)
     ]
-    print_table("The same on workers (target: 1.5)", ("workers", "status", "s", "speed"), rows)
+    title = "The same on workers, the quicker of two runs each (target: 1.5)"
+    print_table(title, ("workers", "status", "s", "speed"), rows)
 
 
 def one_bus():

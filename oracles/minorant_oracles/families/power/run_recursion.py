@@ -135,7 +135,7 @@ def _solve_units(
             elif is_stale:
                 output = _unramped(own, end, slope, prices, a, last, aims)
             _trace(own, a, last, output, aims, schedule)
-            traced, last = -1, links[_STOP_BEFORE, a]
+            traced, last = np.int64(-1), links[_STOP_BEFORE, a]
 
 
 @_helper
