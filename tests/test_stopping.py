@@ -138,7 +138,13 @@ def test_a_stopped_run_ends_its_simulator(tmp_path, workers):
 
 
 EXIT_DURING_A_HARD_MIP = """
-import threading, time, numpy as np, minorant
+import atexit, queue, threading, time
+
+# Runs after the package's own handler. A daemon thread's print could be cut short by the exit.
+statuses = queue.SimpleQueue()
+atexit.register(lambda: print(statuses.get(timeout=5)))
+
+import numpy as np, minorant
 
 rows = np.random.default_rng(0).integers(100, size=(5, 40))
 split = minorant.LinearRows(rows, rows.sum(axis=1) // 2, rows.sum(axis=1) // 2)
@@ -147,7 +153,7 @@ problem, solve = minorant.Problem(40, [square], 0, 1, integer=range(40), rows=sp
 
 def again_and_again():
     while True:
-        print(solve(problem).status, flush=True)
+        statuses.put(solve(problem).status)
 
 threading.Thread(target=again_and_again, daemon=True).start()
 began = time.process_time()
