@@ -33,7 +33,7 @@ class Farm:
         self.clusters = Clusters(market.system, market.fleet)
         suppliers = replace(market.suppliers, offers=market.suppliers.offers[:, :0])
         self._family = PricedPlants(suppliers, self.clusters)
-        self.is_loaded = False  # until another solve takes the workers
+        self.is_loaded = False  # whoever gives the workers another solve resets this
         self._alone: list[float] = []  # the seconds of the units' first rounds, which may compile
         self._longest = 0.0
         self._busy: dict[int, int] = {}  # the worker of each request that is still out

@@ -154,13 +154,11 @@ class Pricing:
             prices = market.prices(point.multipliers)
             grown = master.lp.price_offers(prices, tolerance)[1]
             if clustered := bool(market.system.groups) and waited < _CLUSTER_ROUNDS:
-                best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
                 share = _CLUSTER_SMOOTHING * (point.cost - self.bound < _NEAR * self._slack(gap))
-                master.add(self._evaluate(share * best + (1 - share) * newest, gap))
+                master.add(self._evaluate(self._smoothed(point.multipliers, share), gap))
                 grown = True
             for share in () if clustered else _SMOOTHING:
-                best, newest = (market.rows.admissible(x) for x in (self.x, point.multipliers))
-                columns = self._evaluate(share * best + (1 - share) * newest)
+                columns = self._evaluate(self._smoothed(point.multipliers, share))
                 if (
                     master.add_best(columns, master.gains(point, prices, columns), tolerance)
                     or grown
@@ -178,6 +176,10 @@ class Pricing:
                 return
             halved = point.cost - self.bound < narrowest / 2
             narrowest, waited = (point.cost - self.bound, 0) if halved else (narrowest, waited + 1)
+
+    def _smoothed(self, newest: Vector, share: float) -> Vector:
+        rows = self._market.rows
+        return share * rows.admissible(self.x) + (1 - share) * rows.admissible(newest)
 
     def _evaluate(self, x: Vector, gap: float | None = None) -> Columns:
         """With a `gap` to allow them, the clusters keep the groups' bounds, which go unpriced."""

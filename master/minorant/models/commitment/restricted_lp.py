@@ -24,11 +24,8 @@ _FEW_OFFERS = 2000  # times nodes: so many are all taken in at once
 _OFFERS_A_NODE = 5  # taken in at once, and as many more as the node has already
 _SLIGHT = 0.01  # an offer with a smaller shift factor is no relief
 _LARGE = 5000  # rows of plants; with more, their best operation at given prices is a good start
-_DUAL, _PRIMAL, _DRIFT = (
-    1,
-    4,
-    1e-4,
-)  # HiGHS's simplex methods, and what its updates may miss a row by
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex methods
+_DRIFT = 1e-4  # what its updates may miss a row by
 _PAYS = 1e-7  # HiGHS's tolerance on reduced costs
 _MANY_ROWS = 200  # of the market; with fewer, a second solve costs more than a first phase does
 

@@ -54,9 +54,8 @@ class Clusters:
             for group in self._groups[cluster]
         ):
             return 0.0, schedules
-        (plant, mip), own = self._mip(cluster), prices[members].ravel()
-        mip.set_costs(plant.program.cost - plant.matrix.T @ own)
-        mip.set_offset(plant.program.offset - plant.constant @ own)
+        plant, mip = self._mip(cluster)
+        plant.set_prices(mip, prices[members])
         mip.set_options(mip_abs_gap=accuracy)
         found = mip.solve()
         current_stop().check()

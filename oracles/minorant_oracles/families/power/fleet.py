@@ -194,6 +194,7 @@ def _record(unit: Unit, periods: int, hours: float) -> dict[str, Any]:
         "minimum_up": min(unit.min_up, periods),
         "minimum_down": min(unit.min_down, periods),
         "initially_on": unit.initially_on,
+        # Unused, but stored checkpoints are known by it.
         "ramp_limited": unit.ramp_up < highest_rise or unit.ramp_down < highest_fall,
         "segments": points.shape[1] - 1,
         "categories": len(unit.start_lags),

@@ -61,10 +61,14 @@ class LinearPlant:
     def without_costs(self) -> Self:
         return replace(self, program=replace(self.program, cost=0 * self.program.cost, offset=0.0))
 
+    def set_prices(self, solver: Highs, prices: Matrix) -> None:
+        """Make a solver of this program minimise the cost less the revenue."""
+        solver.set_costs(self.program.cost - self.matrix.T @ prices.ravel())
+        solver.set_offset(self.program.offset - float(self.constant @ prices.ravel()))
+
     def respond(self, prices: Matrix) -> tuple[Vector | None, float]:
         """The operation of least cost less revenue, if there is any, and a bound on that sum."""
-        self._highs.set_costs(self.program.cost - self.matrix.T @ prices.ravel())
-        self._highs.set_offset(self.program.offset - float(self.constant @ prices.ravel()))
+        self.set_prices(self._highs, prices)
         found = self._highs.solve()
         if found.outcome is Outcome.STOPPED:
             raise Stopped
