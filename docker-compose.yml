@@ -106,7 +106,8 @@ services:
     command: [--head, --port=6379, --include-dashboard=false, --num-cpus=0]
     volumes: [ray-secrets:/secrets:ro, "${MINORANT_FILES:-./examples}:/files:ro"]
     healthcheck:
-      test: [CMD, ray, health-check, --address, "ray-head:6379"]
+      # The port answers some seconds before the head is a node, which is what `auto` looks for.
+      test: [CMD, ray, health-check, --address, auto]
       interval: 10s
       timeout: 20s
       start_period: 60s

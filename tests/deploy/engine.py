@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -49,8 +50,18 @@ class Container:
         enter = ["nsenter", f"--target={self.pid}", "--net", "--mount", "--uts", "--pid"]
         return subprocess.run([*enter, *self._launch, *command], capture_output=True, text=True)
 
+    def processes(self):
+        return psutil.Process(self.pid).children(recursive=True)
+
+    def find(self, name):
+        for process in self.processes():
+            with suppress(psutil.NoSuchProcess):
+                if process.name() == name:
+                    return process
+        return None
+
     def freeze(self):
-        for process in psutil.Process(self.pid).children(recursive=True):
+        for process in self.processes():
             process.suspend()
 
     def kill(self):
@@ -79,15 +90,14 @@ class Engine:
             self._started[name] = self.start(name)
         return self._started[name]
 
-    def await_health(self, name):
+    def is_healthy(self, name):
         container, (kind, *check) = self.up(name), self.services[name]["healthcheck"]["test"]
         assert kind == "CMD"
+        assert container.process.poll() is None, container.log.read_text()
+        return container.execute(*check).returncode == 0
 
-        def healthy():
-            assert container.process.poll() is None, container.log.read_text()
-            return container.execute(*check).returncode == 0
-
-        wait_until(healthy, f"{name} to be healthy")
+    def await_health(self, name):
+        wait_until(lambda: self.is_healthy(name), f"{name} to be healthy")
 
     def down(self, *names):
         for name in names:

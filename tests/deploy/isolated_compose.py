@@ -111,6 +111,16 @@ def test_a_second_up_keeps_the_secrets_and_the_jobs(engine, client):
     assert client("status", "--json")["jobs"] == jobs
 
 
+def test_the_ray_profile_is_not_healthy_before_its_head_is_a_node(engine):
+    head = engine.up("ray-head")
+    starter = wait_until(lambda: head.find("gcs_server"), "Ray's control store").parent()
+    starter.suspend()
+    try:
+        assert not engine.is_healthy("ray-head") or head.find("raylet")
+    finally:
+        starter.resume()
+
+
 def test_the_ray_profile_solves_on_its_worker(engine):
     engine.up("ray-worker")
     done = engine.up("ray-head").execute(
