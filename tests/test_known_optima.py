@@ -44,6 +44,13 @@ def test_kinds_that_a_few_hundred_runs_seldom_meet(kind):
     assert not {judge(generate(seed)).verdict for seed in RARE[kind]} & set(FAULTS)
 
 
+def test_a_point_below_a_bound_withdraws_it(monkeypatch):
+    monkeypatch.setattr("minorant.bundle.search.HIDDEN", 1e-6)  # lets a false proof through
+    result = judge(generate(786)).result
+    assert any(entry.upper_bound is not None for entry in result.history)  # of a maximisation
+    assert (result.status, result.upper_bound) == ("unbounded", None)
+
+
 FUNCTIONS = LUKSAN_VLCEK | {f"{name} in 50": each for name, each in haarala(50).items()}
 
 

@@ -29,7 +29,7 @@ _DUST = 1e-10
 # A reduced cost this small beside its terms is one that the solver meant to be zero.
 _MEANT_ZERO = 1e-7
 # Huge multipliers on rows must not hide more than this share of the objective's own slope.
-_HIDDEN = 1e-9
+HIDDEN = 1e-9
 _MOST_ENTERING = 20
 _MOST_DENSE_ENTRIES = 1_000_000
 
@@ -40,11 +40,12 @@ def refined_bound(
     step: Step,
     unit: Vector,
     allowance: float,
+    hidden: float,
     *,
     thorough: bool = True,
 ) -> float:
     """A true bound, or `-inf`. `unit` is the expected step; a loss of `allowance` is of no note."""
-    lagrangian = _Lagrangian(formulation, bundle, step, unit)
+    lagrangian = _Lagrangian(formulation, bundle, step, unit, hidden)
     given, best = lagrangian.weights, -math.inf
 
     def starts() -> Iterator[Vector]:
@@ -72,7 +73,10 @@ def refined_bound(
 class _Lagrangian:
     """The explicit terms plus `weights @ (constants + matrix @ y)`: cuts, then one-sided rows."""
 
-    def __init__(self, formulation: Formulation, bundle: Bundle, step: Step, unit: Vector) -> None:
+    def __init__(
+        self, formulation: Formulation, bundle: Bundle, step: Step, unit: Vector, hidden: float
+    ) -> None:
+        self._hidden = hidden
         self.formulation, self.cuts, self.x, self.unit = formulation, len(bundle), step.x, unit
         rows, duals = formulation.rows, step.row_multipliers
         below, above = (np.flatnonzero(np.isfinite(side)) for side in (rows.upper, rows.lower))
@@ -156,7 +160,7 @@ class _Lagrangian:
         losses = np.where(steepness + doubt > 0, (steepness + doubt) * room, 0.0)
         # Towards a finite bound, only what extended precision cannot tell from zero is zero.
         zero = np.where(np.isinf(room), RESIDUAL, 8 * WIDE_ULP) * terms + RESIDUAL * blur
-        zero = np.where(own > 0, np.minimum(zero, _HIDDEN * (own + blur)), zero)
+        zero = np.where(own > 0, np.minimum(zero, self._hidden * (own + blur)), zero)
         vanishes = steepness + WIDE_ULP * terms <= zero
         return value, np.where(vanishes, np.minimum(losses, steepness * np.abs(x)), losses)
 

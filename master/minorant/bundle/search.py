@@ -9,12 +9,13 @@ import numpy as np
 
 from minorant.bundle.certificate import Minorant, lagrangian, lower_bound
 from minorant.bundle.feasibility import is_infeasible
-from minorant.bundle.refinement import FAR, refined_bound
+from minorant.bundle.refinement import FAR, HIDDEN, refined_bound
 from minorant.bundle.store import Bundle
 from minorant.master_problems.chain import MasterSolver
 from minorant.master_problems.formulation import Formulation
 from minorant.master_problems.master import Master, Step
 from minorant_oracles.arrays import Vector
+from minorant_oracles.lp.weak_duality import RESIDUAL
 from minorant_oracles.stop import current_stop
 
 if TYPE_CHECKING:
@@ -73,7 +74,25 @@ class Search:
         self.model_program: ModelProgram | None = None  # for those who keep the model warm
         self.minorant: Minorant | None = None  # from the latest master
         self._latest: tuple[Master, Step] | None = None  # the step that last steered
+        self._hidden = HIDDEN
         self.solver, self._witness = solver, witness
+
+    def improve(self, x: Vector, upper: float) -> None:
+        self.best, self.upper = x, upper
+        self._withdraw_if_refuted()
+
+    def _withdraw_if_refuted(self) -> None:
+        """A point below the bound shows that the rounding in the rows hid a real slope.
+
+        Later proofs forgive only the objective's own. Past those, it is the point that is off.
+        """
+        is_refuted = self.proved - self.upper > self.tolerance(self.upper)
+        if is_refuted and self._hidden > RESIDUAL and self._is_open:
+            self.lower, self.proved, self._hidden = -math.inf, -math.inf, RESIDUAL
+
+    @property
+    def _is_open(self) -> bool:
+        return bool(np.isinf(np.subtract(*self.formulation.enclosure)).any())
 
     def rescale(self, scale: Vector) -> None:
         """Cuts and bounds are in the user's units, so they stay as they are."""
@@ -180,16 +199,19 @@ class Search:
             # A thorough proof may take seconds, which only a bound that is of use deserves.
             is_of_use = self.is_shown or self.upper - hope <= _IN_SIGHT * master.tolerance
             thorough = is_of_use and not steering
-            refined = refined_bound(formulation, bundle, step, unit, notable, thorough=thorough)
+            refined = refined_bound(
+                formulation, bundle, step, unit, notable, self._hidden, thorough=thorough
+            )
             if refined > self.lower:
                 self._witness(step, refined)
             bound = max(bound, refined)
         # On an open side, a bound so far down may rest on nothing but the rounding in the slopes.
-        is_open = np.isinf(np.subtract(*formulation.enclosure)).any()
         is_free = bundle.in_objective.all() and not len(formulation.rows)
         is_far = np.abs(step.x).max() > (_RUN_AWAY if is_free else _RUN_AWAY_IN_A_DOMAIN)
-        if not (is_open and (is_far or self.upper - bound > _ASTRAY * max(1.0, abs(self.upper)))):
+        is_astray = self.upper - bound > _ASTRAY * max(1.0, abs(self.upper))
+        if not ((is_far or is_astray) and self._is_open):
             self.proved = max(self.proved, bound)
+            self._withdraw_if_refuted()
         self.lower = max(self.lower, self.proved)
 
     def step(self, master: Master) -> Step:

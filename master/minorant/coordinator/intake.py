@@ -96,7 +96,7 @@ class Intake:
                 name = self._layout.name(int(np.argmin(evaluation.upper)))
                 self.ending = Ending(Status.UNBOUNDED, f"{name} is unbounded at a feasible point")
                 return
-            search.best, search.upper = evaluation.trial.x, upper
+            search.improve(evaluation.trial.x, upper)
             self._guide.evaluated(evaluation.trial.x, upper)
 
 
