@@ -66,6 +66,14 @@ def test_proximal_steps_agree(seed, shape):
     assert values == pytest.approx([values[0]] * 3, abs=1e-4)
 
 
+def test_osqp_is_spared_bounds_that_it_would_complain_of(capfd):
+    master, solver = random_master(0, 6, 40, 5), OsqpSolver()
+    solved(solver, master)
+    far = replace(master, lower=master.lower + 1e35, upper=master.upper + 2e35)
+    assert solver(Scaled(far, np.arange(6))) is None
+    assert not capfd.readouterr().out
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_linear_steps_agree(seed):
     master = random_master(seed, 10, 40, 4, rows=3, proximal_parameter=0.0)

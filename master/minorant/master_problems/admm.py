@@ -40,8 +40,12 @@ class OsqpSolver:
 
     def _solve(self, problem: Scaled, osqp: Any) -> Point | None:
         qp = write_out(problem)
-        # OSQP would print its complaint on standard output.
-        if not np.abs(np.append(sparse.csr_array(qp.matrix).data, qp.curvature)).max() < _LARGEST:
+        lower = np.concatenate((qp.row_lower, qp.lower, [1.0]))
+        upper = np.concatenate((qp.row_upper, qp.upper, [1.0]))
+        # OSQP would print its complaint on standard output, and keep the bounds that it had.
+        entries = np.append(sparse.csr_array(qp.matrix).data, qp.curvature)
+        have_room = np.maximum(lower, -_LARGEST) <= np.minimum(upper, _LARGEST)
+        if not (np.abs(entries).max() < _LARGEST and have_room.all()):
             return None
         # OSQP prints, even when quiet, if no row is active; a spare variable fixed at 1 always is.
         rows = sparse.hstack((qp.matrix, sparse.csr_array((len(qp.row_upper), 1))))
@@ -49,8 +53,6 @@ class OsqpSolver:
         matrix.sort_indices()
         matrix.indices, matrix.indptr = matrix.indices.astype("i4"), matrix.indptr.astype("i4")
         curvature, cost = np.append(qp.curvature, 1.0), np.append(qp.cost, 0.0)
-        lower = np.concatenate((qp.row_lower, qp.lower, [1.0]))
-        upper = np.concatenate((qp.row_upper, qp.upper, [1.0]))
         pattern = matrix.indptr.tobytes(), matrix.indices.tobytes()
         if pattern == self._pattern:
             self._solver.update(q=cost, l=lower, u=upper, Px=curvature, Ax=matrix.data)
