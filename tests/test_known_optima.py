@@ -33,7 +33,7 @@ RARE = {
         23322,
     ),
     "an unbounded problem's rays leave its domain": (1086, 27738),
-    "huge multipliers on rows hide a ray's slope beside a penalty": (786,),
+    "huge multipliers on rows hide a ray's slope beside a penalty": (786, 8036),
     "a cut comes from far off before any point is feasible": (24152,),
     "a scenario's parts differ in size by ten orders": (19577,),
 }

@@ -29,7 +29,7 @@ _DUST = 1e-10
 # A reduced cost this small beside its terms is one that the solver meant to be zero.
 _MEANT_ZERO = 1e-7
 # Huge multipliers on rows must not hide more than this share of the objective's own slope.
-HIDDEN = 1e-9
+HIDDEN = 1e-12
 _MOST_ENTERING = 20
 _MOST_DENSE_ENTRIES = 1_000_000
 
