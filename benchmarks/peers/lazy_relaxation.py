@@ -13,6 +13,7 @@ import numpy as np
 from minorant.models import read_instance
 from minorant.models.commitment.decomposition import Market
 from minorant.models.commitment.extensive_form import all_plants
+from minorant.models.commitment.merit_order import first_prices
 from minorant.models.commitment.restricted_lp import Point, RestrictedLp
 from minorant.models.settings import ModelSettings
 from minorant_oracles.files import LocalFiles
@@ -24,7 +25,7 @@ def relaxation(market: Market) -> float | None:
     plants = all_plants(market, market.fleet)
     plants = replace(plants, program=plants.program.relaxed())
     base = np.zeros((market.ports.count, market.fleet.periods))
-    lp = RestrictedLp(market, plants, 0, base, market.first_prices(), check=False)
+    lp = RestrictedLp(market, plants, 0, base, first_prices(market), check=False)
     while isinstance(point := lp.solve(), Point):
         if market.rows.separate(lp.outputs(point.values)):
             lp.catch_up()

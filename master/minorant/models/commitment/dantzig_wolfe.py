@@ -15,7 +15,7 @@ import numpy as np
 from minorant.models.commitment.columns import Columns
 from minorant.models.commitment.decomposition import Market, Plan
 from minorant.models.commitment.farm import Farm
-from minorant.models.commitment.restricted_lp import Point, RestrictedLp, with_rows
+from minorant.models.commitment.restricted_lp import UNCHECKED, Point, RestrictedLp, with_rows
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.families.power.coupling import flattened
 from minorant_oracles.families.power.fleet import Fleet
@@ -32,7 +32,7 @@ _ADDED, _KEPT = (1.25, 0.25), (5, 1.5)
 _LEVELS = (0.6, 0.9, 1.1, 1.3, 2.0, 5.0)
 _ASTRAY = 0.01  # of the bound
 _MANY_ROWS = 100  # beyond two a period; fifty of a river's count as one
-_SLOW_ROWS = 1000
+_SLOW = 350_000  # rows times units
 _ROUNDS_TO_BALANCE = 15  # granted on top while a hard row is missed
 
 
@@ -79,9 +79,7 @@ class RestrictedMaster:
             UNIT_PORTS * self._units,
             base,
             multipliers,
-            check=False,  # no bound comes from it, and each plan is checked
-            presolve="off",
-            simplex_dual_edge_weight_strategy=1,  # Devex needs no set-up for a few pivots
+            **UNCHECKED,
             primal_feasibility_tolerance=1e-9,
             # Water has one value in all periods, so each perturbation would move every river.
             dual_simplex_cost_perturbation_multiplier=0.0 if market.system.reservoirs else 1.0,
@@ -127,7 +125,7 @@ class RestrictedMaster:
     @property
     def is_slow(self) -> bool:
         """Whether a round of columns takes seconds."""
-        return self.has_many_rivers or len(self._market.rows) > _SLOW_ROWS
+        return self.has_many_rivers or len(self._market.rows) * self._units > _SLOW
 
     def point(self) -> Point:
         self.lp.catch_up()

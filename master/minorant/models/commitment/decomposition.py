@@ -15,14 +15,12 @@ from minorant.problem import LinearRows, Problem, Term
 from minorant_oracles.arrays import Mask, Matrix, Vector
 from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.profits import ProfitFamily
+from minorant_oracles.families.power.run_recursion import best_schedules
 from minorant_oracles.families.power.suppliers import UNIT_PORTS, Suppliers
 from minorant_oracles.families.power.system import System
 from minorant_oracles.families.power.tree_fleet import fleet_of
 from minorant_oracles.lp.weak_duality import sum_error
 
-# For the first prices, a start is paid for over this many periods, and rivers and storage units
-# run at this share of their capacity.
-_TYPICAL_RUN, _TYPICAL_LOAD = 12, 0.7
 _IDLE_STEPS = 3  # in a row, as the first steps may be too short to promise much
 _SOLVER_PEAK, _SOLVER_PRICE = 1e4, 30.0  # what the peak and a usual price come to in HiGHS's units
 
@@ -144,6 +142,12 @@ class Market:
         )
         return float(own + offers + penalties) + self.ports.constant, missed
 
+    @cached_property
+    def extremes(self) -> list[tuple[Vector, Matrix]]:
+        """`best_schedules` for the least energy, and for the most."""
+        fleet, upward = self.fleet.without_costs(), np.outer([1, 0], np.ones(self.fleet.periods))
+        return [best_schedules(fleet, sign * upward) for sign in (-1, 1)]
+
     def plant_ranges(self) -> Matrix:
         """The least and the most that the bounds of their columns let the linear plants put out."""
         plants, program = self.plants, self.plants.program
@@ -187,29 +191,3 @@ class Market:
         )
         others += np.nan_to_num(table["penalty"], posinf=0.0) @ missed
         return float(fleet.periods * dearest.sum() + others) * (1 + 1e-9)
-
-    def first_prices(self) -> Vector:
-        """Each period's price if the units were stacked by their least average cost."""
-        fleet, ports, units = self.fleet, self.ports, self.fleet.units[:, :1]
-        slopes, widths = fleet.slopes[:, 0], fleet.widths[:, 0]
-        costs = units["base_cost"] + np.cumsum(slopes * widths, axis=1)
-        costs += (1 - units["initially_on"]) * fleet.start_costs[:, :1] / _TYPICAL_RUN
-        outputs = np.maximum(units["minimum"] + fleet.ends[:, 0], 1e-12 * self.peak)
-        entry = (costs / outputs).min(axis=1, keepdims=True)
-        entry[fleet.must_be_on[:, -1]] = -np.inf
-        offers = np.hstack((entry, np.maximum(slopes, entry))).ravel()
-        sizes = np.hstack((units["minimum"], widths)).ravel()
-        order, prices = (
-            np.flatnonzero(sizes)[np.argsort(offers[sizes > 0])],
-            np.zeros(fleet.periods),
-        )
-        if len(order):
-            cheap = ports.offers[1] * (ports.offers[2] <= self.typical_price)
-            others = np.vstack((_TYPICAL_LOAD * self.plant_ranges()[1], cheap))
-            left = (
-                self.system.demand - ports.injection.sum(axis=0)[UNIT_PORTS * len(fleet) :] @ others
-            )
-            prices = offers[order[np.searchsorted(np.cumsum(sizes[order])[:-1], left)]]
-            prices = np.where((left > 0) & np.isfinite(prices), prices, 0.0)
-        prices = prices * self.system.tree.probability
-        return np.where(self.rows.table["equal"], prices[self.rows.table["node"]], 0.0)

@@ -7,16 +7,14 @@ import numpy as np
 from minorant.models.commitment.decomposition import Market
 from minorant_oracles.arrays import Mask, Vector
 from minorant_oracles.families.power.fleet import ROUNDING
-from minorant_oracles.families.power.run_recursion import best_schedules
 from minorant_oracles.families.power.system import Infeasible
 from minorant_oracles.lp.highs import Highs, Outcome
 
 
 def check_each_period(market: Market) -> None:
     """One schedule of a unit has its highest output in every period, and one has its lowest."""
-    system, fleet, ports = market.system, market.fleet.without_costs(), market.ports
-    upward = np.array([np.ones(fleet.periods), np.zeros(fleet.periods)])
-    (losses, highest), (_, lowest) = best_schedules(fleet, upward), best_schedules(fleet, -upward)
+    system, fleet, ports = market.system, market.fleet, market.ports
+    (_, lowest), (losses, highest) = market.extremes
     units = fleet.units[:, 0]
     initial, rounding = units["initial"], ROUNDING * (units["minimum"] + np.abs(units["initial"]))
     faults = {

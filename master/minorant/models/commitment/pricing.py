@@ -15,6 +15,7 @@ from minorant.models.commitment.dantzig_wolfe import GaveUp, RestrictedMaster
 from minorant.models.commitment.decomposition import DualGuide, Market
 from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.infeasibility import check_runaway_prices
+from minorant.models.commitment.merit_order import congested_prices, first_prices
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
@@ -47,7 +48,7 @@ class Pricing:
 
     def __init__(self, market: Market, session: Session) -> None:
         self._market, self._session = market, session
-        self.x, self.bound = market.first_prices(), -math.inf
+        self.x, self.bound = first_prices(market), -math.inf
         self.status, self.message = Status.TIME_LIMIT, ""
         self.ceiling = math.inf  # no prices give more
         self._ceiling_so_far = math.inf  # likewise, over the rows that the latest dual had
@@ -67,7 +68,7 @@ class Pricing:
         """Raises `Infeasible` if the prices run away."""
         rows = self._market.rows
         with contextlib.suppress(Stopped), self._session.stop.within(seconds):
-            self._solve_dual(min(gap, _ROUGH / 100) if rows.lazy else gap, _ROUGH * rows.lazy)
+            self._price_roughly(gap) if rows.lazy else self._solve_dual(self.x, gap)
             while rows.lazy and self.status.exit_code == 0:
                 count, exact = len(rows), self._ceiling_so_far - self.bound <= self._slack(gap)
                 self.status = Status.TIME_LIMIT
@@ -79,7 +80,7 @@ class Pricing:
                 if exact and count == len(rows):
                     self.status = Status.STALLED
                     break
-                self._solve_dual(gap)
+                self._solve_dual(self.x, gap)
         if self._session.stop_reason() is Status.INTERRUPTED:
             self.status = Status.INTERRUPTED
 
@@ -104,13 +105,26 @@ class Pricing:
         self._combination = None
         return self._master
 
-    def _solve_dual(self, gap: float, rough: float = 0.0) -> None:
+    def _price_roughly(self, gap: float) -> None:
+        """Without limits, and then with those that bind in the merit order."""
+        market, gap = self._market, min(gap, _ROUGH / 100)
+        self._solve_dual(self.x, gap, _ROUGH)
+        # Rivers would make the merit order's LP as dear as the restricted master.
+        if self.status.exit_code == 0 and not market.system.reservoirs:
+            ended, self.status = self.status, Status.TIME_LIMIT
+            if (start := congested_prices(market)) is None:
+                self.status = ended
+            else:
+                self._solve_dual(start, gap, _ROUGH)
+
+    def _solve_dual(self, start: Vector, gap: float, rough: float = 0.0) -> None:
         market, constant = self._market, self._market.ports.constant
         guide = DualGuide(constant, self.bound, market.cost_ceiling(), rough)
         self.farm.is_loaded = False
-        is_narrow = len(market.rows) <= _NARROW or market.system.source == "pglib"
+        is_narrow = len(market.rows) <= _NARROW and not (rough and market.rows.limits_lines)
+        is_narrow |= market.system.source == "pglib"
         dual = self._session.solve(
-            market.dual(self.x),
+            market.dual(start),
             guide=guide,
             stage="prices",
             prefer=placement(market.system)

@@ -152,9 +152,8 @@ class Recovery:
     @property
     def _suits_a_search(self) -> bool:
         """Under line limits one unit seldom stands in for another, so dives get stuck."""
-        has_limits = any(label[0] == "line" for label in self._market.rows.labels)
         is_far = self._gap_times_units > _EFFORT[0][0]
-        return has_limits and is_far and not self._master.is_slow
+        return self._market.rows.limits_lines and is_far and not self._master.is_slow
 
     def _search_nearby(self, root: Mix) -> None:
         """Branch where the best schedule and the mix differ (Danna, Rothberg and Le Pape, 2005)."""

@@ -28,6 +28,12 @@ _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex methods
 _DRIFT = 1e-4  # what its updates may miss a row by
 _PAYS = 1e-7  # HiGHS's tolerance on reduced costs
 _MANY_ROWS = 200  # of the market; with fewer, a second solve costs more than a first phase does
+# For an LP that no bound comes from. Devex needs no set-up for a few pivots.
+UNCHECKED: dict[str, Any] = {
+    "check": False,
+    "presolve": "off",
+    "simplex_dual_edge_weight_strategy": 1,
+}
 
 
 @dataclass(frozen=True)

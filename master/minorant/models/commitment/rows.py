@@ -59,6 +59,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.table)
 
+    @property
+    def limits_lines(self) -> bool:
+        return bool(self._enforced)
+
     def coupling_of(self, table: Matrix) -> Coupling:
         used, form = np.unique(table["form"], return_inverse=True)
         forms = np.reshape([self._forms[k] for k in used], (-1, self._ports.count))
@@ -79,9 +83,26 @@ class Rows:
         if broken.any():
             self._dormant = dormant[~broken]
             self._dormant_coupling = self.coupling_of(self._dormant)
-        self.table = np.append(self.table, new)
-        self.coupling = self.coupling_of(self.table)
+        self._append(new)
         return True
+
+    def adopt(self, other: "Rows", multipliers: Vector) -> Vector | None:
+        """Add the limits that these multipliers price among the rows of the same network.
+
+        Returns the multipliers for these rows, or None if they price no limit.
+        """
+        priced = {
+            (other.labels[form], node): price
+            for (form, node), price in zip(
+                other.table[["form", "node"]].tolist(), multipliers, strict=True
+            )
+            if price
+        }
+        if not (limits := [key for key in priced if key[0][0] == "line"]):
+            return None
+        self._append(np.concatenate(self._enforce(limits)))
+        own = self.table[["form", "node"]].tolist()
+        return np.array([priced.get((self.labels[form], node), 0.0) for form, node in own])
 
     def shortfalls(self, outputs: Matrix) -> Vector:
         """By how much each row is missed, beyond rounding."""
@@ -110,6 +131,10 @@ class Rows:
     def flows(self, outputs: Matrix) -> Matrix:
         assert self._flow is not None
         return self._flow.flows(self._ports.injection @ outputs - self._load)
+
+    def _append(self, new: Matrix) -> None:
+        self.table = np.append(self.table, new)
+        self.coupling = self.coupling_of(self.table)
 
     def _rows(
         self,
@@ -195,19 +220,25 @@ class Rows:
         excess, outages, flows = self._flow.overloads(self.flows(outputs))
         lines, nodes = np.nonzero(excess > self.tolerance)
         order = np.argsort(-excess[lines, nodes], kind="stable")
-        room, wanted = np.full(self._tree.size, _LIMITS_A_NODE), dict[Label, list[int]]()
+        room, limits = np.full(self._tree.size, _LIMITS_A_NODE), []
         for line, node in zip(lines[order].tolist(), nodes[order].tolist(), strict=True):
             label = ("line", line, int(outages[line, node]), 1 if flows[line, node] > 0 else -1)
             if room[node] and (label, node) not in self._enforced:
-                self._enforced.add((label, node))
-                wanted.setdefault(label, []).append(node)
+                limits.append((label, node))
                 room[node] -= 1
-        return [self._line_rows(self._flow, label, nodes) for label, nodes in wanted.items()]
+        return self._enforce(limits)
 
-    def _line_rows(self, flow: PowerFlow, label: Label, nodes: list[int]) -> Matrix:
+    def _enforce(self, limits: list[tuple[Label, int]]) -> list[Matrix]:
+        self._enforced.update(limits)
+        wanted = dict[Label, list[int]]()
+        for label, node in limits:
+            wanted.setdefault(label, []).append(node)
+        return [self._line_rows(label, nodes) for label, nodes in wanted.items()]
+
+    def _line_rows(self, label: Label, nodes: list[int]) -> Matrix:
         (_, line, outage, sign), network = label, self._ports.system.network
-        assert network is not None
-        factors = -sign * flow.shift_factors(line, outage)
+        assert network is not None and self._flow is not None
+        factors = -sign * self._flow.shift_factors(line, outage)
         limits = (network.normal if outage == NO_OUTAGE else network.emergency)[line, nodes]
         least, penalty = (
             factors @ self._load[:, nodes] - limits,
