@@ -126,10 +126,10 @@ def _recognise(files: Files, name: str, given: set[str]) -> str:
             raise InputError(cause, name)
         marks, need = {kind: model.signature for kind, model in MODELS.items()}, near_miss(head)
     flags = re.IGNORECASE | re.MULTILINE
-    found = [kind for kind, mark in marks.items() if mark and re.search(mark, head, flags)]
     willing = [kind for kind, model in MODELS.items() if given <= {*model.settings}]
-    if found:
-        return next((kind for kind in found if kind in willing), found[0])
+    for kind in sorted(marks, key=lambda kind: kind not in willing):
+        if marks[kind] and re.search(marks[kind], head, flags):
+            return kind
     if len(willing) == 1 and not inside:  # an option that only one model has is evidence too
         return willing[0]
     advice = need or f"say so with --model ({', '.join(MODELS)})"

@@ -34,13 +34,8 @@ class Clusters:
 
     def __init__(self, system: System, fleet: Fleet) -> None:
         self.system, self._fleet, self._mip = system, fleet, cache(self._build)
-        label, groups = np.arange(len(fleet)), dict[int, list[Group]]()
-        for group in system.groups:
-            label[np.isin(label, label[list(group.units)])] = label[group.units[0]]
-        for group in system.groups:
-            groups.setdefault(label[group.units[0]], []).append(group)
-        self.members = [np.flatnonzero(label == own) for own in groups]
-        self._groups = list(groups.values())
+        self.members = [np.array(own) for own in system.clusters]
+        self._groups = [[g for g in system.groups if g.units[0] in own] for own in system.clusters]
 
     def respond(self, cluster: int, prices: Matrix, accuracy: float) -> tuple[float, Matrix]:
         """The least profit that the groups cost the members, and their schedules.

@@ -89,11 +89,14 @@ class System:
     def _joined(self, links: list[tuple[int, int]]) -> list[list[int]]:
         links += [(k, r.downstream) for k, r in enumerate(self.reservoirs) if r.downstream >= 0]
         links += [(way.source, k) for way in self.diversions for k in (way.target, way.plant)]
-        graph = sparse.lil_array((len(self.reservoirs),) * 2)
-        for link in links:
-            graph[link] = 1
-        count, labels = sparse.csgraph.connected_components(graph, directed=False)
-        return [np.flatnonzero(labels == label).tolist() for label in range(count)]
+        return _components(len(self.reservoirs), links)
+
+    @cached_property
+    def clusters(self) -> list[list[int]]:
+        """The sets of units that groups tie together."""
+        links = [(group.units[0], k) for group in self.groups for k in group.units]
+        grouped = {k for _, k in links}
+        return [own for own in _components(len(self.units), links) if own[0] in grouped]
 
     @property
     def convex(self) -> bool:
@@ -137,6 +140,14 @@ class System:
     @staticmethod
     def from_arrays(arrays: NamedArrays) -> "System":
         return _adapter().validate_python(json.loads(arrays["system"].tobytes()))
+
+
+def _components(size: int, links: list[tuple[int, int]]) -> list[list[int]]:
+    if not links:  # SciPy's graphs are slow to import
+        return [[k] for k in range(size)]
+    graph = sparse.coo_array((np.ones(len(links)), np.transpose(links)), (size, size))
+    count, labels = sparse.csgraph.connected_components(graph, directed=False)
+    return [np.flatnonzero(labels == label).tolist() for label in range(count)]
 
 
 @cache
