@@ -1,7 +1,7 @@
 """What a solve reports, while it runs and when it ends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any, Literal
@@ -198,18 +198,21 @@ class Result:
         return plain(summary | {"seconds": asdict(self.seconds)})
 
 
+def _are_finite_floats(values: Collection[Any]) -> bool:
+    """Then a model's million values need no look one by one."""
+    return {*map(type, values)} == {float} and math.isfinite(sum(values))
+
+
 def plain(value: Any) -> Any:
     """A value in the types of strict JSON."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        # A model's million values need no look one by one.
-        types = {*map(type, value)}, {*map(type, value.values())}
-        if types == ({str}, {float}) and math.isfinite(sum(value.values())):
+        if {*map(type, value)} == {str} and _are_finite_floats(value.values()):
             return dict(value)
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(entry) for entry in value]
+        return list(value) if _are_finite_floats(value) else [plain(entry) for entry in value]
     if isinstance(value, str):
         return str(value)
     return finite(value) if isinstance(value, float) else value
