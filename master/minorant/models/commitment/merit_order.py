@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.models.commitment.decomposition import Market
-from minorant.models.commitment.restricted_lp import UNCHECKED, Point, RestrictedLp, with_rows
+from minorant.models.commitment.restricted_lp import (
+    MANY_PLANT_ROWS,
+    UNCHECKED,
+    Point,
+    RestrictedLp,
+    with_rows,
+)
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.power.equipment import Offer
 from minorant_oracles.families.power.suppliers import UNIT_PORTS
@@ -32,13 +38,17 @@ def first_prices(market: Market) -> Vector:
     return np.where(table["equal"], prices[table["node"]], 0.0)
 
 
+def suits_merit_order(market: Market) -> bool:
+    """Many rivers would make its LP as dear as the restricted master."""
+    is_limited = market.flow is not None and market.flow.limited
+    return is_limited and len(market.plants.program.row_lower) <= MANY_PLANT_ROWS
+
+
 def congested_prices(market: Market) -> Vector | None:
     """Multipliers from the stacks' dispatch, whose binding limits the market gains. None if none.
 
     That LP is sparse, as no column spans two periods, and it finds most limits that matter.
     """
-    if not (market.flow and market.flow.limited):
-        return None
     system = replace(market.system, units=[], offers=(*market.system.offers, *_offers(market)))
     stacked = Market(
         replace(system, reserve_names=[], reserves=[], emission_cap=math.inf, groups=()),

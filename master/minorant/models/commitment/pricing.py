@@ -15,7 +15,7 @@ from minorant.models.commitment.dantzig_wolfe import GaveUp, RestrictedMaster
 from minorant.models.commitment.decomposition import DualGuide, Market
 from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.infeasibility import check_runaway_prices
-from minorant.models.commitment.merit_order import congested_prices, first_prices
+from minorant.models.commitment.merit_order import congested_prices, first_prices, suits_merit_order
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
@@ -109,9 +109,8 @@ class Pricing:
         """Without limits, and then with those that bind in the merit order."""
         market, gap = self._market, min(gap, _ROUGH / 100)
         self._solve_dual(self.x, gap, _ROUGH)
-        # Rivers would make the merit order's LP as dear as the restricted master.
-        if self.status.exit_code == 0 and not market.system.reservoirs:
-            ended, self.status = self.status, Status.TIME_LIMIT
+        if self.status.exit_code == 0 and suits_merit_order(market):
+            ended, self.status = self.status, Status.TIME_LIMIT  # should the LP be stopped
             if (start := congested_prices(market)) is None:
                 self.status = ended
             else:
