@@ -105,6 +105,17 @@ def test_no_thermal_units():
     assert_agrees(grid | {"Generators": {"wind": grid["Generators"]["wind"]}})
 
 
+def test_no_load_and_no_unit_that_may_run():
+    grid = random_grid(1)
+    del grid["Price-sensitive loads"], grid["Generators"]["wind"], grid["Reserves"]["r2"]
+    for bus in grid["Buses"].values():
+        bus["Load (MW)"] = 0
+    for unit in grid["Generators"].values():
+        unit |= {"Initial status (h)": -5, "Initial power (MW)": 0}
+        unit |= {"Commitment status": [False] * 4, "Reserve eligibility": ["r1"]}
+    assert_agrees(grid)
+
+
 def test_rough_prices_do_not_pass_for_those_of_the_network():
     grid = random_grid(1)
     result = solve(grid, prices_only=True, gap=1e-2)

@@ -41,7 +41,12 @@ def first_prices(market: Market) -> Vector:
 def suits_merit_order(market: Market) -> bool:
     """Many rivers would make its LP as dear as the restricted master."""
     is_limited = market.flow is not None and market.flow.limited
-    return is_limited and len(market.plants.program.row_lower) <= MANY_PLANT_ROWS
+    _, highest = market.extremes[1]
+    return (
+        is_limited
+        and highest[:, 1].any()
+        and len(market.plants.program.row_lower) <= MANY_PLANT_ROWS
+    )
 
 
 def congested_prices(market: Market) -> Vector | None:
