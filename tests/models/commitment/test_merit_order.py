@@ -8,9 +8,18 @@ from minorant.models.commitment.decomposition import Market
 from minorant.models.commitment.merit_order import congested_prices
 from minorant.models.settings import ModelSettings
 from tests.models.commitment.cases import as_files
+from tests.models.commitment.folders import write_folder
 from tests.models.commitment.grids import random_grid
 from tests.models.commitment.solving import solve
+from tests.models.commitment.test_against_mip import seeds
+from tests.models.commitment.test_folders import verified
+from tests.models.commitment.test_grids import assert_agrees
 from tests.reference.grid_mip import optimum
+
+
+@pytest.fixture
+def always(monkeypatch):
+    monkeypatch.setattr("minorant.models.commitment.merit_order._SMALL", 0)
 
 
 def stateless(seed, minutes=60):
@@ -57,7 +66,18 @@ def test_lines_with_room_to_spare_add_no_row():
     assert market.rows.table["equal"].all()
 
 
-def test_a_checkpoint_holds_the_dual_with_their_limits(tmp_path):
+@pytest.mark.parametrize("seed", seeds(3, 100))
+def test_systems_that_start_from_them_agree_with_the_mip(seed, always):
+    assert_agrees(random_grid(seed, storage=seed % 2 == 0 and seed % 3 > 0))
+
+
+def test_so_do_systems_with_rivers(tmp_path, always, monkeypatch):
+    started = verified(write_folder(tmp_path, 1))
+    monkeypatch.undo()
+    assert started.lower_bound == pytest.approx(verified(tmp_path).lower_bound, rel=2e-6)
+
+
+def test_a_checkpoint_holds_the_dual_with_their_limits(tmp_path, always):
     grid = random_grid(1)
     first, again = (solve(grid, prices_only=True, checkpoint=tmp_path) for _ in range(2))
     assert list(tmp_path.glob("solve-1-*"))

@@ -21,6 +21,7 @@ from minorant_oracles.families.power.suppliers import UNIT_PORTS
 # their capacity.
 _TYPICAL_RUN, _TYPICAL_LOAD = 12, 0.7
 _TOLERANCE = 1e-5  # of the cost
+_SMALL = 100  # units times the periods in which they may run
 
 
 def first_prices(market: Market) -> Vector:
@@ -39,14 +40,10 @@ def first_prices(market: Market) -> Vector:
 
 
 def suits_merit_order(market: Market) -> bool:
-    """Many rivers would make its LP as dear as the restricted master."""
-    is_limited = market.flow is not None and market.flow.limited
-    _, highest = market.extremes[1]
-    return (
-        is_limited
-        and highest[:, 1].any()
-        and len(market.plants.program.row_lower) <= MANY_PLANT_ROWS
-    )
+    """Columns alone are quicker in a small system, and many rivers would make this LP dear."""
+    is_limited, (_, highest) = market.flow is not None and market.flow.limited, market.extremes[1]
+    has_few_rivers = len(market.plants.program.row_lower) <= MANY_PLANT_ROWS
+    return is_limited and has_few_rivers and bool(np.count_nonzero(highest[:, 1]) > _SMALL)
 
 
 def congested_prices(market: Market) -> Vector | None:
