@@ -110,6 +110,17 @@ def test_a_line_that_binds_in_one_scenario(tmp_path, workers):
     assert result.tables["schedule"].rows[2][:5] == ("cheap", "cold", 2, 1, pytest.approx(40))
 
 
+@pytest.mark.parametrize("seed", [0, 8, 21])
+def test_a_start_in_merit_order_leads_to_the_same_prices_on_a_tree(tmp_path, seed, monkeypatch):
+    keys = on_two_buses(random_study(tmp_path, seed, quadratic=seed > 20), 15)
+    path = write(tmp_path, keys | {"line": [keys["line"][0] | {"penalty": 80}]})
+    plain = solve(path, ModelSettings(prices_only=True))
+    monkeypatch.setattr("minorant.models.commitment.merit_order._SMALL", 0)
+    started = solve(path, ModelSettings(prices_only=True))
+    assert started.solution["binding_limits"]
+    assert started.lower_bound == pytest.approx(plain.lower_bound, rel=2e-6)
+
+
 def test_a_line_too_weak_for_the_demand(tmp_path):
     result = solve(write(tmp_path, TWO | {"unit": UNITS[:1], "line": [LINE]}))
     assert result.status == "infeasible" and result.message.startswith("period 1")
