@@ -3,6 +3,10 @@
 import gzip
 import json
 import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
 
 from benchmarks import cells
 from benchmarks.baseline import baseline_name, race
@@ -25,11 +29,12 @@ def _peer(ours, *command):
     return cells.bound(report["value"]), *times
 
 
-def _race(names, limit):
+def _race(names, limit, folder=None):
     run_minorant("grid/case89pegase.json.gz --prices-only")  # compiles the kernels
     rows = []
     for name in names:
-        (gap, peer_gap, target), file = _CASES[name], data_folder() / "grid" / f"{name}.json.gz"
+        gap, peer_gap, target = _CASES[name]
+        file = (folder or data_folder() / "grid") / f"{name}.json.gz"
         ours = run_minorant(f"{file} --gap {gap}")
         result = ours.output
         if result.get("objective") is None:
@@ -59,6 +64,16 @@ def _race(names, limit):
         "target",
     )
     print_table(f"Checked schedules; our script for HiGHS stops at {limit} s", columns, rows)
+
+
+def heavy(name="case6468rte"):
+    """With 1.4 times the load, many more limits bind."""
+    grid = json.loads(gzip.decompress((data_folder() / "grid" / f"{name}.json.gz").read_bytes()))
+    for bus in grid["Buses"].values():
+        bus["Load (MW)"] = np.multiply(bus["Load (MW)"], 1.4).tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, f"{name}.json.gz").write_bytes(gzip.compress(json.dumps(grid).encode()))
+        _race([name], 100, Path(folder))
 
 
 def brazil():
@@ -103,6 +118,7 @@ def one_bus():
 PARTS = {
     "medium": lambda: _race(["case1354pegase", "case2383wp"], 60),
     "large": lambda: _race(["case1888rte", "case6468rte"], 100),
+    "heavy": heavy,
     "brazil": brazil,
     "workers": workers,
     "one-bus": one_bus,
