@@ -73,7 +73,7 @@ def heavy(name="case6468rte"):
         bus["Load (MW)"] = np.multiply(bus["Load (MW)"], 1.4).tolist()
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, f"{name}.json.gz").write_bytes(gzip.compress(json.dumps(grid).encode()))
-        _race([name], 100, Path(folder))
+        _race([name], 600, Path(folder))
 
 
 def brazil():
