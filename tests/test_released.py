@@ -17,6 +17,7 @@ from minorant.session import Session
 from minorant_oracles.files import LocalFiles
 from tests import surface
 from tests.isolation import ROOT
+from tests.processor import ROUNDS_AS_AVX512
 
 STORED = ROOT / "tests/stored/release-0.1.0"
 RUNS = json.loads((STORED / "checkpoints.json").read_text())
@@ -61,7 +62,8 @@ def test_the_released_client_snippet_runs(tmp_path, monkeypatch):
 def test_a_released_checkpoint_resumes(model, tmp_path, caplog, monkeypatch):
     restored, restore = [], Coordinator.restore
     monkeypatch.setattr(Coordinator, "restore", lambda *a: restored.append(restore(*a)))
-    run, folder = RUNS[model], shutil.copytree(STORED / "checkpoints" / model, tmp_path / "copy")
+    name = model + "-without-avx512" * (model == "expansion" and not ROUNDS_AS_AVX512)
+    run, folder = RUNS[model], shutil.copytree(STORED / "checkpoints" / name, tmp_path / "copy")
     settings = ModelSettings(**run["settings"])
     instance = read_instance(LocalFiles(), str(ROOT / run["file"]), settings)
     options = Options(checkpoint=folder, max_iterations=2, workers=0)

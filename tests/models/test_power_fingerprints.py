@@ -5,12 +5,17 @@ import pytest
 
 from minorant.models.settings import ModelSettings
 from tests.models.hydrothermal.studies import EXAMPLES, solve
+from tests.processor import ROUNDS_AS_AVX512
 
 STORED = {
     "commitment/island.json": "a6f1c22017141957bf2e82ff504b069f",
     "brazilian/study.toml": "0b3aad478c99d7546da866012e6d76b8",
     "two-plants/study.toml": "6632d8a0d33c72025f929430c6871466",
-    "expansion/two-valleys.toml": "ced3fbd90de39465a1e837fa2637d113",
+    "expansion/two-valleys.toml": (
+        "ced3fbd90de39465a1e837fa2637d113"
+        if ROUNDS_AS_AVX512
+        else "0b4b6de8aa11df0119a39697a42b51fa"
+    ),
 }
 
 
