@@ -119,8 +119,7 @@ class RestrictedMaster:
 
     @property
     def has_many_rivers(self) -> bool:
-        """Then each new column may cost thousands of degenerate pivots."""
-        return (self.lp.height - self._units) / 50 > _MANY_ROWS
+        return self._market.has_many_rivers
 
     @property
     def is_slow(self) -> bool:

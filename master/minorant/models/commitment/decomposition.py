@@ -22,6 +22,7 @@ from minorant_oracles.families.power.tree_fleet import fleet_of
 from minorant_oracles.lp.weak_duality import sum_error
 
 _IDLE_STEPS = 3  # in a row, as the first steps may be too short to promise much
+_MANY_PLANT_ROWS = 5000
 _SOLVER_PEAK, _SOLVER_PRICE = 1e4, 30.0  # what the peak and a usual price come to in HiGHS's units
 
 
@@ -141,6 +142,11 @@ class Market:
             plan.operation
         )
         return float(own + offers + penalties) + self.ports.constant, missed
+
+    @property
+    def has_many_rivers(self) -> bool:
+        """Then each new column of an LP that holds them may cost thousands of degenerate pivots."""
+        return len(self.plants.program.row_lower) > _MANY_PLANT_ROWS
 
     @cached_property
     def extremes(self) -> list[tuple[Vector, Matrix]]:

@@ -6,13 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.models.commitment.decomposition import Market
-from minorant.models.commitment.restricted_lp import (
-    MANY_PLANT_ROWS,
-    UNCHECKED,
-    Point,
-    RestrictedLp,
-    with_rows,
-)
+from minorant.models.commitment.restricted_lp import UNCHECKED, Point, RestrictedLp, with_rows
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.power.equipment import Offer
 from minorant_oracles.families.power.suppliers import UNIT_PORTS
@@ -41,9 +35,10 @@ def first_prices(market: Market) -> Vector:
 
 def suits_merit_order(market: Market) -> bool:
     """Columns alone are quicker in a small system, and many rivers would make this LP dear."""
-    is_limited, (_, highest) = market.flow is not None and market.flow.limited, market.extremes[1]
-    has_few_rivers = len(market.plants.program.row_lower) <= MANY_PLANT_ROWS
-    return is_limited and has_few_rivers and bool(np.count_nonzero(highest[:, 1]) > _SMALL)
+    if market.flow is None or not market.flow.limited or market.has_many_rivers:
+        return False
+    _, highest = market.extremes[1]
+    return bool(np.count_nonzero(highest[:, 1]) > _SMALL)
 
 
 def congested_prices(market: Market) -> Vector | None:

@@ -23,7 +23,7 @@ _ABOVE_PRICES, _ABOVE_PENALTIES = 1e3, 30.0
 _FEW_OFFERS = 2000  # times nodes: so many are all taken in at once
 _OFFERS_A_NODE = 5  # taken in at once, and as many more as the node has already
 _SLIGHT = 0.01  # an offer with a smaller shift factor is no relief
-MANY_PLANT_ROWS = 5000  # with more, their best operation at given prices is a good start
+_LARGE = 5000  # rows of plants; with more, their best operation at given prices is a good start
 _DUAL, _PRIMAL = 1, 4  # HiGHS's simplex methods
 _DRIFT = 1e-4  # what its updates may miss a row by
 _PAYS = 1e-7  # HiGHS's tolerance on reduced costs
@@ -93,7 +93,7 @@ class RestrictedLp:
         self.height, self._rows, self._offset = len(program.row_lower), 0, 0.0
         self.highs = Highs(program, **options)
         self._duals: Vector | None = None  # of the latest solve
-        if self.height > MANY_PLANT_ROWS and not program.integer.any():
+        if self.height > _LARGE and not program.integer.any():
             self.highs.solve()
         self.catch_up()
         # A link between two prices has no safe resting point.
