@@ -1,6 +1,7 @@
 """Whether bounds and statuses are true: on generated problems, and on the classic functions."""
 
 import os
+import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
@@ -18,7 +19,8 @@ def _verdict(seed: int) -> str:
     trial = generate(seed)
     outcome = judge(trial)
     if outcome.verdict in FAULTS:
-        print(f"{outcome.verdict}: {describe(seed, trial)}: {outcome.detail}", flush=True)
+        # With --write, a child's standard output is lost.
+        print(f"{outcome.verdict}: {describe(seed, trial)}: {outcome.detail}", file=sys.stderr)
     return outcome.verdict
 
 
