@@ -201,5 +201,5 @@ class _Parser:
         program = LinearProgram(cost, listed[1:], row_lower, row_upper, lower, upper, integer)
         names = {"column_names": list(self.columns), "row_names": list(self.rows)}
         program = replace(program, offset=self.offset, **names)  # type: ignore[arg-type]
-        program = switch_semicontinuous(program, semis, self.name)[0]
+        program = switch_semicontinuous(program, semis)[0]
         return program.maximizing() if maximize else program

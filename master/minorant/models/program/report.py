@@ -9,6 +9,7 @@ import numpy as np
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
 from minorant.result import Figure, Result, Status, Table
 from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.lp.mps.bounds import shape_as_written
 from minorant_oracles.lp.program import LinearProgram
 
 _PIXELS = 200  # a side of the matrix's picture
@@ -75,9 +76,8 @@ def user_result(
         "columns": _table(("column", "value", "reduced_cost"), *columns, structure.column_block),
         "rows": _table(("row", "activity", "dual"), *rows, structure.row_block),
     }
-    return replace(
-        result, tables=tables, documents={"solution.sol": _highs_file(result, columns, rows)}
-    )
+    solution_file = _highs_file(result, shape_as_written(program), columns, rows)
+    return replace(result, tables=tables, documents={"solution.sol": solution_file})
 
 
 def _counted(count: int, noun: str) -> str:
@@ -98,8 +98,13 @@ def _table(
     )
 
 
-def _highs_file(result: Result, *sides: tuple[Sequence[str], Vector, Vector | None]) -> str:
-    """HiGHS's raw solution format, which its `readSolution` takes."""
+def _highs_file(
+    result: Result, shape: tuple[int, int], *sides: tuple[Sequence[str], Vector, Vector | None]
+) -> str:
+    """HiGHS's raw solution format, which its `readSolution` takes.
+
+    HiGHS knows only the rows and columns of the user's file, which `shape` counts.
+    """
     status = "Optimal" if result.status is Status.OPTIMAL else "Unknown"
     lines = ["Model status", status]
     for title, part in (("Primal", 1), ("Dual", 2)):
@@ -109,11 +114,11 @@ def _highs_file(result: Result, *sides: tuple[Sequence[str], Vector, Vector | No
             "None" if sides[0][part] is None else "Feasible",
         ]
         lines += [f"Objective {result.objective!r}"] * (title == "Primal")
-        for kind, side in zip(("Columns", "Rows"), sides, strict=True):
+        for kind, side, count in zip(("Columns", "Rows"), sides, shape[::-1], strict=True):
             if (numbers := side[part]) is not None:
-                lines.append(f"# {kind} {len(numbers)}")
+                lines.append(f"# {kind} {count}")
                 names = (name.replace(" ", "_") for name in side[0])
-                lines += map("{} {!r}".format, names, np.asarray(numbers).tolist())
+                lines += map("{} {!r}".format, names, np.asarray(numbers)[:count].tolist())
     return "\n".join([*lines, "", "# Basis", "HiGHS_basis_file v2", "None", ""])
 
 

@@ -7,13 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.errors import InputError
 from minorant_oracles.lp.mps.bulk import Lines, require
 from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT, Names, Records
 from minorant_oracles.lp.program import LinearProgram
 
-_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC")
+_WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC", "SI")
 _WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
+# Any factor from 2 up is exact. With this one a switch of 1 covers most values, and a switch that
+# is 0 only to a solver's tolerance lets next to nothing through.
+_REACH = 100.0
 
 
 class ColumnBounds:
@@ -51,13 +53,13 @@ class ColumnBounds:
         upper = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
         if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
             self._lower[column] = lower
-        if kind in ("UP", "UI", "FX", "FR", "PL", "BV", "SC"):
+        if kind in ("UP", "UI", "FX", "FR", "PL", "BV", "SC", "SI"):
             self._upper[column] = upper
         if self._lower.get(column) == math.inf or self._upper.get(column) == -math.inf:
             raise self._records.error(f"a bound of type {kind} cannot be {word}")
-        if kind in ("LI", "UI", "BV"):
+        if kind in ("LI", "UI", "BV", "SI"):
             self._integer.add(column)
-        if kind == "SC":
+        if kind in ("SC", "SI"):
             self.semicontinuous.add(column)
 
     def apply_all(self, lines: Lines, columns: Names) -> None:
@@ -97,9 +99,12 @@ class ColumnBounds:
 
 
 def switch_semicontinuous(
-    program: LinearProgram, candidates: list[int], file: str | None = None
+    program: LinearProgram, candidates: list[int]
 ) -> tuple[LinearProgram, Indices]:
     """Write "0 or within its bounds" as `lower * on <= x <= upper * on`, with a new binary `on`.
+
+    Where the far bound is infinite, a multiple of the near one stands in for it and `on` may be
+    any whole number from 0 up. The intervals then overlap, and cover the half-line exactly.
 
     Also returns the columns that needed it: those whose bounds exclude 0.
     """
@@ -107,11 +112,12 @@ def switch_semicontinuous(
     columns = np.array([j for j in candidates if not lower[j] <= 0 <= upper[j]], dtype=np.int64)
     if not (count := len(columns)):
         return program, columns
-    if (is_open := np.maximum(-lower, upper)[columns] >= LARGEST_COEFFICIENT).any():
-        name = program.column_names[columns[is_open.argmax()]]
-        raise InputError(f"the semicontinuous column {name} needs finite bounds", file)
+    floor, ceiling = lower[columns], upper[columns]
+    is_open = np.maximum(-floor, ceiling) >= LARGEST_COEFFICIENT
+    floor = np.where(is_open & (ceiling < 0), _REACH * ceiling, floor)
+    ceiling = np.where(is_open & (floor > 0), _REACH * floor, ceiling)
     picks = sparse.eye_array(len(lower), format="csr")[columns]
-    blocks = [[picks, sparse.diags_array(-bound[columns])] for bound in (lower, upper)]
+    blocks = [[picks, sparse.diags_array(-bound)] for bound in (floor, ceiling)]
     lower[columns], upper[columns] = np.minimum(lower[columns], 0), np.maximum(upper[columns], 0)
     names = [program.column_names[j] for j in columns]
     added_rows = [f"{name} ({side})" for side in ("floor", "ceiling") for name in names]
@@ -122,8 +128,19 @@ def switch_semicontinuous(
         row_lower=np.r_[program.row_lower, np.repeat([0, -math.inf], count)],
         row_upper=np.r_[program.row_upper, np.repeat([math.inf, 0], count)],
         lower=np.r_[lower, np.zeros(count)],
-        upper=np.r_[upper, np.ones(count)],
+        upper=np.r_[upper, np.where(is_open, math.inf, 1.0)],
         integer=np.r_[program.integer, np.ones(count, dtype=bool)],
         column_names=[*program.column_names, *(f"{name} (on)" for name in names)],
         row_names=[*program.row_names, *added_rows],
     ), columns
+
+
+def shape_as_written(program: LinearProgram) -> tuple[int, int]:
+    """The numbers of rows and columns without those that `switch_semicontinuous` added."""
+    height, width = program.matrix.shape
+    count = 0
+    for column, row in zip(program.column_names[::-1], program.row_names[::-1], strict=False):
+        if not column.endswith(" (on)") or row != f"{column.removesuffix(' (on)')} (ceiling)":
+            break
+        count += 1
+    return height - 2 * count, width - count

@@ -42,7 +42,7 @@ class MpsFile:
     rhs: Vector
     ranges: Vector  # NaN where a row has none
     sets: dict[str, str]  # the name of the set in use, by section
-    # Semicontinuous columns. Each adds a binary column and two rows at the program's end.
+    # Semicontinuous columns. Each adds an integer column and two rows at the program's end.
     switched: Indices
 
 
@@ -261,7 +261,7 @@ class _Parser:
             row_names=[row_names[row] for row in kept.tolist()],
         )
         candidates = sorted(self.bounds.semicontinuous)
-        program, switched = switch_semicontinuous(program, candidates, self.records.name)
+        program, switched = switch_semicontinuous(program, candidates)
         return MpsFile(
             program=replace(program, maximize=self.maximize),
             listed_rows=self.rows,
