@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from scipy import sparse
@@ -114,14 +115,28 @@ def test_a_cutoff_becomes_the_bound():
     assert Highs(replace(program, offset=1.0)).solve(cutoff=12.5).objective == 12
 
 
-def test_runs_after_other_code_chose_another_thread_count():
-    def both():
-        program = LinearProgram.of([1], [[1]], 1, 2, 0, 5)
-        Highs(program, threads=3).solve()
-        return Highs(program).solve().outcome
+def users_own_run(threads):
+    own = highspy.Highs()
+    own.silent()
+    own.setOptionValue("threads", threads)
+    own.minimize(own.addVariable(1, 2))
+    return own.modelStatusToString(own.getModelStatus())
+
+
+@pytest.mark.parametrize("user_is_first", [False, True])
+@pytest.mark.parametrize(("need", "outcome"), [(1, Outcome.OPTIMAL), (11, Outcome.INFEASIBLE)])
+def test_our_runs_and_the_users_own_take_turns_on_a_thread(user_is_first, need, outcome):
+    ours = Highs(LinearProgram.of([1, 2], [[1, 1], [1, -1]], [need, -1], [INF, 1], 0, 5))
+
+    def take_turns():
+        if user_is_first:
+            assert users_own_run(threads=3) == "Optimal"
+        for _ in range(2):
+            assert ours.solve().outcome is outcome
+            assert users_own_run(threads=3) == "Optimal"
 
     with ThreadPoolExecutor(1) as fresh_thread:
-        assert fresh_thread.submit(both).result() is Outcome.OPTIMAL
+        fresh_thread.submit(take_turns).result()
 
 
 def test_an_unknown_option_is_refused():

@@ -5,7 +5,7 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import highspy
 import numpy as np
@@ -19,6 +19,7 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop, stop_other_threads
 
 Basis: TypeAlias = highspy.HighsBasis
+_Value = TypeVar("_Value")
 
 OUTCOMES = {
     HighsModelStatus.kOptimal: Outcome.OPTIMAL,
@@ -116,13 +117,28 @@ def run(
     return _watch(model, seconds if is_mip else model.getRunTime() + seconds, enough)
 
 
+def with_scheduler(model: Any, call: Callable[[], _Value]) -> _Value:
+    """Make a call that may solve, and leave this thread's HiGHS scheduler as it was.
+
+    A thread's first run creates its scheduler, and HiGHS then refuses any run that asks for another
+    number of threads: the user's after ours, or ours after the user's.
+    """
+    if not model.getThreadSchedulerNumThreads():
+        try:
+            return call()
+        finally:
+            model.resetGlobalScheduler(False)  # under a microsecond for one thread
+    _, threads = model.getOptionValue("threads")
+    model.setOptionValue("threads", 0)  # any number
+    try:
+        return call()
+    finally:
+        model.setOptionValue("threads", threads)
+
+
 def _run(model: Any, time_limit: float) -> Outcome:
     model.setOptionValue("time_limit", time_limit)
-    model.run()
-    if model.getModelStatus() == HighsModelStatus.kNotset:
-        # Other code has sized this thread's scheduler, and HiGHS refuses any other size.
-        model.setOptionValue("threads", 0)
-        model.run()
+    with_scheduler(model, model.run)
     if (status := model.getModelStatus()) == HighsModelStatus.kMemoryLimit:
         raise MemoryError("HiGHS ran out of memory")  # a second run would only run out again
     return OUTCOMES.get(status, Outcome.FAILED)
