@@ -3,8 +3,9 @@
 //   npm install
 //   MINORANT_TOKEN=... node oracle.js HOST:PORT
 //
-// MINORANT_TLS_CA turns TLS on. The master's heartbeats are answered by the event loop, so an
-// oracle that computes for more than a few seconds must do so in a worker thread.
+// MINORANT_TLS_CA turns TLS on. Without it, a master beyond loopback needs MINORANT_INSECURE=1.
+// The master's heartbeats are answered by the event loop, so an oracle that computes for more than
+// a few seconds must do so in a worker thread.
 const fs = require("node:fs");
 const os = require("node:os");
 const path = require("node:path");
@@ -15,6 +16,7 @@ const { loadSync } = require("@grpc/proto-loader");
 const PROTO = path.join(__dirname, "../../proto/minorant_proto/v1/oracle.proto");
 const { Oracles } = grpc.loadPackageDefinition(loadSync(PROTO)).minorant.v1;
 const REFUSALS = ["UNAUTHENTICATED", "PERMISSION_DENIED", "INVALID_ARGUMENT", "FAILED_PRECONDITION"];
+const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|\[::1\]):\d+$/i;
 
 const DEMAND = [6, 10, 8];
 const FUEL = 3;
@@ -38,6 +40,7 @@ function serve(address, onWelcome) {
     "grpc.keepalive_time_ms": 5000,
     "grpc.keepalive_timeout_ms": 10000,
     "grpc.use_local_subchannel_pool": 1,
+    "grpc.enable_http_proxy": LOOPBACK.test(address) ? 0 : 1,
   });
   const metadata = new grpc.Metadata();
   metadata.set("authorization", `Bearer ${token}`);
@@ -53,6 +56,11 @@ function serve(address, onWelcome) {
 }
 
 async function main(address = "127.0.0.1:50051") {
+  const { MINORANT_TLS_CA: authority, MINORANT_INSECURE: insecure } = process.env;
+  if (!authority && insecure !== "1" && !LOOPBACK.test(address)) {
+    console.error(`the token would travel to ${address} in the clear; set MINORANT_TLS_CA`);
+    return 2;
+  }
   let open = null;
   let leaving = false;
   let pause = 100;

@@ -19,6 +19,7 @@ class Cluster:
     def __init__(self, folder, *master_flags, listen="127.0.0.1:0", heartbeat=1.0):
         self.folder, self.state, self.address = folder, folder / "state", listen
         self._flags, self._heartbeat = master_flags, heartbeat
+        self._insecure = "--insecure" in master_flags
         self._secrets, self._processes = {}, []
         self._tokens = Tokens(self.state)
 
@@ -28,7 +29,9 @@ class Cluster:
         except BaseException:
             self.__exit__()
             raise
-        self.client = Client(self.address, self.token("planning", "client"))
+        self.client = Client(
+            self.address, self.token("planning", "client"), insecure=self._insecure
+        )
         return self
 
     def __exit__(self, *_):
@@ -97,6 +100,7 @@ class Cluster:
         return inherited | {
             "MINORANT_MASTER": self.address,
             "MINORANT_TOKEN": token,
+            "MINORANT_INSECURE": str(int(self._insecure)),
             "MINORANT_HEARTBEAT": str(self._heartbeat),
             "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")])),
         }

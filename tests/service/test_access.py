@@ -21,7 +21,7 @@ from minorant_oracles.errors import InputError
 from minorant_oracles.worker.crew import Crew
 from minorant_oracles.worker.crew_duties import PoolCrewDuty
 from minorant_oracles.worker.dialer import Dialer, Refused
-from tests.isolation import require_programs
+from tests.isolation import require_programs, run_isolated
 from tests.processes import wait_until
 from tests.service.cases import bowl, write_job
 
@@ -119,6 +119,10 @@ def test_tokens_are_stored_hashed_and_a_name_is_free_once_revoked(bench, tmp_pat
 def test_listening_beyond_loopback_takes_tls_or_a_flag(port, address):
     with pytest.raises(InputError, match="--insecure"):
         Ports(**{port: address})
+
+
+def test_a_token_is_sent_beyond_loopback_only_over_tls_or_with_a_flag(tmp_path):
+    run_isolated("tests/service/isolated_clear_token.py", tmp_path)
 
 
 def test_a_port_that_is_taken_is_refused(bench, tmp_path):

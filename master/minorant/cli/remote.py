@@ -23,6 +23,7 @@ def setting(flag: str, metavar: str | None, text: str, **more: Any) -> Any:
 
 def address_flags(command: Any) -> Any:
     for option in (
+        setting("--insecure", None, "Allow a token beyond loopback without TLS.", is_flag=True),
         setting("--tls-key", "FILE", "The key of --tls-cert."),
         setting("--tls-cert", "FILE", "Our own certificate, for mutual TLS."),
         setting("--tls-ca", "FILE", "Use TLS, and trust the certificates in FILE."),
@@ -89,7 +90,7 @@ def connected(given: dict[str, Any]) -> Iterator["Client"]:
 
     show_warnings()
     token = find_token(given.pop("token_file"))
-    tls = {name: given.pop(name) for name in ("tls_ca", "tls_cert", "tls_key")}
+    tls = {name: given.pop(name) for name in ("tls_ca", "tls_cert", "tls_key", "insecure")}
     with service_errors(), Client(given.pop("master"), token, **tls) as client:
         yield client
 

@@ -60,7 +60,7 @@ def command(
     from dataclasses import replace
     from importlib.metadata import version
 
-    from minorant.service.addresses import find_token, reach, read_pem
+    from minorant.service.addresses import find_token, reach
     from minorant.service.logs import log_as_json
     from minorant_oracles.worker.channel import Endpoint
     from minorant_oracles.worker.cores import usable_cores
@@ -69,14 +69,11 @@ def command(
     from minorant_oracles.worker.dialer import Dialer, Refused
 
     log_as_json(log_level)
-    endpoint = replace(reach(token=find_token(token_file), **address), heartbeat=heartbeat)
 
-    def renew() -> Endpoint:
-        authority, own, key = (
-            read_pem(address[flag]) for flag in ("tls_ca", "tls_cert", "tls_key")
-        )
-        return Endpoint(endpoint.address, find_token(token_file), authority, own, key, heartbeat)
+    def current_endpoint() -> Endpoint:
+        return replace(reach(token=find_token(token_file), **address), heartbeat=heartbeat)
 
+    endpoint = current_endpoint()
     label, size = f"{socket.gethostname()}:{os.getpid()}", processes or usable_cores()
     # A team's oracle may be dear to load, so further copies wait until they are needed.
     ready = 1 if oracle and not processes else size
@@ -87,7 +84,7 @@ def command(
             duty = OracleCrewDuty(crew, load)
         else:
             duty = PoolCrewDuty(crew, label, version("minorant"))
-        dialer = Dialer(endpoint, duty, renew)
+        dialer = Dialer(endpoint, duty, current_endpoint)
         _drain_on_signals(dialer.leave)
         try:
             dialer.run()

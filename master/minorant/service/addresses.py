@@ -1,14 +1,11 @@
 """Addresses, tokens and certificates as users give them, checked before anything is dialled."""
 
-import logging
 import os
 import re
 
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.worker.channel import Endpoint, is_loopback
-
-_log = logging.getLogger(__name__)
+from minorant_oracles.worker.channel import Endpoint
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -44,11 +41,10 @@ def reach(
     tls_ca: str | None = None,
     tls_cert: str | None = None,
     tls_key: str | None = None,
+    insecure: bool = False,
 ) -> Endpoint:
     split_address(master)
     if bool(tls_cert) != bool(tls_key):
         raise InputError("mutual TLS needs both --tls-cert and --tls-key")
-    endpoint = Endpoint(master, token, read_pem(tls_ca), read_pem(tls_cert), read_pem(tls_key))
-    if token and not (endpoint.encrypted or is_loopback(master)):
-        _log.warning("the token travels to %s in the clear; --tls-ca turns TLS on", master)
-    return endpoint
+    authority, certificate, key = read_pem(tls_ca), read_pem(tls_cert), read_pem(tls_key)
+    return Endpoint(master, token, authority, certificate, key, insecure=insecure)

@@ -45,6 +45,8 @@ class Client:
         tls_ca: a PEM file of the certificates to trust. Giving it turns TLS on.
         tls_cert: a PEM file of our own certificate, for mutual TLS.
         tls_key: that certificate's key.
+        insecure: send the token without TLS to a master beyond loopback, which is otherwise
+            refused. Use it only on a network that you trust.
 
     Every method raises `InputError` for a bad file or option, an unknown job, or a job in the
     wrong state; and `ServiceError` if the master cannot be reached, refuses the token or is full.
@@ -65,8 +67,10 @@ class Client:
         tls_ca: str | None = None,
         tls_cert: str | None = None,
         tls_key: str | None = None,
+        insecure: bool = False,
     ) -> None:
-        self._endpoint = reach(master, (token or find_token()).strip(), tls_ca, tls_cert, tls_key)
+        token = (token or find_token()).strip()
+        self._endpoint = reach(master, token, tls_ca, tls_cert, tls_key, insecure)
         self._metadata = self._endpoint.metadata
         self._sources: dict[str, Any] = {}  # by job, the models that await their solutions
         self._channel = self._endpoint.channel()

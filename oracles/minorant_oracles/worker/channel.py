@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import grpc
 
+from minorant_oracles.errors import InputError
 from minorant_oracles.worker.duty import MAX_MESSAGE_BYTES
 
 HEARTBEAT_SECONDS = 5.0
@@ -45,6 +46,15 @@ class Endpoint:
     certificate: bytes | None = None  # our own, for mutual TLS
     key: bytes | None = field(default=None, repr=False)
     heartbeat: float | None = HEARTBEAT_SECONDS
+    insecure: bool = False  # whether the token may leave this machine without TLS
+
+    def __post_init__(self) -> None:
+        if self.token and not (self.encrypted or self.insecure or is_loopback(self.address)):
+            raise InputError(
+                f"{self.address} is beyond loopback, where the token would travel in the clear; "
+                "give --tls-ca, or --insecure on a network you trust "
+                "(in Python, tls_ca= or insecure=True)"
+            )
 
     @property
     def metadata(self) -> tuple[tuple[str, str], ...]:
