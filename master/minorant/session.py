@@ -17,7 +17,7 @@ from minorant.host.signals import ctrl_c_requests
 from minorant.options import Options
 from minorant.problem import Problem
 from minorant.result import Progress, Result, Seconds, Status, finite
-from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.arrays import Mask, NamedArrays
 from minorant_oracles.errors import InputError
 from minorant_oracles.stop import Stop
 
@@ -38,6 +38,9 @@ class Checkpoints(Protocol):
 
     def load(self, number: int, problem: Problem) -> NamedArrays | None:
         """The state last saved; an `InputError` if it belongs to another problem."""
+
+    def same_terms(self, number: int) -> Mask:
+        """After `load`, the oracles and constraints that are known to be as they were saved."""
 
     def holds(self, number: int) -> bool:
         """Whether any state of this solve has been saved."""
@@ -155,8 +158,8 @@ class Session:
         if state and checkpoints and not checkpoints.renews_limits:
             iterations -= int(state["counts"][0])
         coordinator = Coordinator(problem, options, guide, executor, iterations)
-        if state:
-            coordinator.restore(state)
+        if state and checkpoints:
+            coordinator.restore(state, checkpoints.same_terms(number))
         elif self.warm_start and (start := self.warm_start(number, problem)):
             coordinator.warm_start(start)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -96,6 +96,14 @@ class Answer(Cut):
         Further `Cut`s.
     noise
         By how much the cuts may overshoot the function, and `upper` may fall short of it.
+    curvature
+        What the oracle knows of its function, if anything. A solve fails if it would minimise a
+        `"concave"` one or maximise a `"convex"` one. With `"neither"` it goes on, but proves no
+        bound from cuts.
+    remembered
+        True if the answer rests on results that were stored earlier, maybe for another function.
+        It then only guides the search. The point is asked again before any bound is reported, and
+        the oracle must then compute its answers afresh.
 
     Examples
     --------
@@ -115,6 +123,8 @@ class Answer(Cut):
     _: KW_ONLY
     cuts: Sequence[Cut] = ()
     noise: float = 0.0
+    curvature: Literal["convex", "concave", "neither"] | None = None
+    remembered: bool = False
 
 
 class Unbounded(Answer):

@@ -60,12 +60,20 @@ class Findings:
     primal: list[Vector | None] | None = None
     # Their lengths, one for each of `batch.components`; None when equal within each group.
     primal_sizes: Indices | None = None
+    # The groups in which an oracle has found that its function is not convex.
+    not_convex: Mask | None = None
+    # The groups whose answers so far, this one included, may not all be of today's function.
+    # Either is None where it would mark no group.
+    unconfirmed: Mask | None = None
 
     @classmethod
     def nothing(cls, groups: int, dimension: int) -> Self:
         """What a batch yields that was stopped before its first cut."""
         owners, slopes = np.empty(0, dtype=np.int64), np.empty((0, dimension))
         return cls(owners, np.empty(0), slopes, np.full(groups, math.inf), solves=0)
+
+
+GROUP_FLAGS = ("not_convex", "unconfirmed")  # the fields of `Findings` that mark groups
 
 
 class OracleFamily(ABC):

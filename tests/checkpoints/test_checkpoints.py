@@ -11,12 +11,13 @@ import pytest
 
 import minorant
 from minorant import InputError, LinearRows, Problem, Smooth, Term
-from minorant.checkpoints.fingerprint import digest, fingerprint
+from minorant.checkpoints.fingerprint import fingerprint
 from minorant.checkpoints.folder import CheckpointFolder
 from minorant.models import read_instance
 from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
+from minorant_oracles.digests import digest
 from minorant_oracles.family import OracleFamily
 from minorant_oracles.files import LocalFiles
 from tests.executors.contract import distance_to

@@ -7,6 +7,7 @@ import minorant
 from minorant import Answer, LinearRows, Problem, Smooth
 from minorant.options import Options
 from minorant.session import Session
+from minorant_oracles.blocks import Block
 from minorant_oracles.stop import Stop
 
 
@@ -85,3 +86,16 @@ def test_a_stopped_run_keeps_its_best_point_and_true_bounds(looks):
     assert result.status == "time_limit"
     assert result.objective == min(seen, default=None)
     assert result.lower_bound is None or result.lower_bound <= 0
+
+
+def test_a_block_is_not_optimised_against_its_curvature():
+    block = Block(cost=[-3, 4], matrix=[[1, -1]], row_upper=2, upper=10)
+    concave, convex = block.priced([[1, 2]]), block.fixed([0])
+    for problem, cause in [
+        (Problem(1, [concave], 0, 9), "is concave"),
+        (Problem(1, [convex], 0, 9, [concave]), "is concave"),
+        (Problem(1, [convex], 0, 9, maximize=True), "is convex"),
+    ]:
+        result = minorant.solve(problem)
+        assert (result.status, result.gap) == ("failed", None)
+        assert cause in result.message

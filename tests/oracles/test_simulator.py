@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
+import minorant
 from minorant_oracles import Query
 from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.simulator import Simulator
@@ -165,9 +166,59 @@ def test_a_point_outside_the_box_is_refused():
         Simulator(bowl, [0, 0], 1)(POINT)
 
 
-def test_concavity_is_pointed_out_once(caplog):
-    Simulator(bowl, *BOX)(POINT)
-    oracle = Simulator(lambda x: x[0] - x[1] ** 2, *BOX)
-    for x in (POINT.x, POINT.x / 2):
-        oracle(Query(x))
-    assert caplog.text.count("not convex") == caplog.text.count("along x[1]") == 1
+@pytest.mark.parametrize("workers", [0, 1])
+def test_a_simulator_that_bends_the_wrong_way_costs_the_certificate(workers):
+    # From 0 every query finds a rising function, whose least value is in fact at 8.
+    ridge = Simulator(lambda x: min(3 * x[0], 30 - 4 * x[0]) - x[0] ** 2 / 100, [0], 8, step=1e-3)
+    result = minorant.solve(minorant.Problem(1, [ridge], 0, 8), gap=1e-2, workers=workers)
+    assert (result.status, result.lower_bound) == ("converged", None)
+    assert "not convex" in result.message
+    assert all(entry.lower_bound is None for entry in result.history)
+
+
+def test_rounding_in_a_linear_simulator_is_no_curvature():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        slope, x = rng.normal(size=3) * 1e4, rng.uniform(1e3, 1e3 + 1, 3)
+        oracle = Simulator(lambda y, a=slope, b=slope @ x: a @ y - b, [1e3] * 3, 1e3 + 1)
+        assert oracle(Query(x)).curvature is None
+
+
+def solve_within(simulator):
+    """The most of x + 2 y under the simulator's limit."""
+    problem = minorant.Problem(2, [lambda q: (-q.x @ [1, 2], [-1, -2])], 0, 9, [simulator])
+    return minorant.solve(problem, gap=1e-4)
+
+
+def disc(radius, **settings):
+    return Simulator(lambda x: x @ x / radius**2, [0, 0], 9, limit=1, **settings)
+
+
+@pytest.mark.parametrize("versions", [(None, None), ("1", "2"), (None, "1"), ("1", None)])
+@pytest.mark.parametrize("radius", [1, 5])
+def test_the_cache_of_another_simulator_does_not_change_the_answer(tmp_path, versions, radius):
+    solve_within(disc(3, cache=tmp_path / "runs", version=versions[0]))
+    result = solve_within(disc(radius, cache=tmp_path / "runs", version=versions[1]))
+    assert result.status == "optimal"
+    for entry in (*result.history, result):
+        assert entry.lower_bound is None or entry.lower_bound <= -radius * 5**0.5 + 1e-8
+        assert entry.upper_bound is None or entry.upper_bound >= -radius * 5**0.5 - 1e-8
+
+
+@pytest.mark.parametrize(("version", "share"), [("1", 0), (None, 0.5)])
+def test_the_cache_of_the_same_simulator_saves_runs(tmp_path, version, share):
+    first, second = (disc(3, cache=tmp_path / "runs", version=version) for _ in range(2))
+    solve_within(first)
+    assert solve_within(second).status == "optimal"
+    assert second.runs <= share * first.runs
+
+
+def test_a_cache_without_versions_as_the_first_release_wrote_it_is_read(tmp_path):
+    (tmp_path / "runs").write_text(
+        '{"format": 1, "content": "simulator runs"}\n'
+        '{"x": [1.0], "values": [4.0]}\n{"x": [2.0], "values": [7.0]}\n'
+    )
+    oracle = Simulator(lambda x: 5 * x[0], [0], 2, step=0.5, noise=0, cache=tmp_path / "runs")
+    old, new = (oracle(Query(np.ones(1))) for _ in range(2))
+    assert (old.value, old.subgradient[0], old.remembered) == (4, 3, True)
+    assert (new.value, new.subgradient[0], new.remembered) == (5, 5, False)

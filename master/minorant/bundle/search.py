@@ -71,6 +71,9 @@ class Search:
         self.witness_only = False  # whether the multipliers' own bound is passed over
         self.is_shown = True  # whether anyone sees `lower` before the end
         self.doubt = ""  # why `lower` is not certified, if it is not
+        # The owners, and last the domain, whose cuts and values may be of another function.
+        # While there is any, nothing that is known here may be reported.
+        self.unconfirmed = np.zeros(bundle.owner_count + 1, dtype=bool)
         self.model_program: ModelProgram | None = None  # for those who keep the model warm
         self.minorant: Minorant | None = None  # from the latest master
         self._latest: tuple[Master, Step] | None = None  # the step that last steered

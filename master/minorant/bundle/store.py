@@ -58,6 +58,8 @@ class Bundle:
         self.signatures = np.empty(0, dtype=np.uint64)  # equal for equal slopes
         self.sizes = np.empty(0)  # the preconditioned norm of each slope
         self.primal: dict[int, Vector] = {}  # by id
+        # By id, for the cuts of users' oracles: the owner that was asked, and the point.
+        self.origins: dict[int, tuple[int, Vector]] = {}
 
     def __len__(self) -> int:
         return len(self.owners)
@@ -94,6 +96,7 @@ class Bundle:
         intercepts: Vector,
         slopes: Matrix,
         primal: list[Vector | None] | None = None,
+        origins: list[tuple[int, Vector] | None] | None = None,
     ) -> None:
         count = len(owners)
         ids = np.arange(self._next_id, self._next_id + count)
@@ -106,6 +109,9 @@ class Bundle:
         if primal is not None:
             pairs = zip(ids.tolist(), primal, strict=True)
             self.primal.update((cut, own) for cut, own in pairs if own is not None)
+        if origins is not None:
+            places = zip(ids.tolist(), origins, strict=True)
+            self.origins.update((cut, origin) for cut, origin in places if origin is not None)
 
     def note_multipliers(self, multipliers: Vector, *, steering: bool = True) -> None:
         """Record a master's multipliers. Aggregation preserves those that steer the method."""
@@ -147,21 +153,42 @@ class Bundle:
     def to_arrays(self) -> NamedArrays:
         primal = [self.primal.get(cut, np.empty(0)) for cut in self.ids.tolist()]
         slopes = sparse.csr_array(self.slopes)
-        return {name: getattr(self, name).copy() for name in _FIELDS[:4]} | {
+        arrays = {name: getattr(self, name).copy() for name in _FIELDS[:4]} | {
             "slope_entries": slopes.data,
             "slope_columns": slopes.indices,
             "slope_starts": slopes.indptr,
             "primal_entries": np.concatenate([np.empty(0), *primal]),
             "primal_starts": np.cumsum([0, *map(len, primal)]),
         }
+        return (arrays | self._origins_to_arrays()) if self.origins else arrays
+
+    def _origins_to_arrays(self) -> NamedArrays:
+        """Only the cuts in use would be asked for again, so only their points are stored."""
+        pull = self.multipliers * self.sizes
+        binds = self.in_objective | (self.idle < 0) | (pull > _UNUSED * pull.max(initial=0.0))
+        sources, places = np.full((2, len(self)), -1)
+        points: dict[int, tuple[int, Vector]] = {}  # the cuts of one query share their array
+        for cut in np.flatnonzero(binds & (self.idle <= 1)).tolist():
+            if origin := self.origins.get(int(self.ids[cut])):
+                sources[cut], x = origin
+                places[cut] = points.setdefault(id(x), (len(points), x))[0]
+        table = np.array([x for _, x in points.values()]).reshape(-1, len(self._probe))
+        return {"sources": sources, "places": places, "points": table}
 
     def load(self, arrays: NamedArrays) -> None:
         """Fill an empty store from `to_arrays`."""
+        if not len(arrays["owners"]):
+            return  # the first real cuts decide between dense and sparse storage
         parts = tuple(arrays[f"slope_{part}"] for part in ("entries", "columns", "starts"))
         slopes = sparse.csr_array(parts, shape=(len(arrays["owners"]), len(self._probe)))
         spans = itertools.pairwise(arrays["primal_starts"])
         primal = [arrays["primal_entries"][a:b] if b > a else None for a, b in spans]
-        self.add(arrays["owners"], arrays["intercepts"], slopes, primal)
+        origins = None
+        if "points" in arrays:
+            points = list(arrays["points"])
+            pairs = zip(arrays["sources"].tolist(), arrays["places"].tolist(), strict=True)
+            origins = [(source, points[place]) if place >= 0 else None for source, place in pairs]
+        self.add(arrays["owners"], arrays["intercepts"], slopes, primal, origins)
         self.multipliers, self.idle = arrays["multipliers"].copy(), arrays["idle"].copy()
 
     def _grow(self) -> None:
@@ -206,9 +233,10 @@ class Bundle:
     def _remove(self, cuts: Indices) -> None:
         if not len(cuts):
             return
-        if self.primal:
+        if self.primal or self.origins:
             for cut in self.ids[cuts].tolist():
                 self.primal.pop(cut, None)
+                self.origins.pop(cut, None)
         order = self._slopes.remove(cuts)
         for name in _FIELDS:
             setattr(self, name, getattr(self, name)[order])
@@ -231,9 +259,22 @@ class Bundle:
             np.array([exact @ self.intercepts[merged]], dtype=float),
             (self.slopes[merged].T @ exact)[None, :].astype(float),
             [mix_primal([self.primal.get(cut) for cut in self.ids[merged].tolist()], shares)],
+            [self.origins.get(int(self.ids[merged[0]]))],  # the weightiest comes nearest
         )
         self.multipliers[-1], self.idle[-1] = total, 0
         self._remove(merged)
+
+
+def chosen_cuts(saved: NamedArrays, chosen: Mask) -> NamedArrays:
+    """Some of the cuts that `Bundle.to_arrays` gave, in the same form."""
+    per_cut = (*_FIELDS[:4], "sources", "places")
+    arrays = saved | {name: saved[name][chosen] for name in per_cut if name in saved}
+    for kind, parts in (("slope", ("entries", "columns")), ("primal", ("entries",))):
+        lengths = np.diff(saved[f"{kind}_starts"])
+        arrays[f"{kind}_starts"] = np.append(0, np.cumsum(lengths[chosen]))
+        for part in parts:
+            arrays[f"{kind}_{part}"] = saved[f"{kind}_{part}"][np.repeat(chosen, lengths)]
+    return arrays
 
 
 def safe_intercepts(

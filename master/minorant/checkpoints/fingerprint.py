@@ -1,31 +1,18 @@
 """Digests that tell one problem from another. They are stored, so they must never change."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from minorant.problem import Problem, Term
 from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.digests import digest
 from minorant_oracles.family import OracleFamily
+from minorant_oracles.worker.versions import explicit_version
 
-# The same numbers give the same digest, whatever their width or byte order.
-_CANONICAL = {"b": "<i8", "i": "<i8", "u": "<i8", "f": "<f8"}
 # A family's arrays named so say how its functions are evaluated, not what they are.
 _HINT = "hint."
-
-
-def digest(arrays: Mapping[str, Any]) -> str:
-    summary = hashlib.sha256()
-    for name in sorted(arrays):
-        array = np.asarray(arrays[name])
-        summary.update(f"{name!a}{array.shape}".encode())
-        if array.dtype.kind in _CANONICAL:
-            summary.update(np.ascontiguousarray(array, _CANONICAL[array.dtype.kind]).ravel().data)
-        else:
-            summary.update(ascii(array.tolist()).encode())
-    return summary.hexdigest()
 
 
 def fingerprint(problem: Problem) -> tuple[str, bool]:
@@ -58,6 +45,17 @@ def fingerprint(problem: Problem) -> tuple[str, bool]:
                 {"weight": term.weight, "variables": variables, "data": digest(data or {})}
             )
     return digest(parts), complete
+
+
+def term_versions(problem: Problem) -> list[str | None]:
+    """For each oracle, then each constraint: what tells its function from others, if anything.
+
+    None stands for a family whose data are part of the fingerprint.
+    """
+    return [
+        explicit_version(term.oracle) if term_data(term) is None else None
+        for term in (*problem.oracles, *problem.constraints)
+    ]
 
 
 def term_data(term: Term) -> NamedArrays | None:

@@ -1,6 +1,7 @@
 """A folder of checkpoints. docs/checkpoints.md describes the format."""
 
 import io
+import json
 import logging
 import re
 import time
@@ -10,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from minorant.checkpoints.fingerprint import digest, fingerprint
+from minorant.checkpoints.fingerprint import fingerprint, term_versions
 from minorant.host.storage import check_writable, write_atomically
 from minorant.problem import Problem
-from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.arrays import Mask, NamedArrays
+from minorant_oracles.digests import digest
 from minorant_oracles.errors import InputError
 
 FORMAT = 1
@@ -29,7 +31,9 @@ _log = logging.getLogger(__name__)
 @dataclass
 class _Solve:
     fingerprint: str
+    versions: list[str | None]  # of the terms
     saves: int  # the highest count in a file's name
+    saved_versions: list[str | None] | None = None  # in the state that was loaded, if it has any
     whole: Path | None = None  # the newest file known to be undamaged
 
 
@@ -54,11 +58,13 @@ class CheckpointFolder:
     def load(self, number: int, problem: Problem) -> NamedArrays | None:
         identity, complete = fingerprint(problem)
         files = self._files(number)
-        solve = self._solves[number] = _Solve(identity, max(files, default=0))
+        solve = self._solves[number] = _Solve(
+            identity, term_versions(problem), max(files, default=0)
+        )
         for count in sorted(files, reverse=True):
             if (stored := _read(files[count])) is None:
                 continue
-            saved_identity, state = stored
+            saved_identity, solve.saved_versions, state = stored
             if number == 0 and saved_identity != identity:
                 cause = "this is the checkpoint of another problem; name another folder"
                 raise InputError(cause, str(self._path))
@@ -72,11 +78,17 @@ class CheckpointFolder:
             _log.warning("no whole checkpoint is left in %s; starting anew", self._path)
         return None
 
+    def same_terms(self, number: int) -> Mask:
+        solve = self._solves[number]
+        saved = solve.saved_versions or [""] * len(solve.versions)
+        pairs = zip(solve.versions, saved, strict=True)
+        return np.array([now is None or (now != "" and now == before) for now, before in pairs])
+
     def newest(self, number: int) -> NamedArrays | None:
         """The state last saved, whichever problem it is of."""
         files = self._files(number)
         stored = (_read(files[count]) for count in sorted(files, reverse=True))
-        return next((found[1] for found in stored if found), None)
+        return next((found[2] for found in stored if found), None)
 
     def holds(self, number: int) -> bool:
         return bool(self._files(number))
@@ -90,7 +102,7 @@ class CheckpointFolder:
         target = self._path / f"solve-{number}-{solve.saves + 1}.npz"
         try:
             self._path.mkdir(parents=True, exist_ok=True)
-            write_atomically(target, _encode(solve.fingerprint, state), durable=True)
+            write_atomically(target, _encode(solve, state), durable=True)
             kept = (target, solve.whole)
             solve.saves, solve.whole = solve.saves + 1, target
             for file in self._files(number).values():
@@ -120,16 +132,17 @@ class CheckpointFolder:
         return {int(found[2]): path for path in paths if (found := _NAME.fullmatch(path.name))}
 
 
-def _encode(identity: str, state: NamedArrays) -> bytes:
+def _encode(solve: _Solve, state: NamedArrays) -> bytes:
     arrays = {_STATE + name: array for name, array in state.items()}
-    arrays |= {"format": np.array(FORMAT), "fingerprint": np.array(identity)}
+    arrays |= {"format": np.array(FORMAT), "fingerprint": np.array(solve.fingerprint)}
+    arrays["versions"] = np.array(json.dumps(solve.versions))
     content = io.BytesIO()
     np.savez(content, allow_pickle=False, digest=np.array(digest(arrays)), **arrays)
     return content.getvalue()
 
 
-def _read(file: Path) -> tuple[str, NamedArrays] | None:
-    """The fingerprint and the state, or None if the file is damaged."""
+def _read(file: Path) -> tuple[str, list[str | None] | None, NamedArrays] | None:
+    """The fingerprint, the terms' versions and the state, or None if the file is damaged."""
     try:
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
             version = int(archive["format"])
@@ -146,4 +159,4 @@ def _read(file: Path) -> tuple[str, NamedArrays] | None:
         cause = f"the checkpoint has format {version}, and this release reads {FORMAT}; upgrade it"
         raise InputError(cause, str(file))
     state = {name.removeprefix(_STATE): arrays[name] for name in arrays if name.startswith(_STATE)}
-    return str(arrays["fingerprint"]), state
+    return str(arrays["fingerprint"]), json.loads(str(arrays.get("versions", "null"))), state

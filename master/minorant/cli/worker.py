@@ -26,7 +26,7 @@ _ECHO_SECONDS = 0.5
 @master_flags
 @setting("--oracle", "MODULE:OBJECT", "Serve this oracle instead of joining the pool.")
 @setting("--name", "TEAM/ORACLE", "The name that jobs know it by.")
-@setting("--oracle-version", "TEXT", "Default: its `version`, or a digest of MODULE's file.")
+@setting("--oracle-version", "TEXT", "Vouches that cuts may be reused. Default: its `version`.")
 @setting(
     "--dimension", "N", "The length of its x. Default: its `dimension`.", type=click.IntRange(1)
 )

@@ -132,6 +132,14 @@ class Dispatcher:
                 answers.append((flight, arrival.findings))
         return answers
 
+    def drain(self) -> list[tuple[Flight, Findings]]:
+        """Wait for every open request, and send none again."""
+        answers = []
+        while self._flights:
+            self._stop.check()
+            answers += self.collect()
+        return answers
+
     def _parts_with(self, owners: np.ndarray) -> list[tuple[int, Part]]:
         parts = self._layout.parts
         if len(parts) == 1:

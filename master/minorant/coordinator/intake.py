@@ -1,7 +1,7 @@
 """Takes answers in: checks them, stores their cuts, and moves the upper bound."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +30,7 @@ class _Cuts(NamedTuple):
     intercepts: Vector
     slopes: Matrix
     primal: list[Vector | None] | None
+    origins: list[tuple[int, Vector] | None] | None  # see `Bundle.origins`
 
 
 class Intake:
@@ -37,6 +38,8 @@ class Intake:
         self._search, self._layout, self._recovery, self._guide = search, layout, recovery, guide
         self._watch = None if guide.changes_objective else ConvexityWatch(search, layout)
         self.oracle_calls = 0
+        # How many of the calls of `take` have brought unconfirmed answers, and how many have not.
+        self.unconfirmed_takes = self._other_takes = 0
         self.ending: Ending | None = None
 
     def take(self, answers: list[tuple[Flight, Findings]]) -> None:
@@ -44,6 +47,12 @@ class Intake:
         if not answers:
             return
         blocks = [self._record(flight, findings) for flight, findings in answers]
+        if any(findings.unconfirmed is not None for _, findings in answers):
+            self.unconfirmed_takes += 1
+        else:
+            self._other_takes += 1
+        if self.unconfirmed_takes and self._other_takes:
+            self._watch = None  # the answers may be of two functions, and are soon replaced
         cuts = blocks[0] if len(blocks) == 1 else _merged(blocks)
         evaluations = dict.fromkeys(flight.evaluation for flight, _ in answers)
         if len(cuts.owners):
@@ -51,7 +60,7 @@ class Intake:
             intercepts = cuts.intercepts
             if self._watch:
                 intercepts = self._watch.check_cuts(cuts.owners, intercepts, cuts.slopes, x)
-            self._search.bundle.add(cuts.owners, intercepts, cuts.slopes, cuts.primal)
+            self._search.bundle.add(cuts.owners, intercepts, cuts.slopes, cuts.primal, cuts.origins)
         for evaluation in evaluations:
             evaluation.refresh()
             if self._watch:
@@ -63,6 +72,7 @@ class Intake:
         request, evaluation = flight.request, flight.evaluation
         flight.part.shard.check(request, findings)
         self.oracle_calls += findings.solves
+        self._note_flags(flight, findings)
         self._recovery.note_sizes(flight, findings)
         evaluation.record(flight.owners, findings.upper, last_word=request.slack == math.inf)
         owners = sources = flight.owners[findings.owners]
@@ -77,7 +87,24 @@ class Intake:
         hard = (owners == FEASIBILITY) | (owners >= self._layout.groups)
         intercepts = safe_intercepts(findings.values, findings.slopes, request.x, near, hard)
         slopes = flight.part.lift(findings.slopes, self._search.formulation.dimension)
-        return _Cuts(sources, owners, intercepts, slopes, findings.primal)
+        origins: list[tuple[int, Vector] | None] | None = None
+        if flight.part.is_users_own:
+            origins = [(source, evaluation.trial.x) for source in sources.tolist()]
+        return _Cuts(sources, owners, intercepts, slopes, findings.primal, origins)
+
+    def _note_flags(self, flight: Flight, findings: Findings) -> None:
+        search = self._search
+        if findings.unconfirmed is not None:
+            search.unconfirmed[[*flight.owners[findings.unconfirmed], FEASIBILITY]] = True
+        if findings.not_convex is not None and not search.doubt:
+            name = self._layout.name(int(flight.owners[findings.not_convex.argmax()]))
+            shape = (
+                "convex" if flight.part.is_constraint or search.formulation.sign > 0 else "concave"
+            )
+            search.doubt = (
+                f"{name} has found that its function is not {shape}, or that its values are "
+                "rounded, so the bound from its cuts is not certified"
+            )
 
     def _note_margins(self, evaluation: Evaluation) -> None:
         margins, groups = self._search.margins, self._layout.groups
@@ -107,10 +134,15 @@ def _merged(blocks: list[_Cuts]) -> _Cuts:
         slopes = sparse.vstack([sparse.csr_array(block.slopes) for block in blocks], format="csr")
     else:
         slopes = np.vstack([block.slopes for block in blocks])
-    primal = None
-    if any(block.primal for block in blocks):
-        listed = [own for block in blocks for own in block.primal or [None] * len(block.owners)]
-        primal = [listed[cut] for cut in order.tolist()]
+    primal, origins = (_in_order(blocks, name, order) for name in ("primal", "origins"))
     owners = np.concatenate([block.owners for block in blocks])
     intercepts = np.concatenate([block.intercepts for block in blocks])
-    return _Cuts(sources[order], owners[order], intercepts[order], slopes[order], primal)
+    return _Cuts(sources[order], owners[order], intercepts[order], slopes[order], primal, origins)
+
+
+def _in_order(blocks: list[_Cuts], name: str, order: Indices) -> list[Any] | None:
+    """One of the lists that have an entry for each cut, or None if no block has that list."""
+    if not any(getattr(block, name) for block in blocks):
+        return None
+    listed = [own for block in blocks for own in getattr(block, name) or [None] * len(block.owners)]
+    return [listed[cut] for cut in order.tolist()]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from minorant.options import Options
 from minorant.problem import Problem, Term
-from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.family import OracleFamily
 from minorant_oracles.worker.callables import CallableFamily, Member
@@ -35,6 +35,11 @@ class Part:
     def owners(self) -> slice:
         return slice(self.first, self.first + self.shard.group_count)
 
+    @property
+    def is_users_own(self) -> bool:
+        """Whether its oracles are users' code, and not a built-in model's."""
+        return not self.shard.family.kind
+
     def view(self, x: Vector) -> Vector:
         return x.copy() if self.variables is None else x[self.variables]
 
@@ -57,6 +62,19 @@ class Layout:
         self._add(problem.oracles, labels, -1.0 if problem.maximize else 1.0, False)
         self.groups = self.owner_count
         self._add(problem.constraints, np.arange(sum(t.size for t in problem.constraints)), 1, True)
+
+    def owners_within(self, problem: Problem, terms: Mask) -> Mask:
+        """The owners that consist of these terms alone; and last, whether the domain does."""
+        sizes = [term.size for term in (*problem.oracles, *problem.constraints)]
+        chosen, first_constraint = np.repeat(terms, sizes), len(self.labels)
+        groups = [
+            np.logical_and.reduceat(
+                chosen[part.numbers[part.shard.components] + first_constraint * part.is_constraint],
+                part.shard.starts[:-1],
+            )
+            for part in self.parts
+        ]
+        return np.concatenate([*groups, [chosen.all()]])
 
     def locate(self, owner: int) -> tuple[Part, int]:
         part = next(part for part in self.parts if owner < part.owners.stop)

@@ -10,6 +10,7 @@ from minorant.coordinator.dispatch import Dispatcher, Flight
 from minorant.coordinator.evaluation import Evaluation
 from minorant.coordinator.intake import Intake
 from minorant.methods.trial import Trial, Verdict
+from minorant_oracles.arrays import Indices
 from minorant_oracles.family import Findings
 from minorant_oracles.stop import current_stop
 
@@ -33,18 +34,28 @@ class Synchronous:
     def evaluate(self, trial: Trial, master_seconds: float) -> Verdict | None:
         evaluation = Evaluation(trial, self._search)
         while True:
-            answers: list[tuple[Flight, Findings]] = []
-            try:
-                while self._dispatcher.in_flight or np.count_nonzero(evaluation.wanted):
-                    current_stop().check()
-                    self._dispatcher.send_home(evaluation)
-                    answers += self._dispatcher.collect()
-            finally:
-                self._intake.take(answers)
+            self._gather(evaluation)
             if evaluation.is_complete or evaluation.is_refuted:
                 return evaluation.verdict()
             # Some oracle gave up at its target, yet the sum may still meet the whole.
             evaluation.wanted, evaluation.target = ~evaluation.answered, math.inf
+
+    def ask_only(self, trial: Trial, owners: Indices) -> None:
+        """Store the cuts of these owners, and of any request that is still open."""
+        evaluation = Evaluation(trial, self._search)
+        evaluation.wanted[:] = False
+        evaluation.wanted[owners] = True
+        self._gather(evaluation)
+
+    def _gather(self, evaluation: Evaluation) -> None:
+        answers: list[tuple[Flight, Findings]] = []
+        try:
+            while self._dispatcher.in_flight or np.count_nonzero(evaluation.wanted):
+                current_stop().check()
+                self._dispatcher.send_home(evaluation)
+                answers += self._dispatcher.collect()
+        finally:
+            self._intake.take(answers)
 
 
 class Asynchronous(Synchronous):

@@ -89,6 +89,10 @@ class Formulation:
         x[self.integer] = np.round(x[self.integer]) + 0.0
         return np.clip(x, self.lower, self.upper)
 
+    def admits(self, x: Vector) -> bool:
+        """Whether the point meets the bounds, integrality and the rows."""
+        return np.array_equal(self.snap(x), x) and self.rows.hold_at(x)
+
     def length(self, step: Vector) -> float:
         """The preconditioned norm."""
         return float(np.linalg.norm(step / self.scale))

@@ -26,6 +26,7 @@ _WIDEST_BOX = 1e6
 class Scaling(Stored):
     stored = names(
         *("first_length", "move", "anchor", "anchor_value", "next_check", "rescaled"),
+        "nearness",
         step_length="reach",
         decrease="fall",
     )

@@ -8,16 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from minorant.checkpoints.fingerprint import digest, term_data
+from minorant.checkpoints.fingerprint import term_data
 from minorant.checkpoints.folder import CheckpointFolder
 from minorant.coordinator.warm_start import WarmStart
 from minorant.models.registered import RegisteredOracle
 from minorant.problem import Problem, Term
 from minorant.result import Progress
 from minorant.session import add_to_history
-from minorant_oracles.arrays import NamedArrays
+from minorant_oracles.arrays import Mask, NamedArrays
+from minorant_oracles.digests import digest
 from minorant_oracles.lp.program import pack_matrix
 from minorant_oracles.worker.block_family import BLOCKS
+from minorant_oracles.worker.versions import is_explicit
 
 START = "start"  # the subfolder with the checkpoint of the job that this one starts from
 _VERSIONS, _HISTORY = "oracle_versions", "history"  # in a checkpoint's state, as JSON
@@ -43,17 +45,24 @@ class JobCheckpoints(CheckpointFolder):
         self.history: list[Progress] = []
         self._replayed_until = 0
         self._terms = np.empty((0, 2), dtype=str)
+        self._unversioned = np.zeros(0, dtype=bool)  # the terms, in the state that was loaded
 
     def load(self, number: int, problem: Problem) -> NamedArrays | None:
         if number == 0:
             self._terms = _term_digests(problem)
         if state := super().load(number, problem):
-            self._versions.update(json.loads(str(state.pop(_VERSIONS))))
+            versions = _explicit_versions(state.pop(_VERSIONS))
+            self._versions.update(versions)  # the job waits for these
+            names = _registered_names(problem)
+            self._unversioned = np.array([name not in (None, *versions) for name in names])
             saved = state.pop(_HISTORY, np.array(b"[]")).item()
             history = [Progress(*entry) for entry in json.loads(saved)]
             if history and history[-1].iteration > self._replayed_until:
                 self.history, self._replayed_until = history, history[-1].iteration
         return state
+
+    def same_terms(self, number: int) -> Mask:
+        return super().same_terms(number) & ~self._unversioned
 
     def warm_start(self, number: int, problem: Problem) -> WarmStart | None:
         """From the job that this one starts from. Later solves follow from the first."""
@@ -69,16 +78,19 @@ class JobCheckpoints(CheckpointFolder):
             return None
         now, before = self._terms, state.get(_TERMS)
         if before is None or not np.array_equal(now[:, 0], before[:, 0]):
-            return WarmStart(state, np.zeros(len(now), dtype=bool))
+            return WarmStart(state, *np.zeros((2, len(now)), dtype=bool))
         same = (now[:, 1] == before[:, 1]) & (now[:, 1] != "")
-        versions = json.loads(str(state[_VERSIONS]))
-        for k, term in enumerate((*problem.oracles, *problem.constraints)):
-            if same[k] and isinstance(oracle := term.oracle, RegisteredOracle):
-                version = versions.get(oracle.name)
-                same[k] = version is not None and version == self._offered.get(oracle.name)
-                if same[k]:
-                    self._versions[oracle.name] = version
-        return WarmStart(state, same)
+        alike, versions = same.copy(), _explicit_versions(state[_VERSIONS])
+        for k, name in enumerate(_registered_names(problem)):
+            if name is None or not same[k]:
+                continue
+            if name not in versions:
+                same[k] = False
+            elif versions[name] == self._offered.get(name):
+                self._versions[name] = versions[name]
+            else:
+                same[k] = alike[k] = False
+        return WarmStart(state, alike, same)
 
     def note(self, entry: Progress) -> None:
         if entry.iteration >= self._replayed_until:
@@ -94,8 +106,18 @@ class JobCheckpoints(CheckpointFolder):
         self._on_save()
 
 
+def _explicit_versions(saved: np.ndarray) -> dict[str, str]:
+    versions: dict[str, str] = json.loads(str(saved))
+    return {name: version for name, version in versions.items() if is_explicit(version)}
+
+
+def _registered_names(problem: Problem) -> list[str | None]:
+    oracles = [term.oracle for term in (*problem.oracles, *problem.constraints)]
+    return [oracle.name if isinstance(oracle, RegisteredOracle) else None for oracle in oracles]
+
+
 def _term_digests(problem: Problem) -> np.ndarray:
-    """Equal digests mean equal functions; an empty one says that nothing is known."""
+    """Equal digests mean equal functions, up to a version. An empty one says nothing."""
     # A built-in model's cuts need hold only on its own domain.
     rows = {"row_lower": problem.rows.lower, "row_upper": problem.rows.upper}
     box = {"lower": problem.lower, "upper": problem.upper, "integer": problem.integer}

@@ -25,6 +25,7 @@ class OracleLink(Link):
     def __init__(self, name: str, processes: int, heartbeat: float) -> None:
         super().__init__(wire.ToOracle, processes, heartbeat)
         self._name = name
+        self.reloads = 0  # of the oracle on its worker, as of the latest answer
 
     def ask(self, ticket: Ticket, oracle: RegisteredOracle) -> None:
         request, weight = ticket.request, float(ticket.shard.weights[0])
@@ -38,7 +39,7 @@ class OracleLink(Link):
             self._handle(message, "answer")
 
     def _decode(self, message: wire.Answer, ticket: Ticket) -> Reply:
-        request = ticket.request
+        request, self.reloads = ticket.request, message.reloads
         if error := message.error[:_ERROR_LENGTH]:
             named = error if error.startswith(self._name) else f"{self._name} failed: {error}"
             return Reply(request.id, None, error=named)

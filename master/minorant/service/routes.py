@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from minorant.executors.base import Lost
 from minorant.executors.grpc.link import Malformed, Outcome, Ticket
 from minorant.executors.grpc.pool_link import Cargo, PoolLink
@@ -14,6 +16,7 @@ from minorant.service.oracle_link import OracleLink
 from minorant.service.registry import POOL, Registry, Worker
 from minorant_oracles.errors import OracleError
 from minorant_oracles.worker.shard import Reply, Shard
+from minorant_oracles.worker.versions import is_explicit
 
 _STRIKES = 3  # malformed answers in a row that are put up with when there is no one else to ask
 # A worker with processes keeps the time itself, since it knows when one is loading the oracle.
@@ -128,6 +131,8 @@ class OracleRoute(_RemoteRoute):
         self._superseded_at: float | None = None
         self._running: tuple[Ticket | None, float] = (None, 0.0)  # and since when
         self._backup: tuple[Worker, Ticket] | None = None  # of the running query
+        # The links without an explicit version that have given cuts, and their reloads by then.
+        self._sources: dict[OracleLink, int] = {}
         registry.watchers.add(self._watch)
 
     def workers(self) -> Sequence[int]:
@@ -165,9 +170,27 @@ class OracleRoute(_RemoteRoute):
         self._drop_backup()
 
     def judge(self, outcome: Outcome) -> Reply | Lost:
+        asked = [each[0] for each in (self._asked.get(outcome.id), self._backup) if each]
         judged = super().judge(outcome)
         self._drop_backup()
+        if isinstance(judged, Reply) and judged.findings and self._follows_restart(asked):
+            findings = replace(judged.findings, unconfirmed=np.ones(1, dtype=bool))
+            return replace(judged, findings=findings)
         return judged
+
+    def _follows_restart(self, answering: list[Worker]) -> bool:
+        """Whether earlier cuts came from a process that is gone, and may have had other data."""
+        if is_explicit(answering[0].version):
+            return False
+        links = {
+            one.link: one.link.reloads for one in answering if isinstance(one.link, OracleLink)
+        }
+        restarted = any(
+            link.reloads != reloads or (link.closed and link not in links)
+            for link, reloads in self._sources.items()
+        )
+        self._sources = links if restarted else self._sources | links
+        return restarted
 
     def _watch(self) -> None:
         """On the registry's thread: move a query that waits needlessly, and time one that runs."""

@@ -83,8 +83,8 @@ class FixedBlock:
             raise OracleError("a fixed column is integer; list it in the problem's integer too")
         answer = self.screen(x)
         if answer.upper == math.inf and answer.value <= query.target:
-            return self.refine(replace(query, x=x), answer)
-        return answer
+            answer = self.refine(replace(query, x=x), answer)
+        return replace(answer, curvature="convex")
 
     def screen(self, x: Vector) -> Answer:
         """The relaxation's cut. Where `refine` can add to it, `upper` is infinite."""

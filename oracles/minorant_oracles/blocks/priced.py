@@ -81,7 +81,12 @@ class PricedBlock:
                 ray, descent = solved.ray, -float(cost @ solved.ray)
                 if descent > TOLERANCE * (terms @ np.abs(ray)) or step == _EDGE_STEPS[-1]:
                     rounding = sum_error(len(ray), terms @ np.abs(ray))
-                    return Answer(descent - rounding, -(self._linking @ ray), feasible=False)
+                    return Answer(
+                        descent - rounding,
+                        -(self._linking @ ray),
+                        feasible=False,
+                        curvature="concave",
+                    )
                 inward = np.where(ray != 0, np.sign(ray), inward)
             elif highs.is_mip or solved.outcome is Outcome.STOPPED or solved.bound > -math.inf:
                 break
@@ -109,4 +114,4 @@ class PricedBlock:
         rounding = RESIDUAL * (np.abs(solution) @ (self._sizes @ np.abs(x)))
         value = value_above(self._program, solution, duals) + float(x @ slope + rounding)
         estimate = min(bound, value) if math.isfinite(bound) else math.inf
-        return Answer(value, slope, estimate, primal=solution)
+        return Answer(value, slope, estimate, primal=solution, curvature="concave")

@@ -13,8 +13,15 @@ _HEADER = b'{"format": 1, "content": "simulator runs"}\n'
 
 
 class Cache:
-    def __init__(self, path: Path | None, dimension: int) -> None:
+    """A run in the file counts as the simulator's own only if both have the same `version`.
+
+    Where either has none, the run may be another simulator's, and is merely `remembered`.
+    """
+
+    def __init__(self, path: Path | None, dimension: int, version: str) -> None:
         self.results: dict[Point, Vector] = {}
+        self.remembered: dict[Point, Vector] = {}
+        self._version = version
         self._path, self._dimension = path, dimension
         self._opened = False
 
@@ -43,8 +50,9 @@ class Cache:
     def add(self, point: Point, values: Vector) -> None:
         self.results[point] = values
         if self._path is not None:
+            entry = {"x": point, "values": values.tolist(), "version": self._version}
             with self._path.open("a") as file:
-                file.write(json.dumps({"x": point, "values": values.tolist()}) + "\n")
+                file.write(json.dumps(entry) + "\n")
 
     def _read(self, line: bytes, number: int) -> None:
         try:
@@ -56,4 +64,7 @@ class Cache:
         if not sound or x.shape != (self._dimension,):
             cause = f"this is not a run of a simulator of {self._dimension} variables"
             raise InputError(cause, str(self._path), number)
-        self.results[tuple(x.tolist())] = values
+        if not (self._version and entry.get("version")):
+            self.remembered[tuple(x.tolist())] = values
+        elif entry["version"] == self._version:
+            self.results[tuple(x.tolist())] = values

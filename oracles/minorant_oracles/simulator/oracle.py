@@ -1,23 +1,24 @@
 """Cuts from finite differences, each with its error declared or measured."""
 
-import logging
 import math
 import os
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.contract import Answer, Cut, Query
+from minorant_oracles.digests import digest
 from minorant_oracles.errors import InputError, OracleError
 from minorant_oracles.simulator.cache import Cache
 from minorant_oracles.simulator.runs import Function, Runner
 
-_log = logging.getLogger("minorant.simulator")
-# A second difference below this share of the values is rounding, not curvature.
+# A second difference below this share of the outputs' terms is rounding, not curvature.
 _ROUNDING = 1e-13
 
 
@@ -36,7 +37,10 @@ class Simulator:
             and each cut is lowered until it is a true one.
         parallel: how many runs go on at once.
         timeout: seconds for one run.
-        cache: a file that keeps every run, so that a later process repeats none.
+        cache: a file that keeps every run for later processes.
+        version: change it whenever the simulator or its data change. Runs in the cache, and cuts
+            in a checkpoint, count as they are only if they have the same version. Without one
+            they guide the search, and those that a bound rests on are repeated.
 
     Examples:
         >>> import minorant
@@ -60,6 +64,7 @@ class Simulator:
         parallel: int = 1,
         timeout: float | None = None,
         cache: str | os.PathLike[str] | None = None,
+        version: str | None = None,
     ) -> None:
         try:
             bounds = np.array(np.broadcast_arrays(np.atleast_1d(lower), upper), dtype=float)
@@ -81,8 +86,17 @@ class Simulator:
         self.dimension = len(self._lower)
         self._steps = step * (self._upper - self._lower)
         self._free = np.flatnonzero(self._steps)
-        self._noise, self._warned = noise, False
-        stored = Cache(None if cache is None else Path(cache), self.dimension)
+        self._noise = noise
+        own_version = "" if version is None else str(version)
+        settings = {
+            "of": own_version,
+            "box": bounds,
+            "limit": self._limit,
+            "errors": [step, noise or 0],
+        }
+        self.version = f"simulator-{digest(settings)[:32]}" if own_version else None  # the oracle's
+        self._asked: set[bytes] = set()  # while the cache has remembered runs
+        stored = Cache(None if cache is None else Path(cache), self.dimension, own_version)
         self._runner = Runner(_checked(simulate), parallel, timeout, stored)
 
     @property
@@ -96,30 +110,62 @@ class Simulator:
             raise OracleError(f"lower and upper have {self.dimension} entries, but x has {x.size}")
         if (x < self._lower).any() or (x > self._upper).any():
             raise OracleError("x lies outside lower and upper; give the problem the same bounds")
-        values, cuts, slopes = self._two_sided(x) if self._noise is None else self._one_sided(x)
+        points = self._one_sided_points(x) if self._noise is not None else self._two_sided_points(x)
+        return self._remembered_answer(points) or self._answer(points, self._runner.values(points))
+
+    def _remembered_answer(self, points: Matrix) -> Answer | None:
+        """From runs that may be another simulator's, until a point is asked for a second time."""
+        self._runner.cache.open()
+        remembered = self._runner.cache.remembered
+        if (key := points[0].tobytes()) in self._asked:
+            remembered.clear()
+        if not remembered:
+            return None
+        self._asked.add(key)
+        outputs = self._runner.recall(points)
+        if outputs is None or self._limit.size not in (1, outputs.shape[1]):
+            return None
+        answer = self._answer(points, outputs)
+        # Only real runs may cost the solve its certificate.
+        return None if answer.curvature == "neither" else replace(answer, remembered=True)
+
+    def _answer(self, points: Matrix, outputs: Matrix) -> Answer:
+        if self._limit.size not in (1, count := outputs.shape[1]):
+            raise OracleError(f"limit has {self._limit.size} entries for {count} outputs")
+        values, curvature = outputs - self._limit, None
+        if self._noise is None:
+            cuts, slopes, curvature = self._two_sided_cuts(points, values)
+        else:
+            cuts, slopes = values[0], self._quotients(points[0], values[0], points[1:], values[1:])
         first, *others = (Cut(cuts[k], slopes[:, k]) for k in np.argsort(-cuts))
         return Answer(
-            first.value, first.subgradient, values.max(), cuts=others, noise=self._noise or 0.0
+            first.value,
+            first.subgradient,
+            values[0].max(),
+            cuts=others,
+            noise=self._noise or 0.0,
+            curvature=curvature,
         )
 
-    def _one_sided(self, x: Vector) -> tuple[Vector, Vector, Matrix]:
-        moved = self._neighbours(x, np.where(x + self._steps <= self._upper, 1, -1))
-        values = self._excess(np.vstack([x, moved]))
-        return values[0], values[0], self._quotients(x, values[0], moved, values[1:])
+    def _one_sided_points(self, x: Vector) -> Matrix:
+        return np.vstack([x, self._neighbours(x, np.where(x + self._steps <= self._upper, 1, -1))])
 
-    def _two_sided(self, x: Vector) -> tuple[Vector, Vector, Matrix]:
+    def _two_sided_points(self, x: Vector) -> Matrix:
         # On a bound there is no room for two sides, so the cut is made one step inside.
         centre = np.clip(x, self._lower + self._steps, self._upper - self._steps)
-        below, above = self._neighbours(centre, -1), self._neighbours(centre, 1)
-        values = self._excess(np.vstack([x, centre, below, above]))
-        at_below, at_above = np.split(values[2:], 2)
-        backward = self._quotients(centre, values[1], below, at_below)
-        forward = self._quotients(centre, values[1], above, at_above)
-        bend = ((forward - backward) * self._steps[:, None]).min(axis=1)
-        if bend.min() < -_ROUNDING * np.abs(values + self._limit).max() and not self._warned:
-            self._warned = True
-            cause = "the simulator is not convex along x[%d], or its output is rounded"
-            _log.warning(f"{cause}; the lower bound may be too high", bend.argmin())
+        return np.vstack([x, centre, self._neighbours(centre, -1), self._neighbours(centre, 1)])
+
+    def _two_sided_cuts(
+        self, points: Matrix, values: Matrix
+    ) -> tuple[Vector, Matrix, Literal["convex", "neither"] | None]:
+        """Each output's cut at x and its slopes, and what the runs show of their curvature."""
+        x, centre = points[:2]
+        backward, forward = (
+            self._quotients(centre, values[1], moved, at_moved)
+            for moved, at_moved in zip(
+                np.split(points[2:], 2), np.split(values[2:], 2), strict=True
+            )
+        )
         # Some subgradient lies between the two. This mix of them has the least worst error
         # over the box: the same at either end of each range.
         width = self._upper - self._lower
@@ -127,7 +173,16 @@ class Simulator:
         slopes = backward + share[:, None] * (forward - backward)
         overshoot = (share * (1 - share) * width) @ np.abs(forward - backward)
         cuts = values[1] + (x - centre) @ slopes - overshoot
-        return values[0], np.minimum(cuts, values[0]), slopes
+
+        terms = np.abs(values + self._limit).max(axis=0) + np.abs(self._limit)
+        rounding = _ROUNDING * (terms + np.maximum(np.abs(centre), width) @ np.abs(slopes))
+        bends = (forward - backward) * self._steps[:, None]
+        curvature: Literal["convex", "neither"] | None = None
+        if (bends < -rounding).any() or (cuts > values[0] + len(x) * rounding).any():
+            curvature = "neither"
+        elif (bends > rounding).any():
+            curvature = "convex"
+        return np.minimum(cuts, values[0]), slopes, curvature
 
     def _neighbours(self, x: Vector, side: ArrayLike) -> Matrix:
         """One point for each variable that has a range."""
@@ -141,12 +196,6 @@ class Simulator:
         slopes = np.zeros((self.dimension, len(at_x)))
         slopes[self._free] = (at_moved - at_x) / steps
         return slopes
-
-    def _excess(self, points: Matrix) -> Matrix:
-        values = self._runner.values(points)
-        if self._limit.size not in (1, count := values.shape[1]):
-            raise OracleError(f"limit has {self._limit.size} entries for {count} outputs")
-        return values - self._limit
 
 
 def _checked(simulate: Function | Sequence[str] | str) -> Function | list[str]:

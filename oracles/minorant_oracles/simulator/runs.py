@@ -30,6 +30,17 @@ class Runner:
     cache: Cache
     runs: int = 0
 
+    def recall(self, points: Matrix) -> Matrix | None:
+        """As `values`, with the runs that the cache only remembers; None if they are no use."""
+        results, remembered = self.cache.results, self.cache.remembered
+        keys = [tuple(point) for point in points.tolist()]
+        old = {key: remembered[key] for key in keys if key in remembered and key not in results}
+        if not old:
+            return None
+        self.values(points[[key not in old for key in keys]])
+        found = [old[key] if key in old else results[key] for key in keys]
+        return np.array(found) if len(set(map(len, found))) == 1 else None
+
     @calls_user_code
     def values(self, points: Matrix) -> Matrix:
         """One row of outputs for each row of `points`."""

@@ -26,6 +26,8 @@ class CheckedCut:
 class CheckedAnswer:
     cuts: list[CheckedCut]
     upper: float
+    not_convex: bool = False
+    remembered: bool = False
 
 
 def check_answer(answer: object, dimension: int, name: str, sign: float = 1.0) -> CheckedAnswer:
@@ -37,12 +39,22 @@ def check_answer(answer: object, dimension: int, name: str, sign: float = 1.0) -
     if not isinstance(answer, Answer):
         kind = type(answer).__name__
         raise OracleError(f"{name} returned {kind}, not an Answer or a pair (value, subgradient)")
+    if answer.curvature == "concave" and sign > 0:
+        raise OracleError(
+            f"{name} is concave, as a priced block is, so it can be neither minimised nor a "
+            "constraint. Maximise it, or negate its value and its subgradient"
+        )
+    if answer.curvature == "convex" and sign < 0:
+        raise OracleError(f"{name} is convex, so it cannot be maximised")
     try:
+        if answer.curvature not in (None, "convex", "concave", "neither"):
+            raise ValueError(f"curvature {answer.curvature!r} is not convex, concave or neither")
         noise = float(answer.noise)
         if not 0 <= noise < math.inf:
             raise ValueError(f"noise {noise}, which must be finite and at least 0")
         cuts = [_check_cut(cut, dimension, sign, noise) for cut in (answer, *answer.cuts)]
-        return CheckedAnswer(cuts, _check_upper(answer, cuts, sign, noise))
+        upper = _check_upper(answer, cuts, sign, noise)
+        return CheckedAnswer(cuts, upper, answer.curvature == "neither", bool(answer.remembered))
     except (TypeError, ValueError, AttributeError) as error:
         raise OracleError(f"{name} returned a bad answer: {error}") from error
 

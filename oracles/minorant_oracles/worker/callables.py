@@ -61,6 +61,7 @@ class CallableFamily(OracleFamily):
     def evaluate(self, batch: Batch) -> Findings:
         upper = np.full(batch.group_count, math.inf)
         primal_sizes = np.zeros(len(batch.components), dtype=np.int64)
+        not_convex, unconfirmed = np.zeros((2, batch.group_count), dtype=bool)
         owners: list[int] = []
         sums: list[_Sum] = []
         slack, solves = batch.slack, 0
@@ -73,6 +74,8 @@ class CallableFamily(OracleFamily):
             target = batch.known[group] + slack if slack < math.inf else math.inf
             answers = _ask_group(members, weights, batch, float(batch.accuracy[group]), target)
             solves += len(answers)
+            not_convex[group] = any(answer.not_convex for answer in answers)
+            unconfirmed[group] = any(answer.remembered for answer in answers)
             if len(answers) < len(members):
                 break
             estimates = [w * answer.upper for w, answer in zip(weights, answers, strict=True)]
@@ -94,6 +97,8 @@ class CallableFamily(OracleFamily):
             feasibility=np.array(separating) if any(separating) else None,
             primal=[_primal(cut) for cut in sums] if has_primal else None,
             primal_sizes=primal_sizes if has_primal else None,
+            not_convex=not_convex if np.count_nonzero(not_convex) else None,
+            unconfirmed=unconfirmed if np.count_nonzero(unconfirmed) else None,
         )
 
 

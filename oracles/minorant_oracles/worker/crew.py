@@ -65,6 +65,7 @@ class Crew:
 
     def __init__(self, size: int, ready: int, patience: float) -> None:
         self.size, self._ready, self._patience = size, ready, patience
+        self.replaced = 0  # how many processes have ended before their time
         self._lock = threading.RLock()
         self._members: dict[int, _Member] = {}
         self._makers: dict[int, Maker] = {}
@@ -219,6 +220,7 @@ class Crew:
 
     def _replace(self, member: _Member, fate: str = "") -> Task | None:
         self._remove(member)
+        self.replaced += 1
         code = member.exit_code() or 0
         ending = f"code {code}" if code >= 0 else f"signal {-code}"
         fate = fate or f"killed its process ({ending})"

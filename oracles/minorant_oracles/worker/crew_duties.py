@@ -206,7 +206,9 @@ class OracleCrewDuty(CrewDuty):
         return self._cancel(message.cancel) if message.HasField("cancel") else []
 
     def _answer(self, errand: _Errand) -> list[oracle_pb2.FromOracle]:
-        return [oracle_pb2.FromOracle.FromString(errand.tasks[0].result)]
+        frame = oracle_pb2.FromOracle.FromString(errand.tasks[0].result)
+        frame.answer.reloads = self.crew.replaced
+        return [frame]
 
     def _no_answer(self, number: int, **why: str) -> oracle_pb2.FromOracle:
         return oracle_pb2.FromOracle(answer={"id": number, **why})

@@ -34,6 +34,7 @@ def pack_answer(number: int, answer: CheckedAnswer) -> wire.FromOracle:
     """Only cuts and the estimate: a team's primal solutions stay with the team."""
     message = wire.FromOracle()
     message.answer.id, message.answer.upper = number, answer.upper
+    message.answer.not_convex, message.answer.remembered = answer.not_convex, answer.remembered
     for cut in answer.cuts:
         message.answer.cuts.add(
             value=cut.value,
@@ -60,6 +61,8 @@ def unpack_answer(message: wire.Answer) -> Answer:
         feasible=first.feasible,
         cuts=others,
         noise=message.noise,
+        curvature="neither" if message.not_convex else None,
+        remembered=message.remembered,
     )
 
 

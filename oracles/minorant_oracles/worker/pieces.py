@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Vector
-from minorant_oracles.family import Batch, Findings
+from minorant_oracles.family import GROUP_FLAGS, Batch, Findings
 
 # Neighbouring groups share work, so they stay together; they also cost alike, so each process
 # is dealt several runs of them.
@@ -91,6 +92,11 @@ def merge(pieces: list[Piece], found: list[Findings]) -> Findings:
     if any(each.primal is not None for each in found):
         primal = [own for each in found for own in each.primal or [None] * len(each.owners)]
         merged = replace(merged, primal=primal, primal_sizes=_primal_sizes(pairs))
+    for name in GROUP_FLAGS:
+        flags = [(piece, getattr(each, name)) for piece, each in pairs]
+        if marked := [piece.groups[flag] for piece, flag in flags if flag is not None]:
+            mask: Any = np.isin(np.arange(len(upper)), np.concatenate(marked))
+            merged = replace(merged, **{name: mask})
     return merged if len(groups) == len(upper) else _summed(merged, pairs)
 
 

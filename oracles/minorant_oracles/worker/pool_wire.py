@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
-from minorant_oracles.arrays import Indices, Matrix, Vector
+from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.families.catalog import FAMILIES, build_family
-from minorant_oracles.family import Findings, OracleFamily, PackedFamily
+from minorant_oracles.family import GROUP_FLAGS, Findings, OracleFamily, PackedFamily
 from minorant_oracles.worker.shard import Reply, Request, Shard
 from minorant_proto.v1 import pool_pb2 as wire
 
@@ -110,6 +110,9 @@ def _pack_findings(findings: Findings, packed: wire.Findings) -> None:
         )
     if findings.primal_sizes is not None:
         packed.primal_sizes = _index_bytes(findings.primal_sizes)
+    for name in GROUP_FLAGS:
+        if (marked := getattr(findings, name)) is not None:
+            setattr(packed, name, np.asarray(marked, dtype=bool).tobytes())
 
 
 def _unpack_findings(packed: wire.Findings, request: Request) -> Findings:
@@ -117,19 +120,24 @@ def _unpack_findings(packed: wire.Findings, request: Request) -> Findings:
     count = len(owners)
     if len(values) != count or len(upper) != len(request.groups):
         raise ValueError("it has too few or too many values or upper estimates")
-    feasibility = None
-    if packed.HasField("feasibility"):
-        feasibility = np.frombuffer(packed.feasibility, np.uint8).astype(bool).reshape(count)
     return Findings(
         owners=owners,
         values=values,
         slopes=_slopes(packed, count, len(request.x)),
         upper=upper,
         solves=packed.solves,
-        feasibility=feasibility,
+        feasibility=_mask(packed, "feasibility", count),
         primal=_primal(packed.primal, count) if packed.HasField("primal") else None,
         primal_sizes=_indices(packed.primal_sizes) if packed.HasField("primal_sizes") else None,
+        not_convex=_mask(packed, "not_convex", len(upper)),
+        unconfirmed=_mask(packed, "unconfirmed", len(upper)),
     )
+
+
+def _mask(packed: wire.Findings, name: Any, length: int) -> Mask | None:
+    if not packed.HasField(name):
+        return None
+    return np.frombuffer(getattr(packed, name), np.uint8).astype(bool).reshape(length)
 
 
 def _slopes(packed: wire.Findings, count: int, dimension: int) -> Matrix:

@@ -1,10 +1,7 @@
 """A worker that serves one of a team's own oracles under a name."""
 
-import hashlib
 import logging
-import sys
 from numbers import Integral
-from pathlib import Path
 
 from minorant_oracles.contract import Oracle
 from minorant_oracles.errors import InputError, OracleError
@@ -13,6 +10,7 @@ from minorant_oracles.worker.answers import check_answer
 from minorant_oracles.worker.duty import MAX_MESSAGE_BYTES, ORACLE_PROTOCOL, Duty
 from minorant_oracles.worker.loader import load_oracle
 from minorant_oracles.worker.registration import MAX_DIMENSION
+from minorant_oracles.worker.versions import explicit_version, source_version
 from minorant_proto.v1 import oracle_pb2 as wire
 
 _log = logging.getLogger(__name__)
@@ -62,23 +60,12 @@ def load_duty(
         raise InputError(
             f"the dimension must be from 1 to {MAX_DIMENSION}; got {dimension!r}", reference
         )
-    version = version or getattr(oracle, "version", None) or _source_digest(reference)
+    version = version or explicit_version(oracle) or source_version(reference)
     registration = wire.Registration(
         name=name,
-        version=str(version),
+        version=version,
         dimension=int(dimension),
         label=label,
         reads_parameters=True,
     )
     return OracleDuty(oracle, registration)
-
-
-def _source_digest(reference: str) -> str:
-    """A version that changes with the module's file, for teams that keep none of their own."""
-    module = reference.rpartition(":")[0]
-    loaded = sys.modules.get(module) or sys.modules.get(Path(module).stem)
-    try:
-        source = Path(getattr(loaded, "__file__", None) or "").read_bytes()
-    except OSError:
-        source = b""
-    return hashlib.sha256(reference.rpartition(":")[2].encode() + source).hexdigest()[:12]

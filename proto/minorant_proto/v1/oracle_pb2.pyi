@@ -76,20 +76,26 @@ class Query(_message.Message):
     def __init__(self, id: _Optional[int] = ..., x: _Optional[_Iterable[float]] = ..., accuracy: _Optional[float] = ..., target: _Optional[float] = ..., parameters: _Optional[str] = ..., time_limit: _Optional[float] = ...) -> None: ...
 
 class Answer(_message.Message):
-    __slots__ = ("id", "cuts", "upper", "noise", "error", "lost")
+    __slots__ = ("id", "cuts", "upper", "noise", "error", "lost", "not_convex", "remembered", "reloads")
     ID_FIELD_NUMBER: _ClassVar[int]
     CUTS_FIELD_NUMBER: _ClassVar[int]
     UPPER_FIELD_NUMBER: _ClassVar[int]
     NOISE_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     LOST_FIELD_NUMBER: _ClassVar[int]
+    NOT_CONVEX_FIELD_NUMBER: _ClassVar[int]
+    REMEMBERED_FIELD_NUMBER: _ClassVar[int]
+    RELOADS_FIELD_NUMBER: _ClassVar[int]
     id: int
     cuts: _containers.RepeatedCompositeFieldContainer[Cut]
     upper: float
     noise: float
     error: str
     lost: str
-    def __init__(self, id: _Optional[int] = ..., cuts: _Optional[_Iterable[_Union[Cut, _Mapping]]] = ..., upper: _Optional[float] = ..., noise: _Optional[float] = ..., error: _Optional[str] = ..., lost: _Optional[str] = ...) -> None: ...
+    not_convex: bool
+    remembered: bool
+    reloads: int
+    def __init__(self, id: _Optional[int] = ..., cuts: _Optional[_Iterable[_Union[Cut, _Mapping]]] = ..., upper: _Optional[float] = ..., noise: _Optional[float] = ..., error: _Optional[str] = ..., lost: _Optional[str] = ..., not_convex: bool = ..., remembered: bool = ..., reloads: _Optional[int] = ...) -> None: ...
 
 class Cut(_message.Message):
     __slots__ = ("value", "subgradient", "sparse", "indices", "feasibility")
