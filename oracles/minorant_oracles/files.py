@@ -1,15 +1,17 @@
 """The one way that readers reach files and turn them into text."""
 
+import bz2
 import codecs
 import contextlib
 import gzip
 import io
 import logging
+import lzma
 import math
 import re
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path, PurePath
 from typing import TypeVar
@@ -17,6 +19,7 @@ from typing import TypeVar
 from minorant_oracles.errors import InputError
 from minorant_oracles.stop import current_stop
 
+PACKED_SUFFIX = r"(?:\.gz|\.bz2|\.xz)"  # a regular expression
 MAX_FILE_BYTES = 1 << 30  # after decompression
 _MOST_LISTED = 100_000  # entries of a folder; a model's has far fewer
 # A few hundredths of a second of parsing.
@@ -28,6 +31,11 @@ _log = logging.getLogger("minorant.files")
 # Western words have an accent here and there; other scripts' code pages give long runs.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
 
+_PACKINGS: tuple[tuple[str, bytes, Callable[[io.BytesIO], io.BufferedIOBase]], ...] = (
+    ("gzip", rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
+    ("bzip2", rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
+    ("xz", rb"\xfd7zXZ\x00", lzma.LZMAFile),
+)
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -65,8 +73,8 @@ class Files(ABC):
         with contextlib.suppress(InputError):
             self.content(wanted)
             return wanted
-        spellings = (wanted.casefold(), f"{wanted.casefold()}.gz")
-        alike = [other for other in self.beside(wanted) if other.casefold() in spellings]
+        spelling = re.compile(f"{re.escape(wanted.casefold())}{PACKED_SUFFIX}?")
+        alike = [other for other in self.beside(wanted) if spelling.fullmatch(other.casefold())]
         return alike[0] if len(alike) == 1 else wanted
 
 
@@ -115,12 +123,15 @@ class UploadedFiles(Files):
 
 
 def decode(data: bytes, name: str) -> str:
-    """Text with `\\n` line ends, from gzip or plain UTF-8, UTF-16, UTF-32 or Latin-1."""
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"the gzip data is damaged or cut short ({error})", name) from error
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Latin-1, packed or not."""
+    for packing, mark, unpacked in _PACKINGS:
+        if re.match(mark, data):
+            try:
+                data = _read_to_limit(unpacked(io.BytesIO(data)), name)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                cause = f"the {packing} data is damaged or cut short ({error})"
+                raise InputError(cause, name) from error
+            break
     text = _decode_plain(data, name)
     if (at := text.find("\0")) >= 0:
         cause = "this is not a text file: it holds a NUL byte"
@@ -130,6 +141,11 @@ def decode(data: bytes, name: str) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\xa0", " ").rstrip("\x1a")
+
+
+def plain_name(name: str) -> PurePath:
+    """A file's name for comparing: without its folder or a suffix such as .gz, in lower case."""
+    return PurePath(re.sub(f"{PACKED_SUFFIX}$", "", PurePath(name).name.lower()))
 
 
 def stoppable(items: Iterable[_Item]) -> Iterator[_Item]:

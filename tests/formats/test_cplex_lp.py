@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import math
 
 import pytest
@@ -43,8 +45,12 @@ def read(text):
 
 @pytest.mark.parametrize(
     "saved",
-    [TEXT, TEXT.replace("\n", "\r\n"), TEXT.encode("utf-16"), gzip.compress(TEXT.encode())],
-    ids=["plain", "crlf", "utf-16", "gzip"],
+    [
+        *(TEXT, TEXT.replace("\n", "\r\n"), TEXT.encode("utf-16")),
+        *(packing.compress(TEXT.encode()) for packing in (gzip, bz2, lzma)),
+        "/* a\nEnd */" + TEXT.replace("+ 7", "+/* \\ */7") + "/* the end */ \\ /*",
+    ],
+    ids=["plain", "crlf", "utf-16", "gzip", "bzip2", "xz", "comments"],
 )
 def test_the_dialects(saved):
     program = read(saved)
@@ -78,7 +84,23 @@ def test_agrees_with_what_highs_writes(tmp_path):
         ("x[1,a] + y", "x[1,a] y", "line 6: expected . or -"),
         ("0 z = 0", "b = 1 -> z <= 0", "line 9: indicator"),
         ("0 z = 0", "z = 2 y", "line 9: expected terms"),
-        ("bounds:", "c1:", "line 9: row c1 is listed twice"),
+        ("End", "End\nBounds\n y <= 1\nEnd", "line 21: 'Bounds' stands after the End on line 20"),
+        ("End", "End x", "line 20: 'x' stands after"),
+        ("s.t.", "/* s.t.", "line 5: the comment that /. opens is never closed"),
+        ("y - z", "2,5y - z", "line 8: .*decimals with a point"),
+        ("y - z", "1'000y - z", "line 8: .*no separator of thousands"),
+        ("y - z", "2 (y - z)", "line 8: .*brackets do not group"),
+        ("y - z", "b(y-z)", "line 8: .*brackets do not group"),
+        ("y - z", "2(y) - z", "line 8: .*brackets do not group"),
+        ("y - z", "y/2 - z", "line 8: .*may follow the column y"),
+        ("y - z", "y\N{MINUS SIGN}z", "line 8: .*plain characters"),
+        ("y - z", "1.5D+10 y", "line 8: .*exponent with E"),
+        ("+ 7", "+ 7.5D2", "line 4: .*exponent with E"),
+        (" b w", " b, w", "line 18: .*may follow the column b"),
+        (" b w", " w <= 1", "line 18: expected a column, found '<='"),
+        (" b w", " w\nFree\n z", "line 19: .*no heading is spelt so"),
+        ("z free", "Z free", "line 12: .*did you mean z"),
+        ("2 >= end_", "2 >= end__", "line 13: .*did you mean end_"),
         ("<= 5e0", ">= 5", "line 8: >= 5 is no possible"),
         ("z free", "z", "line 12: expected a bound"),
         ("2.5e1", "2e15", "line 3: 2e15 is past"),
@@ -89,6 +111,47 @@ def test_agrees_with_what_highs_writes(tmp_path):
 def test_faults_are_named(old, new, message):
     with pytest.raises(InputError, match=message):
         read(TEXT.replace(old, new))
+
+
+def test_other_columns_in_no_row_are_named_in_a_warning(caplog):
+    read(TEXT)
+    assert "line 14: columns in no row and not in the objective: b, w" in caplog.text
+
+
+def test_numbers_and_names_as_people_and_tools_write_them():
+    program = read(
+        "min\n 1.5D+03 x[New-York] + 2d2 y - 2d+3z\nst\n x[New-York]-y >= --1D1\n"
+        "Lazy Constraints\n cap: y <= +-0.0\n cap: z <= 2\nUser Cuts\n R1: z <= 3\nend"
+    )
+    costs = dict(zip(program.column_names, program.cost, strict=True))
+    assert costs == {"x[New-York]": 1500, "y": 200, "d": -2, "z": 3}
+    assert program.row_names == ["R1_", "cap", "cap#2", "R1"]
+    assert (program.row_lower[0], program.row_upper.tolist()) == (10, [INF, 0, 2, 3])
+
+
+@pytest.mark.parametrize("word", ["gen", "bin", "end", "st", "max", "bounds", "semi", "sos"])
+def test_a_column_may_have_a_headings_name(word):
+    indented = f"min\n {word} + x\nsubject to\n x +\n {word} >= 1\ngen\n {word}\nbin\n x\nend"
+    flush = f"Minimize\nc: {word} + x\nSubject To\nr: x + {word} >= 1\n"
+    flush += f"Generals\n{word}\nBinaries\nx\nEnd"
+    for program in map(read, (indented, flush)):
+        assert (program.column_names, program.matrix.nnz) == ([word, "x"], 2)
+        assert (program.integer.tolist(), program.upper.tolist()) == ([1, 1], [INF, 1])
+
+
+def test_a_word_that_may_be_a_heading_or_a_column_is_refused():
+    with pytest.raises(InputError, match="line 6: bin may be a heading or the column"):
+        read("min\nc: bin + x\nst\nr: x + bin >= 1\ngen\nbin\nx\nend")
+
+
+@pytest.mark.parametrize("typed", ["x+y", "2x + y", "-x + y", "x + y<=4"])
+def test_terms_without_blanks_are_refused_in_a_file_whose_names_may_hold_operators(typed):
+    text = (
+        "\\ LP format - for model browsing.\nMaximize\n x + y + a-b\nSubject To\n r: {} <= 4\nEnd"
+    )
+    assert read(text.format("x + y")).column_names == ["x", "y", "a-b"]
+    with pytest.raises(InputError, match="line 5"):
+        read(text.format(typed))
 
 
 def test_damaged_files_are_read_or_refused_and_no_number_is_lost():

@@ -20,6 +20,11 @@ _FORMATS = (
         "an OR-Library p-median set with capacities",
         "points without them",
     ),
+    (
+        r"\A\s*+(/\*(?s:.*?)\*/\s*+|//.*+\s*+)*+m(in|ax)(imi[sz]e)?:[^;]*;",
+        "an lp_solve LP file",
+        "an MPS file",
+    ),
     (r"\A\$VISION", "a Visum file", "GMNS tables"),
     (r"^t links( init)?[ \t]*$", "an Emme network", "GMNS tables"),
     (r"\Ag\d+( \d+)+\s+# problem", "an AMPL .nl file", "an MPS file"),

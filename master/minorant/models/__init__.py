@@ -9,7 +9,7 @@ from minorant.formats.fields import audit
 from minorant.formats.foreign import foreign_format, near_miss
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files
+from minorant_oracles.files import PACKED_SUFFIX, Files
 
 if TYPE_CHECKING:
     from minorant.result import Result
@@ -32,7 +32,8 @@ class Model:
 
 
 _HEAD = 1 << 16
-LP_SIGNATURE = r"\A(\s*+\\.*+)*+\s*+(min|max)(imi[sz]e|imum)?\s(?![ \t]*=)"
+_ROWS = r"^[ \t]*ROWS[ \t]*([ \t](\$|/\*).*)?$"
+LP_SIGNATURE = r"\A(\s*+(\\.*+|/\*(?s:.*?)\*/))*+\s*+(min|max)(imi[sz]e|imum)?\s(?![ \t]*=)"
 
 
 def _heading(names: str) -> str:
@@ -42,14 +43,13 @@ def _heading(names: str) -> str:
 
 # Of the models whose signature is found, the first that takes the options given reads the file.
 MODELS: dict[str, Model] = {
-    "program": Model(
-        "minorant.models.program", rf"^[ \t]*ROWS[ \t]*$|{LP_SIGNATURE}", ("blocks", "maximize")
-    ),
+    "program": Model("minorant.models.program", rf"{_ROWS}|{LP_SIGNATURE}", ("blocks", "maximize")),
     "smps": Model(
         "minorant.models.stochastic",
         # The rows of a core; or a time or stoch file, whose reader says what to name instead.
-        r"^[ \t]*ROWS[ \t]*$|^(PERIODS|INDEP|BLOCKS|SCENARIOS)([ \t]+[a-z]+)*[ \t]*$"
-        r'|\A(\s*+[*#].*+)*+\s*+.+\.(core?|mps|time?|sto|stoch)(\.gz)?[ \t"]*$',  # or a list
+        rf"{_ROWS}|^(PERIODS|INDEP|BLOCKS|SCENARIOS)([ \t]+[a-z]+)*[ \t]*$"
+        # Or a list of the three files.
+        rf'|\A(\s*+[*#].*+)*+\s*+.+\.(core?|mps|time?|sto|stoch){PACKED_SUFFIX}?[ \t"]*$',
         ("time", "stoch", "sample", "seed", "replications", "vss", "evpi", "maximize"),
     ),
     "oracles": Model(
@@ -77,7 +77,7 @@ MODELS: dict[str, Model] = {
         r"|\A(\s*+[^\d\s].*+)?\s*+(\d++[ \t,;]*+){3}\n\s*+(\d[\d.]*+[ \t,;]*+){4}$"
         rf"|^{_heading('from.node.id|o.zone.id')}|^{_heading('node.id')}{_heading('x.coord')}",
         ("cost", "trips", "toll_weight", "distance_weight", "demand_scale", "skims"),
-        folder=r"(^|[/\\])links?\.csv(\.gz)?$",
+        folder=rf"(^|[/\\])links?\.csv{PACKED_SUFFIX}?$",
     ),
     "pmedian": Model(
         "minorant.models.pmedian",

@@ -67,8 +67,16 @@ def test_reads_every_part():
         PLAIN.replace("    B    ", "         ").replace("BND", "   "),
         PLAIN.replace("NEED", "NE D").replace("    X    ", "    X 1  ").replace(" X  ", " X 1"),
         PLAIN.replace("8.0", "0.8D1").replace("4.0", "+4 $ a comment"),
-        "A model of ours\n* a comment\n" + PLAIN + "notes after the end",
-        PLAIN.replace("BOUNDS", "    OTHER     LIM                1.0\nBOUNDS"),
+        "A model of ours\n* a comment\n" + PLAIN + "* notes after the end\nENDATA",
+        PLAIN.replace("LIM\n", "LIM  $tonnes a day\n").replace(
+            "1.0\nRHS", "1.0 $5 each\nRHS $ a b c"
+        ),
+        PLAIN.replace("NEED", "$NED").replace("X  ", "$X "),
+        PLAIN.replace("RHS\n", "/* two\n ROWS */\nRHS /* limits */\n"),
+        PLAIN.replace(" G  NEED", "LAZYCONS 2\n G  NEED\nUSERCUTS"),
+        PLAIN.replace("NEED", "NEED FOR STEEL")
+        .replace("X  ", "X OF MILL 1  ")
+        .replace("Y ", "Y  "),
         PLAIN.replace("ROWS\n", "OBJNAME\n COST\nOBJSENSE MIN\nROWS\n N  FIRST\n"),
     ],
 )
@@ -80,6 +88,20 @@ def test_other_ways_of_writing_give_the_same_program(text):
 def test_a_maximum_is_negated(sense):
     program = read(PLAIN.replace("ROWS", sense + "\nROWS"))
     assert (program.maximize, program.cost[0], program.offset) == (True, -1.5, -7)
+
+
+def test_pulp_states_the_sense_in_a_comment_and_keeps_the_floor():
+    program = read("*SENSE:Maximize\n" + PLAIN.replace("4.0", "-4.0"))
+    assert (program.maximize, program.lower[0]) == (True, 0)
+    assert not read("*SENSE:Minimize\n" + PLAIN).maximize
+    assert not read("*SENSE:Maximize\nOBJSENSE MIN\n" + PLAIN).maximize
+
+
+def test_a_written_range_keeps_its_smaller_limit():
+    low, high = [2.5, -1e20, -1e17, 0.1, -INF], [1e20, 2.5, 0.1, 1e17, INF]
+    program = read(mps_text(LinearProgram.of(1, np.ones((5, 1)), low, high, 0, 1)))
+    assert program.row_lower.tolist() == [2.5, -INF, -1e17, 0.1, -INF]
+    assert program.row_upper.tolist() == [INF, 2.5, 0.1, 1e17, INF]
 
 
 @pytest.mark.parametrize(
@@ -149,6 +171,17 @@ def test_a_semicontinuous_column_is_zero_or_within_its_bounds(need, x):
         (" UP BND       X", " UP BND       Z", "line 16: column Z is not listed"),
         (" UP ", " XX ", "line 16: 'XX' is not a type of bound"),
         ("BOUNDS", "QUADOBJ", "line 15: quadratic terms"),
+        (
+            "ENDATA",
+            "ENDATA\nQUADOBJ\n X X 1",
+            "line 18: 'QUADOBJ' stands after the ENDATA on line 17",
+        ),
+        ("ENDATA", "ENDATA\n UP BND Y 1", "line 18: 'UP' stands after"),
+        ("B         COST", "C         COST", "line 14: RHS has a second set, C, beside B"),
+        ("ENDATA", " UP OTHER Y 1\nENDATA", "line 17: BOUNDS has a second set"),
+        ("BOUNDS", "RANGES\n R LIM 1\n S NEED 1\nBOUNDS", "line 17: RANGES has a second set"),
+        ("RHS", "/* open\nRHS", "line 12: the comment that /. opens is never closed"),
+        ("ENDATA", "/* a\nb */\n UP BND Z 1", "line 19: column Z"),
         ("ROWS", "OBJSENSE\nROWS", "MIN or MAX"),
     ],
 )

@@ -3,11 +3,11 @@
 import math
 import re
 from dataclasses import dataclass, replace
-from pathlib import PurePath
 
 import numpy as np
 
 from minorant.formats.smps.assembly import assemble
+from minorant.formats.smps.companions import find_companion, role_of
 from minorant.formats.smps.distributions import (
     Continuous,
     Discrete,
@@ -29,12 +29,6 @@ MAX_SCENARIOS = 1_000_000  # each keeps a basis and a cut on its worker
 _LONGEST_LIST = 1 << 14
 
 Seed = int | tuple[int, ...]
-
-_SUFFIXES = {
-    "core": (".cor", ".core", ".mps"),
-    "time": (".tim", ".time"),
-    "stoch": (".sto", ".stoch", ".stoc"),
-}
 
 
 @dataclass(frozen=True)
@@ -99,9 +93,9 @@ def parse_smps(
     _check_is_core(files, core_name)
     core = read_mps_file(files, core_name)
     core = replace(core, program=core.program.maximizing()) if maximize else core
-    time_name = time_name or listed.get("time") or _find_beside(files, core_name, "time")
+    time_name = time_name or listed.get("time") or find_companion(files, core_name, "time")
     stages = read_stages(files, time_name, core)
-    stoch_name = stoch_name or listed.get("stoch") or _find_beside(files, core_name, "stoch")
+    stoch_name = stoch_name or listed.get("stoch") or find_companion(files, core_name, "stoch")
     return Smps(core, stages, read_randomness(files, stoch_name, core, stages), stoch_name)
 
 
@@ -124,11 +118,11 @@ def _read_list(files: Files, name: str) -> dict[str, str]:
         for number, line in enumerate(files.text(name)[:_LONGEST_LIST].split("\n"), 1)
         if (text := line.strip().strip('"')) and text[0] not in "*#"
     ]
-    if not lines or not _role(lines[0][1]) or lines[0][1].upper().startswith(("NAME ", "NAME\t")):
+    if not lines or not role_of(lines[0][1]) or lines[0][1].upper().startswith(("NAME ", "NAME\t")):
         return {}
     listed: dict[str, str] = {}
     for number, text in lines:
-        if (role := _role(text)) is None or role in listed:
+        if (role := role_of(text)) is None or role in listed:
             raise InputError(
                 "expected one core, one time and one stoch file, a line each", name, number
             )
@@ -138,30 +132,7 @@ def _read_list(files: Files, name: str) -> dict[str, str]:
     return listed
 
 
-def _plain(name: str) -> PurePath:
-    return PurePath(PurePath(name).name.lower().removesuffix(".gz"))
-
-
-def _role(name: str) -> str | None:
-    return next((role for role, own in _SUFFIXES.items() if _plain(name).suffix in own), None)
-
-
 def _check_is_core(files: Files, name: str) -> None:
     if re.match(r"(\s|\*.*)*+(TIME|STOCH)\b", files.text(name), re.IGNORECASE):
         cause = "this is a time or stoch file; name the core file, and this with --time or --stoch"
         raise InputError(cause, name)
-
-
-def _find_beside(files: Files, core_name: str, role: str) -> str:
-    """The file of this role with the core's own stem or, failing that, the one that extends it."""
-    names = [name for name in files.beside(core_name) if _role(name) == role]
-    stem = _plain(core_name).stem
-    namesakes = [name for name in names if _plain(name).stem == stem]
-    # A lone file with a wholly different name may belong to another program.
-    relatives = [name for name in names if _plain(name).stem.startswith(stem)]
-    if len(found := namesakes or relatives) == 1:
-        return found[0]
-    listing = ", ".join(PurePath(name).name for name in (found or names)[:8])
-    cause = f"cannot tell which {role} file is meant ({listing})" if names else f"no {role} file"
-    wanted = PurePath(core_name).stem + _SUFFIXES[role][0]
-    raise InputError(f"{cause}; name it with --{role}, or put {wanted} beside the core", core_name)

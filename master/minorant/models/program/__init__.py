@@ -5,12 +5,13 @@ from pathlib import PurePath
 
 from minorant.formats.cplex_lp import read_lp
 from minorant.formats.dec import read_dec
+from minorant.formats.smps.companions import has_companions
 from minorant.models import LP_SIGNATURE, Instance
 from minorant.models.program.detection import from_rows
 from minorant.models.program.instance import Blocks, UserProgram
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files
+from minorant_oracles.files import Files, plain_name
 from minorant_oracles.lp.mps import LinearProgram, read_mps
 
 
@@ -43,11 +44,5 @@ def read_blocks(files: Files, given: str | None, program: LinearProgram) -> Bloc
 
 def _is_smps_core(files: Files, name: str) -> bool:
     """Solved alone, a core would give a plausible answer to another problem."""
-
-    def plain(name: str) -> PurePath:
-        return PurePath(PurePath(name).name.lower().removesuffix(".gz"))
-
-    own = plain(name)
-    relatives = [each for each in map(plain, files.beside(name)) if each.stem.startswith(own.stem)]
-    stochastic = any(each.suffix.startswith((".tim", ".sto")) for each in relatives)
-    return own.suffix in (".cor", ".core") or (stochastic and own.suffix != ".lp")
+    suffix = plain_name(name).suffix
+    return suffix in (".cor", ".core") or (suffix != ".lp" and has_companions(files, name))

@@ -21,7 +21,9 @@ _REACH = 100.0
 class ColumnBounds:
     """Collects what the file says of each column, then fills in the defaults."""
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, *, keeps_floor: bool) -> None:
+        """With `keeps_floor`, a negative upper bound leaves the default lower bound at 0."""
+        self._keeps_floor = keeps_floor
         self.marked: set[int] = set()  # between integer markers
         self.semicontinuous: set[int] = set()
         self._records = records
@@ -83,7 +85,8 @@ class ColumnBounds:
         lower, upper = np.zeros(len(names)), np.full(len(names), math.inf)
         lower[list(self._lower)] = list(self._lower.values())
         upper[list(self._upper)] = list(self._upper.values())
-        if negative := [j for j, top in self._upper.items() if top < 0 and j not in self._lower]:
+        negative = [j for j, top in self._upper.items() if top < 0 and j not in self._lower]
+        if negative and not self._keeps_floor:
             lower[negative] = -math.inf
             self._warn(names, negative, "a negative upper bound and no lower one means no floor")
         if binary := sorted(self.marked - set(self._lower) - set(self._upper)):

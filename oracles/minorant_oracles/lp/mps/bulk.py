@@ -72,7 +72,7 @@ class Lines:
     """The words of some ASCII lines, each of which begins with a blank."""
 
     def __init__(self, text: str) -> None:
-        require("$" not in text)
+        require("$" not in text and ("*" not in text or "/*" not in text))  # one letter is quicker
         data = text.encode("ascii") + bytes(_LONGEST_WORD)
         self._text, self._bytes = text, np.frombuffer(data, np.uint8, len(text))
         # The eight bytes from each position on, as one number.

@@ -1,6 +1,7 @@
 """Fixed and free MPS. docs/stochastic.md lists the conventions where dialects differ."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,11 +24,16 @@ _UNSUPPORTED = {
     "INDICATORS": "indicator constraints",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
-    "LAZYCONS": "lazy constraints",
-    "USERCUTS": "user cuts",
 }
 _SENSES = ("OBJSENSE", "OBJSENS")
-_HEADINGS = ("NAME", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", *_SENSES)
+# Lazy constraints and user cuts differ from other rows only in when a solver looks at them.
+_ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
+_DATA_SECTIONS = (*_ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS")
+_HEADINGS = ("NAME", "OBJNAME", *_DATA_SECTIONS, *_SENSES)
+# The opening comments of two tools, whose files mean something else than others' do.
+_PULP = re.compile(r"^\*[ \t]*SENSE[ \t]*:[ \t]*(Max|Min)", re.IGNORECASE | re.MULTILINE)
+_GLPK = re.compile(r"\s*\* Problem:.*\s+\* Class:.*\s+(\*.*\s+){3}\* Format: +(Free|Fixed) MPS")
+_OPENING = 4096  # characters
 
 
 @dataclass(frozen=True)
@@ -53,11 +59,12 @@ def read_mps(files: Files, name: str) -> LinearProgram:
 
 def read_mps_file(files: Files, name: str) -> MpsFile:
     headings = (*_HEADINGS, *_UNSUPPORTED)
-    parse = partial(parse_either_layout, files.text(name), name, headings)
+    text = files.text(name)
+    parse, opening = partial(parse_either_layout, text, name, headings), text[:_OPENING]
     try:
-        return parse(lambda records: _Parser(records, bulk=True).parse())
+        return parse(lambda records: _Parser(records, opening, bulk=True).parse())
     except _RepeatedEntryError:  # only the line reader can say where
-        return parse(lambda records: _Parser(records, bulk=False).parse())
+        return parse(lambda records: _Parser(records, opening, bulk=False).parse())
 
 
 def row_bounds(senses: np.ndarray, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
@@ -76,29 +83,33 @@ class _RepeatedEntryError(Exception):
 
 
 class _Parser:
-    def __init__(self, records: Records, bulk: bool) -> None:
+    def __init__(self, records: Records, opening: str, bulk: bool) -> None:
         self.records, self.bulk = records, bulk
         self.rows, self.columns = Names(), Names()
         self.senses: list[str] = []
         self.objective_name: str | None = None
-        self.maximize = False
+        # PuLP states the sense only in a comment, and never leaves a lower bound unsaid but 0.
+        pulp = _PULP.search(opening)
+        self.maximize = pulp is not None and pulp[1].lower() == "max"
+        # GLPK writes the objective's constant under RHS as it is; the others negate it.
+        self.constant_sign = 1.0 if _GLPK.match(opening) else -1.0
         self.entries: dict[tuple[int, int], float] = {}
         self.bulk_entries: list[tuple[Indices, Indices, Vector]] = []
         self.in_integers = False
         self.row_values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.sets: dict[str, str] = {}
-        self.bounds = ColumnBounds(records)
+        self.bounds = ColumnBounds(records, keeps_floor=pulp is not None)
 
     def parse(self) -> MpsFile:
         records = self.records
         for section, *rest in records.sections():
             if section in _UNSUPPORTED:
                 raise records.error(f"{_UNSUPPORTED[section]} ({section}) are not supported")
-            if self.bulk and section in _HEADINGS[2:7]:
+            if self.bulk and section in _DATA_SECTIONS:
                 records.in_bulk(partial(self._read_in_bulk, section))
             if section in (*_SENSES, "OBJNAME"):
                 self._read_objective(section, rest + [w for line in records.data() for w in line])
-            elif section == "ROWS":
+            elif section in _ROW_SECTIONS:
                 self._read_rows()
             elif section == "COLUMNS":
                 self._read_columns()
@@ -112,7 +123,7 @@ class _Parser:
 
     def _read_in_bulk(self, section: str, lines: Lines) -> None:
         """Changes nothing until the lines are known to be ordinary."""
-        if section == "ROWS":
+        if section in _ROW_SECTIONS:
             senses, names = lines.field(0).look_up({s: s for s in "NLGE"}, object), lines.field(1)
             require((lines.counts == 2).all() and len(names.keys) == len(senses))
             require(self.rows.positions.keys().isdisjoint(names.distinct))
@@ -157,6 +168,8 @@ class _Parser:
 
     def _read_rows(self) -> None:
         for words in self.records.data():
+            if len(words) == 6 and words[0].upper() == "N":  # with Gurobi's priority and weights
+                raise self.records.error("several objectives are not supported")
             if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
                 raise self.records.error("expected a row's type (N, L, G or E) and its name")
             if self.rows.add(words[1]) < len(self.senses):
@@ -192,8 +205,8 @@ class _Parser:
             named = len(words) % 2
             for row, word in self._pairs(words[named:]):
                 value = records.bound(word)
-                if named and not self._in_first_set(section, words[0]):
-                    continue
+                if named:
+                    self._check_set(section, words[0])
                 if values.setdefault(row, value) != value:
                     name = list(self.rows.positions)[row]
                     raise records.error(f"row {name} has a second value under {section}")
@@ -204,8 +217,9 @@ class _Parser:
     def _read_bounds(self) -> None:
         for words in self.records.data():
             set_name, column, word = self.bounds.split(words, self.columns)
-            if set_name is None or self._in_first_set("BOUNDS", set_name):
-                self.bounds.apply(words[0].upper(), column, word)
+            if set_name is not None:
+                self._check_set("BOUNDS", set_name)
+            self.bounds.apply(words[0].upper(), column, word)
 
     def _pairs(self, words: list[str]) -> Iterator[tuple[int, str]]:
         for k in range(0, len(words), 2):
@@ -213,12 +227,14 @@ class _Parser:
                 raise self.records.error(f"row {words[k][:40]} is not listed under ROWS")
             yield row, words[k + 1]
 
-    def _in_first_set(self, section: str, name: str) -> bool:
+    def _check_set(self, section: str, name: str) -> None:
+        """Some solvers use only the first set, and others merge them all."""
         first = self.sets.setdefault(section, name)
         if first.casefold() != name.casefold():
-            self.records.warn(f"only the first {section} set, {first}, is used; {name} is ignored")
-            return False
-        return True
+            raise self.records.error(
+                f"{section} has a second set, {name[:40]}, beside {first[:40]}; "
+                "give them one name if both apply, or delete the one that does not"
+            )
 
     def _objective_row(self) -> int:
         if self.objective_name is None:
@@ -256,7 +272,7 @@ class _Parser:
             lower,
             upper,
             integer,
-            offset=0.0 - sign * float(rhs[objective]),
+            offset=0.0 + self.constant_sign * sign * float(rhs[objective]),
             column_names=column_names,
             row_names=[row_names[row] for row in kept.tolist()],
         )

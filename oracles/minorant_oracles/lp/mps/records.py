@@ -15,6 +15,7 @@ from minorant_oracles.lp.mps.bulk import KeyTable, Lines, Words
 from minorant_oracles.stop import current_stop
 
 Parsed = TypeVar("Parsed")
+Fields = Callable[[str], list[str]] | None  # cuts a line where blanks alone do not
 
 INFINITE = 1e20  # HiGHS takes a bound this large for none
 LARGEST_COEFFICIENT = 1e15  # and refuses a matrix entry this large
@@ -25,20 +26,22 @@ _LEAST_BULK, _MOST_BULK = 1 << 12, 1 << 21
 _UNINDENTED = re.compile(r"\n[^ \t\n]")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48, 61)
+_WIDE_GAP = re.compile(r"\s{2,}|\t|(?<=^ [A-Z]{2}) ")
 _SET_SECTIONS = ("RHS", "RANGES", "BOUNDS")  # sets of values are often named after these
 
 
 class Records:
     """The lines of one file as lists of words, section by section, up to ENDATA."""
 
-    def __init__(self, text: str, name: str, headings: Collection[str], *, fixed: bool) -> None:
+    def __init__(self, text: str, name: str, headings: Collection[str], fields: Fields) -> None:
         self.name = name
         self.line = 0
         self.warnings: list[str] = []
         self._text, self._position, self._number = text, 0, 0
         self._headings = {*headings, "ENDATA"}
-        self._fixed = fixed
+        self._fields = fields
         self._heading: list[str] | None = None
+        self._dollar_names: set[str] = set()
 
     def sections(self) -> Iterator[list[str]]:
         """Each section's heading line, in upper case. Read its lines with `data`."""
@@ -48,7 +51,7 @@ class Records:
             raise InputError("no section of the format was found", self.name)
         while (heading := self._heading) is not None:
             if heading[0] == "ENDATA":
-                return
+                return self._check_end()
             yield heading
             for words in self.data() if self._heading is heading else ():
                 raise self.error(f"{words[0][:40]!r} does not begin a known section")
@@ -56,7 +59,7 @@ class Records:
 
     def data(self) -> Iterator[list[str]]:
         """The lines up to the next heading."""
-        self._heading, fixed = None, self._fixed
+        self._heading, fields = None, self._fields
         while (begin := self._position) < len(self._text):
             self._position = self._text.find("\n", begin) + 1 or len(self._text)
             self._number = number = self._number + 1
@@ -67,17 +70,20 @@ class Records:
             if not words or text[0] in "*#" or words[0] == "*":
                 continue
             self.line = number
+            if words[0].startswith("/*"):
+                self._skip_comment(begin)
+                continue
+            if ("$" in text or "/*" in text) and (kept := self._before_comment(words)) < len(words):
+                text, words = text.rsplit(None, len(words) - kept)[0], words[:kept]
             if (len(words) < 3 or text[0] not in " \t") and self._is_heading(words, text):
                 self._heading = [word.upper() for word in words]
                 return
-            if "$" in text and "$" in words[1:]:
-                words = words[: words.index("$", 1)]  # the rest is a comment
-            yield _fixed_fields(text) or words if fixed else words
+            yield (fields and fields(text)) or words
 
     def in_bulk(self, read: Callable[[Lines], None]) -> None:
         """Pass the section's next lines to `read` for as long as it takes them; `data` goes on."""
         text = self._text
-        while not self._fixed and text[(begin := self._position) : begin + 1] in (" ", "\t"):
+        while not self._fields and text[(begin := self._position) : begin + 1] in (" ", "\t"):
             current_stop().check()
             found = _UNINDENTED.search(text, begin, begin + _MOST_BULK)
             end = 1 + (found.start() if found else text.rfind("\n", begin, begin + _MOST_BULK))
@@ -106,6 +112,33 @@ class Records:
     def bound(self, word: str) -> float:
         value = parse_number(word, self.name, self.line, infinite=True)
         return value if abs(value) < INFINITE else math.copysign(math.inf, value)
+
+    def _before_comment(self, words: list[str]) -> int:
+        """How many words stand before a line's comment.
+
+        A name may begin with $ too. Names are introduced in one of a line's first two places.
+        """
+        for place, word in enumerate(words[1:], 1):
+            is_name = word in self._dollar_names or (place == 1 and word != "$")
+            if (word[0] == "$" and not is_name) or (word[:2] == "/*" and words[-1][-2:] == "*/"):
+                words = words[:place]
+                break
+        self._dollar_names.update(word for word in words[:2] if word[0] == "$")
+        return len(words)
+
+    def _skip_comment(self, begin: int) -> None:
+        """Move past the `/* */` comment that opens the line at `begin`."""
+        if (end := self._text.find("*/", begin)) < 0:
+            raise self.error("the comment that /* opens is never closed by */")
+        self._number += self._text.count("\n", begin, end) - 1
+        self._position = end + 2
+
+    def _check_end(self) -> None:
+        end = self.line
+        while words := next(self.data(), None) or self._heading:
+            if words != ["ENDATA"]:
+                cause = f"{words[0][:40]!r} stands after the ENDATA on line {end}"
+                raise self.error(f"{cause}; move it above, or make it a comment with *")
 
     def _is_heading(self, words: list[str], text: str) -> bool:
         first = words[0].upper()
@@ -157,8 +190,8 @@ def parse_either_layout(
 ) -> Parsed:
     """Parse as free format or, failing that, as fixed format, whose names may hold spaces."""
     errors = []
-    for fixed in (False, True):
-        records = Records(text, name, headings, fixed=fixed)
+    for fields in (None, _fixed_fields, _padded_fields):
+        records = Records(text, name, headings, fields)
         try:
             parsed = parse(records)
         except InputError as error:
@@ -168,6 +201,12 @@ def parse_either_layout(
             logging.getLogger("minorant.mps").warning("%s", warning)
         return parsed
     raise max(errors, key=lambda entry: entry[0])[1]  # the layout that got further
+
+
+def _padded_fields(text: str) -> list[str]:
+    """CPLEX and SCIP widen the fixed columns for long names, and keep two blanks between fields."""
+    fields = [field for part in _WIDE_GAP.split(text) if (field := part.strip())]
+    return fields if len(fields) > 1 else []
 
 
 def _fixed_fields(text: str) -> list[str]:

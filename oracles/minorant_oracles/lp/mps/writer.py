@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from minorant_oracles.lp.mps.records import INFINITE
 from minorant_oracles.lp.program import LinearProgram
 
 
 def mps_text(program: LinearProgram) -> str:
     """Columns are named c0, c1, ... and rows r0, r1, ..., in the program's order."""
     sign, matrix = -1.0 if program.maximize else 1.0, program.matrix.tocsc()
-    low, high = program.row_lower, program.row_upper
-    senses = np.where(low == high, "E", np.where(np.isfinite(low), "G", "L"))
+    low = np.where(program.row_lower <= -INFINITE, -np.inf, program.row_lower)
+    high = np.where(program.row_upper >= INFINITE, np.inf, program.row_upper)
+    # A range is stated from its smaller limit, whose digits the width would otherwise swallow.
+    senses = np.where(low == high, "E", np.where(np.abs(low) < np.abs(high), "G", "L"))
     lines = ["NAME", "OBJSENSE", " MAX" if program.maximize else " MIN", "ROWS", " N cost"]
     lines += (f" {sense} r{row}" for row, sense in enumerate(senses.tolist()))
     lines.append("COLUMNS")
@@ -27,7 +30,7 @@ def mps_text(program: LinearProgram) -> str:
     sides = np.minimum(np.where(senses == "L", high, low), 1e30).tolist()
     lines += (f" S r{row} {side!r}" for row, side in enumerate(sides) if side)
     lines.append("RANGES")
-    ranged = np.flatnonzero((senses == "G") & np.isfinite(high))
+    ranged = np.flatnonzero((senses != "E") & np.isfinite(low) & np.isfinite(high))
     lines += (f" S r{row} {float(high[row] - low[row])!r}" for row in ranged)
     lines.append("BOUNDS")
     for kind, absent, bounds in (("LO", "MI", program.lower), ("UP", "PL", program.upper)):

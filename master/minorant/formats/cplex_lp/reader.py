@@ -1,51 +1,28 @@
-"""CPLEX LP files, as CPLEX, Gurobi, HiGHS, SCIP, linopy, Pyomo, PuLP and JuMP write them."""
+"""From the sections of an LP file to a program."""
 
 import math
 import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
+from minorant.formats.cplex_lp.names import compact_slips, misspellings, spaced_slips
+from minorant.formats.cplex_lp.sections import LISTS, LpText
+from minorant.formats.cplex_lp.syntax import syntax_of, to_number
+from minorant.formats.fields import warn
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, stoppable
 from minorant_oracles.lp.mps.bounds import switch_semicontinuous
 from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT
 from minorant_oracles.lp.program import LinearProgram
 
-_SECTIONS = {
-    "objective": r"(?:min|max)(?:imi[sz]e|imum)?",
-    "rows": r"subject[ \t]+to:?|such[ \t]+that|s\.t\.|st\.?",
-    "bounds": r"bounds?",
-    "refused": r"sos[12]?|lazy[ \t]+constraints|user[ \t]+cuts|general[ \t]+constraints|pwlobj",
-    "generals": r"gen(?:erals?)?|integers?",
-    "binaries": r"bin(?:ary|aries)?",
-    "semis": r"semi-continuous|semis?",
-    "end": r"end",
-}
-# A keyword that a relation or a colon follows is a name.
-_HEADING = re.compile(
-    r"\n[ \t]*+(?=[msblugipe])(?:"
-    + "|".join(f"(?P<{section}>{words})" for section, words in _SECTIONS.items())
-    + r")(?=\s)(?![ \t]*+(?:[:<>=]|free\b))",
-    re.IGNORECASE,
-)
-_NUMBER = r"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?+"
-_NAME = r"[^\s\d.+\-*^<>=:\[\]/][^\s+\-*^<>=:]*+"
-_LIMIT = rf"(?:[+-]\s*+)?(?:{_NUMBER}|(?i:inf(?:inity)?+)(?![^\s<>=]))"
-_RELATION = r"[<>]=?+|=[<>=]?+"
-_LABEL = r"[^\s:]++[ \t]*+:"
-_TERM = re.compile(rf"\s*+(?=\S)([+-][\s+-]*+)?+({_NUMBER})?+\s*+({_NAME})?+")
-_LEFT = rf"(?:({_LIMIT})\s*+({_RELATION}))?"
-_ROW = re.compile(
-    rf"({_LABEL})?+\s*+{_LEFT}([^<>=:]*+)({_RELATION})\s*+({_LIMIT})(?=[ \t]*+(?:\n|{_LABEL}))\s*+"
-)
-_BOUND = re.compile(
-    rf"{_LEFT}\s*+({_NAME})[ \t]*+(?:({_RELATION})\s*+({_LIMIT})(?!\S)|((?i:free))\b)?\s*+"
-)
 _BLANKS = re.compile(r"\s*")
+# GLPK states the objective's constant only in a comment.
+_GLPK_CONSTANT = re.compile(r"\n\\\* constant term = (-?[\d.]+(?:e[+-]\d+)?) \*\\\n")
 
 
 def read_lp(files: Files, name: str) -> LinearProgram:
@@ -54,59 +31,56 @@ def read_lp(files: Files, name: str) -> LinearProgram:
 
 class _Parser:
     def __init__(self, text: str, name: str) -> None:
-        self.text, self.name = "\n" + re.sub(r"\\.*", "", text) + "\n", name
+        self.source, self.syntax = LpText(text, name), syntax_of(text)
+        self.text, self.name, self.error = self.source.text, name, self.source.error
         self.columns: dict[str, int] = {}
-        self.rows: dict[str, None] = {}
+        self.labels: list[str] = []  # of the rows; empty where a row has none
         self.limits: list[tuple[float, float]] = []
         # The objective is the first of these sparse rows.
         self.starts, self.indices, self.values = array("q", [0]), array("q"), array("d")
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
-        self.listed: dict[str, list[int]] = {"generals": [], "binaries": [], "semis": []}
-        self.offset = 0.0
+        self.listed: dict[str, list[int]] = {kind: [] for kind in LISTS}
+        constant = _GLPK_CONSTANT.search(text) if text.startswith("\\* Problem:") else None
+        self.offset = float(constant[1]) if constant else 0.0
 
     def parse(self) -> LinearProgram:
-        headings = list(_HEADING.finditer(self.text))
-        first = _BLANKS.match(self.text).end()  # type: ignore[union-attr]
-        if not headings or headings[0].start("objective") != first:
-            raise self.error(first, "an LP file begins with Minimize or Maximize")
-        for heading, following in zip(headings, [*headings[1:], None], strict=True):
-            if (section := heading.lastgroup) == "end":
-                return self._assemble(headings[0]["objective"].lower().startswith("max"))
-            if following is None:
-                break
-            begin, end = heading.end(), following.start() + 1
-            if section == "objective" and heading is headings[0]:
-                self._read_objective(begin, end)
-            elif section == "rows":
+        sections = self.source.sections(self.columns)
+        _, sense, begin, end = next(sections)
+        self._read_objective(begin, end)
+        for kind, heading, begin, end in sections:
+            if kind == "rows":
                 self._read_rows(begin, end)
-            elif section == "bounds":
+            elif kind == "bounds":
                 self._read_bounds(begin, end)
-            elif section in self.listed:
-                self.listed[section] += map(self._column, self.text[begin:end].split())
+            elif kind in LISTS:
+                self._read_list(kind, begin, end)
             elif self.text[begin:end].strip():
-                what = "a second objective" if section == "objective" else "a section"
-                raise self.error(begin, f"{what} ({heading[0].strip()}) is not supported")
-        cause = "the file ends without End and may be cut short; if not, add that line"
-        raise self.error(len(self.text.rstrip()), cause)
-
-    def error(self, position: int, cause: str) -> InputError:
-        return InputError(cause, self.name, max(1, self.text.count("\n", 0, position)))
+                what = "a second objective" if kind == "objective" else "a section"
+                raise self.error(begin, f"{what} ({heading}) is not supported")
+        if not self.columns:
+            raise InputError("the file has no variables", self.name)
+        self._check_names()
+        return self._assemble(sense.lower().startswith("max"))
 
     def _column(self, name: str) -> int:
         return self.columns.setdefault(name, len(self.columns))
 
     def _read_objective(self, begin: int, end: int) -> None:
-        label = re.compile(rf"\s*+{_LABEL}").match(self.text, begin, end)
-        self.offset = self._read_terms(label.end() if label else begin, end)
+        label = self.syntax.label.match(self.text, begin, end)
+        self.offset += self._read_terms(label.end() if label else begin, end)
 
     def _read_terms(self, begin: int, end: int) -> float:
         """Add a sparse row, and return its constant."""
         constant, columns, indices, values = 0.0, self.columns, self.indices, self.values
-        for count, (sign, number, name) in enumerate(_TERM.findall(self.text, begin, end)):
-            value = float(number) if number else 1.0
+        term = self.syntax.term
+        for count, (sign, number, name) in enumerate(term.findall(self.text, begin, end)):
+            try:
+                value = float(number) if number else 1.0
+            except ValueError:
+                value = to_number(number)
             if not (name or number) or (count and not sign) or value >= LARGEST_COEFFICIENT:
-                raise self._bad_term(list(_TERM.finditer(self.text, begin, end))[count])
+                raise self._bad_term(list(term.finditer(self.text, begin, end))[count])
             if sign.count("-") % 2:
                 value = -value
             if name:
@@ -118,7 +92,7 @@ class _Parser:
         return constant
 
     def _bad_term(self, term: re.Match[str]) -> InputError:
-        if term[2] and float(term[2]) >= LARGEST_COEFFICIENT:
+        if term[2] and to_number(term[2]) >= LARGEST_COEFFICIENT:
             cause = f"{term[2]} is past the limit of {LARGEST_COEFFICIENT:g} in size"
             return self.error(term.start(2), cause)
         at = max(term.start(2) if term[2] else term.start(3), 0) or term.end()
@@ -141,21 +115,20 @@ class _Parser:
             yield match
 
     def _read_rows(self, begin: int, end: int) -> None:
-        for row in stoppable(self._matches(_ROW, begin, end, "terms, a relation and a number")):
+        expected = (
+            "terms, a relation and a number" + ", with blanks between" * self.syntax.is_spaced
+        )
+        for row in stoppable(self._matches(self.syntax.row, begin, end, expected)):
             label, left, before, _, relation, right = row.groups()
-            name = label[:-1].rstrip() if label else f"R{len(self.rows) + 1}"
-            while name in self.rows:
-                if label:
-                    raise self.error(row.start(), f"row {name} is listed twice")
-                name += "_"
-            self.rows[name] = None
+            self.labels.append(label[:-1].rstrip() if label else "")
             constant = self._read_terms(*row.span(4))
             low, high = self._sides(row, left, before, relation, right)
             low, high = -math.inf if low is None else low, math.inf if high is None else high
             self.limits.append((low - constant, high - constant))
 
     def _read_bounds(self, begin: int, end: int) -> None:
-        for bound in stoppable(self._matches(_BOUND, begin, end, "a bound such as 0 <= x <= 5")):
+        expected = "a bound such as 0 <= x <= 5"
+        for bound in stoppable(self._matches(self.syntax.bound, begin, end, expected)):
             left, before, name, relation, right, free = bound.groups()
             if not (left or right or free):
                 raise self.error(bound.start(), f"expected a bound for {name[:40]}")
@@ -166,6 +139,16 @@ class _Parser:
             if free or high is not None:
                 self.upper[column] = math.inf if high is None else high
 
+    def _read_list(self, kind: str, begin: int, end: int) -> None:
+        for name in self.text[begin:end].split():
+            if name not in self.columns and not self._is_name(name):
+                raise self.error(self._find(name, begin), f"expected a column, found {name[:40]!r}")
+            self.listed[kind].append(self._column(name))
+
+    def _is_name(self, word: str) -> bool:
+        found = self.syntax.name.match(f"{word} ")
+        return found is not None and found[0] == word
+
     def _sides(
         self, match: re.Match[str], left: str, before: str, relation: str, right: str
     ) -> tuple[float | None, float | None]:
@@ -173,7 +156,7 @@ class _Parser:
         low = high = None
         for word, sign, floor, ceiling in ((left, before, "<", ">"), (right, relation, ">", "<")):
             if word:
-                value = float("".join(word.split()))
+                value = to_number(word)
                 value = value if abs(value) < INFINITE else math.copysign(math.inf, value)
                 twice = (low is not None and ceiling not in sign) or (
                     high is not None and floor not in sign
@@ -183,9 +166,36 @@ class _Parser:
                     raise self.error(match.start(), f"{sign} {word} is no possible limit here")
         return low, high
 
+    def _check_names(self) -> None:
+        """Refuse the columns that a slip has made, and warn of the others that do nothing."""
+        entries = np.bincount(np.asarray(self.indices), minlength=len(self.columns))
+        is_declared = np.zeros(len(self.columns), dtype=bool)
+        for given in (self.lower, self.upper, *self.listed.values()):
+            is_declared[list(given)] = True
+        names = list(self.columns)
+        unused = [names[column] for column in np.flatnonzero(entries == 0)]
+        if self.syntax.is_spaced:
+            mentions = entries + is_declared
+            faults = spaced_slips(self.columns, lambda name: mentions[self.columns[name]])
+        else:
+            faults = compact_slips(self.columns, self.text)
+            if unused:
+                used = {names[j]: bool(is_declared[j]) for j in np.flatnonzero(entries)}
+                faults = chain(faults, misspellings(unused, used))
+        for name, cause in faults:
+            raise self.error(self._find(name), f"cannot take {name[:40]!r} for a column: {cause}")
+        if unused and not is_declared.all():
+            more = f" and {len(unused) - 5} more" * (len(unused) > 5)
+            cause = f"columns in no row and not in the objective: {', '.join(unused[:5])}{more}"
+            warn(cause, self.name, self.source.line(self._find(unused[0])))
+
+    def _find(self, name: str, begin: int = 0) -> int:
+        """Where a name first stands, other than as part of a longer one."""
+        whole = re.compile(rf"(?<![^\W\d]){re.escape(name)}(?!\w)").search(self.text, begin)
+        return whole.start() if whole else self.text.find(name, begin)
+
     def _assemble(self, maximize: bool) -> LinearProgram:
-        if not (count := len(self.columns)):
-            raise InputError("the file has no variables", self.name)
+        count = len(self.columns)
         parts = (np.array(self.values), np.array(self.indices), np.array(self.starts))
         listed = sparse.csr_array(parts, shape=(len(self.starts) - 1, count))
         listed.sum_duplicates()
@@ -199,7 +209,25 @@ class _Parser:
         row_lower, row_upper = np.reshape(self.limits, (-1, 2)).T.copy()
         cost = listed[[0]].toarray()[0]
         program = LinearProgram(cost, listed[1:], row_lower, row_upper, lower, upper, integer)
-        names = {"column_names": list(self.columns), "row_names": list(self.rows)}
+        names = {"column_names": list(self.columns), "row_names": _row_names(self.labels)}
         program = replace(program, offset=self.offset, **names)  # type: ignore[arg-type]
         program = switch_semicontinuous(program, semis)[0]
         return program.maximizing() if maximize else program
+
+
+def _row_names(labels: list[str]) -> list[str]:
+    """A name for each row alone: R and its number if it has none, and cap#2 for a second cap."""
+    taken = set(labels)
+    if len(taken) == len(labels) and "" not in taken:
+        return labels
+    names, repeats = [], dict[str, int]()
+    for number, label in enumerate(labels, 1):
+        repeats[label] = repeats.get(label, 0) + 1
+        name = label
+        if not label or repeats[label] > 1:
+            name = f"{label}#{repeats[label]}" if label else f"R{number}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        names.append(name)
+    return names
