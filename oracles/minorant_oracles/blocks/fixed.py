@@ -11,7 +11,8 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.contract import Answer, Cut, Query, Unbounded
 from minorant_oracles.errors import OracleError
-from minorant_oracles.lp.checks import TOLERANCE, Residuals, best_duals, value_above
+from minorant_oracles.lp.checks import best_duals
+from minorant_oracles.lp.feasibility import allowed_misses, charged_objective, leeway, misses
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import RESIDUAL
@@ -96,15 +97,32 @@ class FixedBlock:
             if answer := self._relaxed_cut(x, x):
                 return answer
         outside, nearest = self._project(x)
-        for play in (0.0, _PLAY):
-            if nearest is not None and (answer := self._relaxed_cut(x, nearest, play)):
-                return answer
+        is_on_edge = nearest is not None and self._is_on_edge(x, nearest)
+        if is_on_edge and (answer := self._cut_from_inside(x, nearest)):
+            return answer
         if outside.value > 0:
             return outside
-        return self._farkas_cut(x)
+        if answer := self._farkas_cut(x):
+            return answer
+        # x is neither feasible nor provably infeasible. The cut is true, but gives no upper bound.
+        if answer := self._cut_from_inside(x, nearest):
+            return (
+                answer
+                if isinstance(answer, Unbounded)
+                else Answer(answer.value, answer.subgradient, math.inf)
+            )
+        raise OracleError("HiGHS gave no solution of the block that passes the check")
+
+    def _cut_from_inside(self, x: Vector, nearest: Vector | None) -> Answer | None:
+        """`nearest` is a solution of the block whose fixed columns are near x."""
+        if nearest is None:
+            return None
+        near = nearest[self._columns]
+        return self._relaxed_cut(x, near) or self._relaxed_cut(x, near, _PLAY)
 
     def _solve_relaxation(self, x: Vector, play: float = 0.0) -> Solution:
-        self._relaxation.set_bounds(x - play * np.abs(x), x + play * np.abs(x), self._columns)
+        room = np.minimum(play * np.abs(x), leeway(x))
+        self._relaxation.set_bounds(x - room, x + room, self._columns)
         if (solved := self._relaxation.solve()).outcome is Outcome.STOPPED:
             raise Stopped
         return solved
@@ -127,7 +145,7 @@ class FixedBlock:
         value += rise - RESIDUAL * spread
         if self._mip.is_mip:
             return Answer(value, slope, math.inf)
-        upper = max(value, value_above(program, solved.values, solved.duals) + spread)
+        upper = max(value, charged_objective(program, solved.values, solved.duals) + spread)
         return Answer(value, slope, upper, primal=solved.values[: self._own])
 
     def _unbounded(self, x: Vector) -> Answer:
@@ -141,7 +159,7 @@ class FixedBlock:
                 raise OracleError("the linear relaxation is unbounded, but the MIP has no solution")
         return Unbounded(-math.inf, np.zeros(self.dimension))
 
-    def _farkas_cut(self, x: Vector) -> Answer:
+    def _farkas_cut(self, x: Vector) -> Answer | None:
         """For a point whose distance to the domain is lost beside the other variables' sizes."""
         beyond = np.maximum(self._lower - x, x - self._upper)
         if beyond[worst := int(beyond.argmax())] > 0:
@@ -153,7 +171,7 @@ class FixedBlock:
             value, slope = benders_cut(costless, solved.ray, self._columns)
             if value > 0:
                 return Answer(value, slope, feasible=False)
-        raise OracleError("HiGHS gave no solution of the block that passes the check")
+        return None
 
     def release(self) -> None:
         self._relaxation.release()
@@ -181,10 +199,7 @@ class FixedBlock:
         return replace(answer, value=solved.bound, subgradient=lifted, cuts=[below])
 
     def _project(self, x: Vector) -> tuple[Answer, Vector | None]:
-        """The cut of the 1-norm distance from x to the domain.
-
-        Also the nearest point in it, if x misses it only by the rounding in each row's own terms.
-        """
+        """The cut of the 1-norm distance from x to the domain, and the block's solution there."""
         count, nothing = len(self._program.cost), np.zeros(self.dimension)
         wanted = count + np.arange(self.dimension)
         self._elastic.set_bounds(x, x, wanted)
@@ -198,11 +213,16 @@ class FixedBlock:
         cut = Answer(
             *benders_cut(solved.program, solved.duals, wanted, solved.values), feasible=False
         )
-        moved, nearest = solved.values[:count].copy(), solved.values[self._columns]
+        return cut, solved.values[:count]
+
+    def _is_on_edge(self, x: Vector, nearest: Vector) -> bool:
+        """Whether x misses the domain by no more than a master's point may."""
+        program, moved, room = self._program, nearest.copy(), leeway(x)
         moved[self._columns] = inside = np.clip(x, self._lower, self._upper)
-        on_edge = (np.abs(x - inside) <= TOLERANCE * np.abs(x)).all()
-        on_edge &= Residuals(self._program.matrix).primal(self._program, moved) <= TOLERANCE
-        return cut, nearest if on_edge else None
+        allowed = allowed_misses(program, moved) + abs(program.matrix[:, self._columns]) @ room
+        return bool(
+            (np.abs(x - inside) <= room).all() and (misses(program, moved) <= allowed).all()
+        )
 
     @cached_property
     def _elastic(self) -> Highs:

@@ -8,7 +8,8 @@ import numpy as np
 from minorant_oracles.arrays import Matrix, NamedArrays, Vector
 from minorant_oracles.contract import Answer, Query
 from minorant_oracles.errors import OracleError
-from minorant_oracles.lp.checks import TOLERANCE, value_above
+from minorant_oracles.lp.checks import TOLERANCE
+from minorant_oracles.lp.feasibility import charged_objective
 from minorant_oracles.lp.highs import Highs, Outcome
 from minorant_oracles.lp.program import LinearProgram, pack_matrix, unpack_matrix
 from minorant_oracles.lp.weak_duality import RESIDUAL, sum_error
@@ -112,6 +113,6 @@ class PricedBlock:
     ) -> Answer:
         slope = self._linking @ solution
         rounding = RESIDUAL * (np.abs(solution) @ (self._sizes @ np.abs(x)))
-        value = value_above(self._program, solution, duals) + float(x @ slope + rounding)
+        value = charged_objective(self._program, solution, duals) + float(x @ slope + rounding)
         estimate = min(bound, value) if math.isfinite(bound) else math.inf
         return Answer(value, slope, estimate, primal=solution, curvature="concave")

@@ -1,4 +1,4 @@
-"""Judges a solver's proposals row by row and column by column, each against its own terms."""
+"""Judges and improves a solver's duals, and states a program in ways that suit a solver."""
 
 import math
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import ULP, cancel, dual_bound, refine_duals
 
 TOLERANCE = 1e-9
-# A basic value that should be zero carries about this share of the others as rounding.
+# A dual that should be zero carries about this share of the others as rounding.
 _NOISE = 1e-13
 # A row within its tolerance still costs this share of the objective if a penalty prices it.
 _PRICED_SLACK = 1e-7
@@ -21,24 +21,14 @@ _LOOSE = 1e3  # times farther than a value's size, or than its other bound
 _DRASTIC = 12  # powers of two
 
 
-class Residuals:
-    """The errors of solutions, as shares of the terms in which they arise, for one matrix."""
+class DualCheck:
+    """The errors of duals, as shares of the terms in which they arise, for one matrix."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self._matrix, self._sizes = matrix, abs(matrix)
-        self._transposed, self._transposed_sizes = matrix.T, self._sizes.T
-        self._row_sums, self._column_sums = self._sizes.sum(axis=1), self._sizes.sum(axis=0)
+        self._matrix, self._transposed, self._transposed_sizes = matrix, matrix.T, abs(matrix).T
+        self._column_sums = self._transposed_sizes.sum(axis=1)
 
-    def primal(self, program: LinearProgram, values: Vector) -> float:
-        """The worst violation of a row by `values`, which are within their bounds."""
-        return float(self.by_row(program, values).max(initial=0.0))
-
-    def by_row(self, program: LinearProgram, values: Vector) -> Vector:
-        activity, sizes = self._matrix @ values, np.abs(values)
-        excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
-        return _shares(excess, self._sizes @ sizes, self._row_sums * sizes.max(initial=0.0))
-
-    def dual(self, program: LinearProgram, values: Vector, duals: Vector) -> float:
+    def error(self, program: LinearProgram, values: Vector, duals: Vector) -> float:
         """The worst reduced cost by which a column could still lower the objective."""
         reduced, sizes = program.cost - self._transposed @ duals, np.abs(duals)
         distances = np.abs(values - np.where(reduced > 0, program.lower, program.upper))
@@ -63,17 +53,6 @@ class Residuals:
 def _shares(errors: Vector, terms: Vector, noisy: Vector) -> Vector:
     errors = errors - np.minimum(_NOISE * noisy, TOLERANCE)
     return np.divide(errors, terms + errors, out=np.zeros(len(errors)), where=errors > 0)
-
-
-def value_above(program: LinearProgram, values: Vector, duals: Vector | None) -> float:
-    """The objective, plus its rounding and the price of what is left of the rows' violations."""
-    terms = program.cost * values.astype(np.longdouble)
-    value, size = terms.sum() + program.offset, np.abs(terms).sum() + abs(program.offset)
-    if duals is not None:
-        activity = program.matrix @ values
-        excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
-        value = value + np.abs(duals) @ np.maximum(excess, 0.0)
-    return float(value + ULP * size)
 
 
 def best_duals(program: LinearProgram, duals: Vector, near: Vector | None) -> tuple[float, Vector]:

@@ -6,7 +6,6 @@ limit. The other allowances are capped at an amount that is the same wherever th
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -27,9 +26,13 @@ _NEIGHBOUR_DISTANCE = 3
 # Rows that are written with nine or ten digits may contradict each other by this share.
 _DATA_ERROR = 1e-9
 # Apart from rounding, no allowance moves a value by more than this. It is one ulp of 1e9.
-_CAP = 1e-7
+CAP = 1e-7
+# Twice the share of its size by which a master problem may leave a value outside a cut.
+_MASTERS_ROUNDING = 2e-14
 # NumPy adds in pairs, so no term of a sum passes through more additions than this.
 _MOST_ADDITIONS = 64
+# Up to here, sums and products of whole numbers are not rounded.
+_EXACT_UP_TO = 2.0**52
 
 
 def upper_bound(program: LinearProgram, values: Vector, duals: Vector | None = None) -> float:
@@ -65,20 +68,40 @@ def charged_objective(program: LinearProgram, values: Vector, duals: Vector | No
     terms = program.cost * wide
     size = np.abs(terms).sum() + abs(program.offset)
     additions = min(np.count_nonzero(terms), _MOST_ADDITIONS)
-    value = terms.sum() + program.offset + (additions + 1) * WIDE_ULP * size
+    value = terms.sum() + program.offset
+    numbers = (values, program.cost, np.array(program.offset))
+    if size > _EXACT_UP_TO or any((each != np.round(each)).any() for each in numbers):
+        value += (additions + 1) * WIDE_ULP * size
     if duals is not None:
         value += np.abs(duals) @ np.maximum(_excess(program, program.matrix @ wide), 0.0)
     return float(value) if float(value) >= value else math.nextafter(float(value), math.inf)
 
 
-def with_integer_bounds(program: LinearProgram) -> LinearProgram:
-    """The same program, with the bounds of integer columns rounded inwards."""
-    if not program.integer.any():
-        return program
-    return replace(
-        program,
-        lower=np.where(program.integer, np.ceil(program.lower) + 0.0, program.lower),
-        upper=np.where(program.integer, np.floor(program.upper), program.upper),
+def bounds_contradict(program: LinearProgram, values: Vector, lower: float, upper: float) -> bool:
+    """Whether `lower` exceeds `upper`, the bound from `values`, by more than their error explains.
+
+    One of the two is then false, and neither may be moved to meet the other.
+    """
+    if lower <= upper:
+        return False
+    sizes = np.abs(values)
+    errors = _ULPS * ULP * sizes + np.minimum(
+        _DATA_ERROR * sizes + _NOISE * sizes.max(initial=0.0), CAP
+    )
+    return bool(lower - upper > np.abs(program.cost) @ errors + _DATA_ERROR * abs(upper))
+
+
+def leeway(values: Vector) -> Vector:
+    """How far each entry of a master's point may lie outside the domain of a subproblem."""
+    sizes = np.abs(values)
+    return np.minimum(_DATA_ERROR * sizes, CAP) + _MASTERS_ROUNDING * sizes
+
+
+def integer_bounds(program: LinearProgram) -> tuple[Vector, Vector]:
+    """The columns' bounds, with those of integer columns rounded inwards."""
+    return (
+        np.where(program.integer, np.ceil(program.lower) + 0.0, program.lower),
+        np.where(program.integer, np.floor(program.upper), program.upper),
     )
 
 
@@ -98,6 +121,14 @@ class RowCheck:
             or (missed <= self.allowed(program, values)).all()
         )
 
+    def is_accurate(self, program: LinearProgram, values: Vector) -> bool:
+        """Whether rounding and noise alone explain what is missed.
+
+        A solver aims at this, and leaves the allowance for errors in the data as its last resort.
+        """
+        left = misses(program, values) - self.rounding(values)
+        return bool((left <= 0).all() or (left <= self.noise(values)).all())
+
     def allowed(self, program: LinearProgram, values: Vector) -> Vector:
         return self.rounding(values) + self.noise(values) + self._data_error(program, values)
 
@@ -108,10 +139,10 @@ class RowCheck:
     def noise(self, values: Vector) -> Vector:
         """What a linear solve may leave in each row, also in one whose values should all be 0."""
         sizes = np.abs(values)
-        own = self.sizes @ np.minimum(_NOISE * sizes, _CAP)
-        most = min(_NOISE_OF_LARGEST * sizes.max(initial=0.0), _CAP)
+        own = self.sizes @ np.minimum(_NOISE * sizes, CAP)
+        most = min(_NOISE_OF_LARGEST * sizes.max(initial=0.0), CAP)
         spread = self.sizes @ np.minimum(_NOISE * self._neighbours(sizes), most)
-        return own + np.minimum(spread, _CAP)
+        return own + np.minimum(spread, CAP)
 
     def _neighbours(self, sizes: Vector) -> Vector:
         """The size of the values around each column, converted to that column's unit."""
@@ -134,8 +165,8 @@ class RowCheck:
         distances = np.array([values - program.lower, program.upper - values])
         finite = np.isfinite(distances)
         reach = np.where(finite.any(axis=0), np.where(finite, distances, 0.0).sum(axis=0), np.inf)
-        moves = np.minimum(_DATA_ERROR * np.minimum(np.abs(values), np.abs(reach)), _CAP)
-        return np.minimum(self.sizes @ moves, _CAP)
+        moves = np.minimum(_DATA_ERROR * np.minimum(np.abs(values), np.abs(reach)), CAP)
+        return np.minimum(self.sizes @ moves, CAP)
 
 
 def _excess(program: LinearProgram, activity: Vector) -> Vector:

@@ -27,12 +27,15 @@ def solve_proved(
     """A solution, and the bound that its duals prove. Only a poor bound brings the full checks.
 
     `box` holds a solution, and may close sides that are open. The bound may give away `loss`.
-    If there is a solution, a better bound is sought for at most `patience` seconds.
+    If HiGHS finds a solution or calls the LP unbounded, a better answer is sought for at most
+    `patience` seconds. An unbounded outcome may lack its witness, which can take minutes to find.
     """
-    program = unchecked.program
+    program, unchecked.seeks_witness = unchecked.program, False
     enclosed = replace(program, lower=box[0], upper=box[1]) if box else program
     found, bound = _proved(unchecked.solve(), enclosed, loss, unchecked)
     if found.outcome is Outcome.STOPPED or _is_tight(found, bound, loss):
+        return found, bound
+    if found.outcome is Outcome.UNBOUNDED and found.ray is not None:
         return found, bound
     if found.outcome is Outcome.OPTIMAL:
         # Duals computed afresh from the same basis are mostly good, and cost next to nothing.
@@ -45,7 +48,8 @@ def solve_proved(
     checked = Highs(program)
     if found.outcome is Outcome.OPTIMAL and unchecked.basis().valid:
         checked.set_basis(unchecked.basis())
-    with current_stop().within(patience if found.outcome is Outcome.OPTIMAL else math.inf):
+    has_answer = found.outcome in (Outcome.OPTIMAL, Outcome.UNBOUNDED)
+    with current_stop().within(patience if has_answer else math.inf):
         again, better = _proved(checked.solve(), enclosed, loss)
     if again.outcome is Outcome.STOPPED and not current_stop().due:
         return found, bound

@@ -8,16 +8,20 @@ import numpy as np
 
 from minorant.bundle.model_program import ModelProgram
 from minorant.coordinator.guide import Guide
+from minorant.models.program.bounds import Bounds, is_within
 from minorant.models.program.repair import Repair
+from minorant.models.program.split import Split
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.families.program.oracle import ElasticBlocks, Record
 from minorant_oracles.family import Findings
-from minorant_oracles.lp.checks import Residuals
+from minorant_oracles.lp.feasibility import RowCheck, misses, upper_bound
 from minorant_oracles.stop import Stopped
 
 # The penalty is too low if a point's cost, plus this share of its penalty, is below the bound.
 _SHARE_OF_PENALTY, _GROWTH = 0.05, 4.0
 _DEAR = 0.75  # a quantile, which one odd column cannot move
+# The first penalty is derived from costs, and must not tie with one of them to within rounding.
+_ABOVE_A_TIE = 1.001
 # Slack that survives so high a multiple of the first penalty can probably not be avoided.
 _MOST_GROWTH = 4.0**14
 # Without a lower bound for this many rounds, cheap slack may be what makes the cost unbounded.
@@ -27,15 +31,9 @@ _PATIENCE = 10
 _FIRST_REPAIR, _BETWEEN_REPAIRS = 1e-2, 8.0
 _MOSTLY_KEPT = 1e-2  # a point whose penalty is a larger share of its cost is not repaired
 _REPAIRS_ALONE = 2  # attempts, before blocks are solved together
-_ROW_ERROR = 1e-7  # of a row's own terms
+_NEGLIGIBLE = 0.1  # of the gap that is allowed
 _OPEN_POINTS = 30  # that an asynchronous run may still complete
 _DUALS_LOSS = 1e-3  # of the gap that is left
-
-
-def is_within(lower: float, upper: float, gap: float) -> bool:
-    return math.isfinite(upper - lower) and upper - lower <= gap * max(
-        1.0, min(abs(upper), abs(lower))
-    )
 
 
 def _first_penalty(family: ElasticBlocks) -> float:
@@ -50,7 +48,7 @@ def _first_penalty(family: ElasticBlocks) -> float:
     spread = np.abs(program.cost[links][bought]) / uses[bought]
     running = np.median(costs) if len(costs) else 0.0
     building = np.quantile(spread, _DEAR) / _SHARE_OF_PENALTY if len(spread) else 0.0
-    return float(max(running, building)) or 1.0
+    return _ABOVE_A_TIE * (float(max(running, building)) or 1.0)
 
 
 @dataclass
@@ -69,18 +67,26 @@ class Benders(Guide):
 
     changes_objective = centres_level_set = True
 
-    def __init__(self, family: ElasticBlocks, gap: float, *, may_be_cut_short: bool) -> None:
-        self._family, self._program, self._gap = family, family.program, gap
+    def __init__(self, split: Split, gap: float, known: Bounds, *, may_be_cut_short: bool) -> None:
+        family = split.family
+        self._split, self._family, self._program, self._gap = split, family, family.program, gap
+        self.known = known
         self.penalty = self._first_penalty = _first_penalty(family)
-        self.values: Vector | None = None
-        self.upper = math.inf
+        self.values = None if known.values is None else split.family_values(known.values)
+        self.upper, self._own_values = known.upper, known.values
         self._open: dict[bytes, _Point] = {}
         self._completed: list[_Point] = []
         self._best: _Point | None = None
-        self._repair, self._residuals = Repair(family), Residuals(self._program.matrix)
+        self._repair, self._own_rows = Repair(family), RowCheck(split.given.matrix)
         self._repairs = self._rounds = 0
         self._early_repair_gap = _FIRST_REPAIR * may_be_cut_short
         self._root: RootBenders | None = None
+
+    @property
+    def bounds(self) -> Bounds:
+        """Of the given program: the search's own, or the known ones where those are better."""
+        proved = -math.inf if self.search.doubt else self.search.lower
+        return self.known.joined(Bounds(proved, self.upper, self._own_values))
 
     def follow(self, root: "RootBenders") -> None:
         """Begin with the relaxation's penalty, cuts and bound."""
@@ -117,23 +123,33 @@ class Benders(Guide):
         if (
             self._best
             and self._early_repair_gap > self._gap
-            and is_within(search.lower, search.upper, self._early_repair_gap)
+            and is_within(self.bounds.lower, search.upper, self._early_repair_gap)
             and not self._leans_on_slack(self._best)
         ):
             self._early_repair_gap /= _BETWEEN_REPAIRS
             self._mend(self._best, most_blocks=0)
-        while self._best and search.is_closed and not (self._is_solved or self.has_given_up):
+        while self._best and self._is_closed and not (self._is_solved or self.has_given_up):
             if self._leans_on_slack(self._best):
                 self.penalty *= _GROWTH
                 self._set_upper()
                 continue
-            # A few more rounds are cheaper than solving blocks together, so that comes late.
+            # A few more rounds are cheaper than solving blocks together, so that comes late,
+            # unless the slack costs too little for more rounds to remove it.
+            if self.penalty * self._best.slack <= _NEGLIGIBLE * search.tolerance(search.upper):
+                self._repairs = max(self._repairs, _REPAIRS_ALONE)
             self._mend(self._best, most_blocks=int(4 ** (self._repairs - _REPAIRS_ALONE)))
             self._repairs += 1
             if not self._is_solved:
                 self.penalty, search.gap = _GROWTH * self.penalty, search.gap / 2
             self._set_upper()
         return self.penalty > penalty
+
+    def repair_last_point(self) -> None:
+        """For a search that has stalled at a point that is good enough, but for its slack."""
+        is_good = is_within(self.bounds.lower, self.search.upper, self._gap)
+        if self._best and is_good and not self._is_solved:
+            with suppress(Stopped):
+                self._mend(self._best, most_blocks=self._family.size)
 
     @property
     def has_given_up(self) -> bool:
@@ -143,7 +159,7 @@ class Benders(Guide):
         return self._is_solved or self.has_given_up
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        return min(lower, self.upper), self.upper
+        return self.bounds.stated(self._split.given)
 
     def to_arrays(self) -> NamedArrays:
         values = np.empty(0) if self.values is None else self.values
@@ -152,7 +168,7 @@ class Benders(Guide):
     def load(self, arrays: NamedArrays) -> None:
         self.penalty = float(arrays["penalty"])
         if len(arrays["values"]):
-            self._offer(arrays["values"].copy())
+            self._offer(arrays["values"].copy(), None)
 
     def broken_blocks(self) -> list[int]:
         """Those that use slack at the best point, the worst first."""
@@ -162,7 +178,7 @@ class Benders(Guide):
         return sorted((k for k in slacks if slacks[k] > 0), key=lambda k: -slacks[k])
 
     def duals(self) -> tuple[float, Vector] | None:
-        """A bound, and the rows' duals that prove it: the cuts' own, weighted by the master's."""
+        """The master's bound, and the rows' duals: the cuts' own, weighted by the master's."""
         family, search, bundle = self._family, self.search, self.search.bundle
         program, left = search.model_program or ModelProgram(), search.upper - search.lower
         solved = None
@@ -170,26 +186,33 @@ class Benders(Guide):
             solved = program.solve(search, gap=_DUALS_LOSS * left) if math.isfinite(left) else None
             if solved is None or solved.bound < search.lower:
                 solved = program.solve(search)
-        if solved is None or solved.bound == -math.inf:
+        if solved is None or not solved.multipliers.any():
             return None
         duals = np.zeros(len(family.row_block))
         duals[family.row_block < 0] = -solved.row_multipliers
         for cut in np.flatnonzero(solved.multipliers):
             block = family.block(int(bundle.owners[cut]))
-            record = Record.unpack(bundle.primal[int(bundle.ids[cut])], block)
+            # A block without rows or links leaves an empty record, which checkpoints do not keep.
+            record = Record.unpack(bundle.primal.get(int(bundle.ids[cut]), np.empty(0)), block)
             duals[block.rows] += solved.multipliers[cut] * block.row_duals(*record[:2])
         return solved.bound, duals
 
     @property
     def _is_solved(self) -> bool:
-        return is_within(self.search.lower, self.upper, self._gap)
+        return is_within(self.bounds.lower, self.upper, self._gap)
+
+    @property
+    def _is_closed(self) -> bool:
+        """Whether the best point would end the search, if it kept every row."""
+        search = self.search
+        return search.is_closed or is_within(self.known.lower, search.upper, search.gap)
 
     def _take(self, point: _Point) -> None:
         search, values = self.search, self._assemble(point)
         point.cost = float(self._program.cost @ values) + self._program.offset
         point.slack = sum(float(record.slack[0]) for record in point.records.values())
         self._rounds += 1
-        self._offer(values)
+        self._offer(values, point)
         adrift = search.lower == -math.inf and self._rounds % _PATIENCE == 0
         cheap = point.cost + _SHARE_OF_PENALTY * self.penalty * point.slack < search.lower
         if point.slack > 0 and (cheap or adrift):
@@ -219,27 +242,45 @@ class Benders(Guide):
             values[self._family.block(number).columns] = record.values
         return values
 
-    def _offer(self, values: Vector) -> None:
-        cost = float(self._program.cost @ values) + self._program.offset
-        if cost < self.upper and self._residuals.primal(self._program, values) <= _ROW_ERROR:
-            self.values, self.upper = values, cost
+    def _offer(self, values: Vector, near: _Point | None) -> None:
+        """Keeps `values` if they improve the upper bound, judged on the program as it was given."""
+        given, own = self._split.given, self._split.own_values(values)
+        if given.cost @ own + given.offset >= self.upper:
+            return
+        # The search would exploit any allowance beyond rounding, so none is given.
+        if not self._own_rows.is_accurate(given, own):
+            return
+        if (upper := upper_bound(given, own, self._prices(near))) < self.upper:
+            self.values, self.upper, self._own_values = values, upper, own
+
+    def _prices(self, point: _Point | None) -> Vector:
+        """Of the given rows: the blocks' duals at the point, or without one the penalty."""
+        family = self._family
+        prices = np.full(len(family.row_block), 0.0 if point else self.penalty)
+        for number, record in point.records.items() if point else ():
+            block = family.block(number)
+            prices[block.rows] = block.row_duals(record.links, record.duals)
+        prices[family.row_block < 0] = np.abs(prices).max(initial=0.0)
+        return self._split.own_prices(prices)
 
     def _mend(self, point: _Point, most_blocks: int) -> None:
         """Repair block by block. If that falls short, ever more blocks are solved together."""
         values = self._assemble(point)
-        # A row whose terms are all but 0 may be broken without slack, by HiGHS's tolerance.
-        missed = self._family.row_block[self._residuals.by_row(self._program, values) > _ROW_ERROR]
+        # HiGHS's tolerance lets a row be broken without slack.
+        rows = RowCheck(self._program.matrix)
+        is_missed = misses(self._program, values) > rows.rounding(values) + rows.noise(values)
+        missed = self._family.row_block[is_missed]
         suspects = dict.fromkeys([*self.broken_blocks(), *missed[missed >= 0].tolist()])
         broken = np.array(list(suspects), dtype=np.int64)
         values, blocks = self._repair.in_turn(values, broken)
-        self._offer(values)
+        self._offer(values, point)
         if len(blocks):
             most_blocks = 4 * most_blocks
         else:
             blocks = broken[:1] if len(broken) else np.zeros(1, dtype=np.int64)
         while len(blocks) <= most_blocks and not self._is_solved:
             if (mended := self._repair.together(values, blocks)) is not None:
-                self._offer(values := mended)
+                self._offer(values := mended, point)
             if len(blocks) == self._family.size:
                 return
             blocks = self._repair.widened(blocks)
@@ -248,8 +289,19 @@ class Benders(Guide):
 class RootBenders(Benders):
     """On the relaxation of integer links. Its cuts and its bound count, and its points do not."""
 
+    def __init__(self, split: Split, gap: float, known: Bounds, *, may_be_cut_short: bool) -> None:
+        super().__init__(split, gap, known, may_be_cut_short=may_be_cut_short)
+        self.values = None  # a plan would keep the search from the relaxation's own optimum
+
     @property
     def _is_solved(self) -> bool:
-        return bool(self._best and self.search.is_closed and not self._leans_on_slack(self._best))
+        is_relaxation_solved = (
+            self._best and self._is_closed and not self._leans_on_slack(self._best)
+        )
+        return bool(is_relaxation_solved) or super()._is_solved
 
-    def _offer(self, values: Vector) -> None: ...
+    @property
+    def _is_closed(self) -> bool:
+        return self.search.is_closed
+
+    def _offer(self, values: Vector, near: _Point | None) -> None: ...

@@ -9,32 +9,28 @@ import numpy as np
 from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems.formulation import formulate
 from minorant.master_problems.projection import polish
-from minorant.models.program.benders import Benders, RootBenders, is_within
-from minorant.models.program.budgets import with_budgets
-from minorant.models.program.direct import solve_direct
+from minorant.models.program.benders import Benders, RootBenders
+from minorant.models.program.bounds import Bounds, is_within
+from minorant.models.program.fallback import solve_whole
 from minorant.models.program.infeasibility import explain_infeasible
-from minorant.models.program.singletons import Singletons
+from minorant.models.program.split import Split
 from minorant.models.program.start import sampled_start
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
 from minorant.problem import LinearRows, Problem
-from minorant.result import Result, Status, finite
+from minorant.result import Result, Status
 from minorant.session import Session
-from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.arrays import Vector
 from minorant_oracles.families.program.oracle import ElasticBlocks
-from minorant_oracles.lp.checks import Scaling, equilibrate
+from minorant_oracles.lp.checks import best_duals
+from minorant_oracles.lp.feasibility import charged_objective, integer_bounds
 from minorant_oracles.lp.highs import Highs, Outcome
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.worker.cores import usable_cores
 
-# Small blocks are merged down to this number, since each costs a call and a cut a round.
-_MANY_BLOCKS, _SMALL_ENTRIES = 200, 30_000
 # From this many entries a block, threads spend more time in HiGHS than waiting for the interpreter.
 _THREADS_FROM = 8_000
 # The relaxation of integer links ends at this gap, these rounds, or this share of a limit.
 _ROOT_GAP, _ROOT_ROUNDS, _ROOT_SHARE = 1e-3, 200, 0.6
-# Rows and columns this many powers of two apart are still in the same units.
-_ALIKE = 8
-_PLAIN_SIZES = (1.0, 2.0**14)  # of a usual value, at which HiGHS's absolute tolerances do well
 _SUSPECTS = 3  # blocks that are tested alone for infeasibility
 _LIMITS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 _DUALS_GAP = 1e-8  # to the lower bound, beyond which it is not rounding
@@ -43,134 +39,138 @@ _log = logging.getLogger(__name__)
 
 
 def solve_blocks(
-    program: LinearProgram, structure: Structure, session: Session, start: Vector | None = None
+    program: LinearProgram,
+    structure: Structure,
+    session: Session,
+    start: Vector | None = None,
+    *,
+    known: ProgramSolution | None = None,
 ) -> ProgramSolution:
-    """Every integer column must be linking. Where splitting fails, HiGHS takes the whole."""
+    """Every integer column must be linking. Where splitting fails, HiGHS takes the whole.
+
+    `known` holds the bounds and the plan of an earlier route. The search starts from that plan,
+    and no bound that it shows or returns is worse than those.
+    """
+    earlier = Bounds.of(known) if known else Bounds()
+    if known and is_within(*earlier.stated(program), session.options.gap):
+        return earlier.solution(program, Status.OPTIMAL, known.result.method)
+    start = start if earlier.values is None else earlier.values
     with ONE_BLAS_THREAD:  # threads that spin on each long sum would slow the blocks
-        return _solve(program, structure, session, start)
+        return _solve(Split(program, structure), structure, session, start, earlier)
 
 
 def _solve(
-    program: LinearProgram, structure: Structure, session: Session, start: Vector | None = None
+    split: Split, structure: Structure, session: Session, start: Vector | None, known: Bounds
 ) -> ProgramSolution:
-    split = _Split(program, structure)
-    family, options = split.family, session.options
-    if (family.program.lower > family.program.upper).any():
-        return solve_direct(program, session)
+    program, options = split.given, session.options
+    if np.greater(*integer_bounds(split.family.program)).any():
+        return solve_whole(
+            program, session, "the limits on one column contradict each other", known
+        )
     start = sampled_start(program, structure) if start is None else start
     limited = options.time_limit is not None or options.max_iterations is not None
-    guide = Benders(family, options.gap, may_be_cut_short=limited)
+    guide = Benders(split, options.gap, known, may_be_cut_short=limited)
+    result, found = _search(split, guide, session, start)
+    if not program.integer.any():
+        found = _with_duals(split, guide, found, options.gap)
+
+    status = session.stop_reason() or result.status
+    if found.contradict(program):
+        return solve_whole(program, session, "the blocks' bounds contradict each other")
+    if is_within(found.lower, found.upper, options.gap):
+        if found.duals is None and not program.integer.any() and not session.stop_reason():
+            return solve_whole(
+                program, session, "the cuts give no duals that prove the bound", found
+            )
+        if found.duals is None and not program.integer.any():
+            _log.warning("there are no duals: the run was stopped before they were found")
+        status = Status.OPTIMAL
+    elif status not in _LIMITS:
+        if infeasible := _infeasible_block(split, structure, guide):
+            return infeasible
+        return solve_whole(program, session, _why_open(result, guide), found)
+    session.report(*found.stated(program))
+    return found.solution(program, status, result.method)
+
+
+def _search(
+    split: Split, guide: Benders, session: Session, start: Vector | None
+) -> tuple[Result, Bounds]:
+    """How the last solve ended, and the best that is known after it."""
+    family, gap, has_integers = split.family, session.options.gap, split.given.integer.any()
     # Centres wander far from a good start, where proximal steps need less than half the rounds.
-    stays_near = start is not None and not program.integer.any()
+    stays_near = start is not None and not has_integers
     prefer: dict[str, object] = {"method": "proximal" if stays_near else "accpm"}
     if family.program.matrix.nnz >= _THREADS_FROM * family.size:
         prefer["threads"] = min(usable_cores(), family.size)
-    start = None if start is None else np.append(split.links_at(start), 0.0)
-    if program.integer.any():
-        start = _solve_relaxation(family, start, guide, session, prefer)
-    master = _master_problem(family, start)
+    start = None if start is None else np.append(split.family_values(start)[family.links], 0.0)
+    if has_integers:
+        root = RootBenders(split, gap, guide.known, may_be_cut_short=False)
+        relaxed = _solve_relaxation(family, start, root, session, prefer)
+        if is_within(root.bounds.lower, root.bounds.upper, gap):
+            return relaxed, root.bounds
+        guide.follow(root)
+        if relaxed.x is not None and guide.known.values is None:
+            start = _rounded(family, relaxed.x)
     # Half the gap is left for what a repair costs.
-    result = session.solve(master, guide=guide, prefer=prefer, gap=options.gap / 2, groups=None)
+    master = _master_problem(family, start)
+    result = session.solve(master, guide=guide, prefer=prefer, gap=gap / 2, groups=None)
+    if result.status is Status.STALLED:
+        guide.repair_last_point()
+    return result, guide.bounds
 
-    lower, duals = guide.search.lower, None
-    if not program.integer.any() and (proof := guide.duals()):
-        lower, duals = max(lower, proof[0]), split.own_duals(proof[1])
-        if not is_within(proof[0], lower, _DUALS_GAP):
-            _log.warning("the duals prove a bound that is weaker by %.3g", lower - proof[0])
-    lower, upper = min(lower, guide.upper), guide.upper
-    values = None if guide.values is None else split.own_values(guide.values)
-    values = None if values is None else np.clip(values, program.lower, program.upper)
-    if is_within(lower, upper, options.gap):
-        status = Status.OPTIMAL
-        if duals is None and not program.integer.any():
-            _log.warning("there are no duals: the last master was stopped, or proved no bound")
-    elif (status := session.stop_reason() or result.status) not in _LIMITS:
-        whole = _without_split(program, structure, split, guide, session)
-        if (status := whole.result.status) not in _LIMITS:
-            return whole
-        if whole.result.lower_bound is not None and whole.result.lower_bound > lower:
-            lower, duals = whole.result.lower_bound, whole.duals
-        if whole.result.upper_bound is not None and whole.result.upper_bound < upper:
-            upper, values = whole.result.upper_bound, whole.values
-    session.report(lower, upper)
-    ended = Result(status, finite(upper), finite(lower), finite(upper), method=result.method)
-    return ProgramSolution(ended, values, duals)
+
+def _with_duals(split: Split, guide: Benders, found: Bounds, gap: float) -> Bounds:
+    """`found` with duals, if those prove its lower bound or close the gap by themselves."""
+    if not (proof := guide.duals()):
+        return found
+    program, bound, duals = split.given, proof[0], split.own_duals(proof[1])
+    if not is_within(bound, found.lower, _DUALS_GAP):
+        # Rounding in the cuts' slopes can spoil the master's proof, but not one on the program.
+        own = best_duals(program, duals, found.values)
+        bound, duals = own if own[0] > bound else (bound, duals)
+    upper = found.upper
+    if found.values is not None and found.values is not guide.known.values:
+        upper = max(upper, charged_objective(program, found.values, duals))
+    if is_within(bound, found.lower, _DUALS_GAP):
+        return Bounds(max(found.lower, bound), upper, found.values, duals)
+    if found.duals is None and bound >= guide.known.lower and is_within(bound, upper, gap):
+        return Bounds(bound, upper, found.values, duals)
+    return found
+
+
+def _why_open(result: Result, guide: Benders) -> str:
+    if guide.has_given_up:
+        return "no penalty makes the blocks keep their rows"
+    ending = f"the decomposition ended {result.status} without a proof"
+    return f"{ending} ({result.message})" if result.message else ending
 
 
 def _solve_relaxation(
     family: ElasticBlocks,
     start: Vector | None,
-    guide: Benders,
+    root: RootBenders,
     session: Session,
     prefer: dict[str, object],
-) -> Vector | None:
-    """Gives the guide cuts that cost no MIP, and returns its solution, rounded."""
-    gap = max(session.options.gap, _ROOT_GAP)
-    root = RootBenders(family, gap, may_be_cut_short=False)
-    relaxed = session.solve(
+) -> Result:
+    """Leaves cuts in `root` that cost no MIP."""
+    return session.solve(
         _master_problem(family, start, relaxed=True),
         guide=root,
         stage="relaxation",
         prefer=prefer,
-        gap=gap,
+        gap=max(session.options.gap, _ROOT_GAP),
         groups=None,
         time_limit=_ROOT_SHARE * session.stop.seconds_left,
         max_iterations=math.ceil(min(_ROOT_ROUNDS, _ROOT_SHARE * session.iterations_left())),
     )
-    guide.follow(root)
-    if relaxed.x is None:
-        return start
-    master = formulate(_master_problem(family, relaxed.x))
+
+
+def _rounded(family: ElasticBlocks, links: Vector) -> Vector | None:
+    """A point near `links` that is integer, and keeps the master's rows."""
+    master = formulate(_master_problem(family, links))
     no_cuts = np.empty((0, master.dimension)), np.empty(0)
-    return polish(master, *no_cuts, master.start, np.abs(relaxed.x) + 1)
-
-
-class _Split:
-    """The program in units that one penalty suits, with bounds for singletons, and budgets."""
-
-    def __init__(self, program: LinearProgram, structure: Structure) -> None:
-        matrix = program.matrix.copy()
-        matrix.eliminate_zeros()
-        self.singletons = Singletons(replace(program, matrix=matrix, column_names=()))
-        folded = self.singletons.program
-        self._scaling = _units(folded)
-        column_block = _merged(structure.column_block, folded.matrix.nnz)
-        budgeted, blocks = with_budgets(self._scaling.apply(folded), column_block)
-        self.family = ElasticBlocks(budgeted, blocks.row_block, blocks.column_block)
-
-    def links_at(self, values: Vector) -> Vector:
-        """The linking columns at the program's values, with budgets that just cover them."""
-        own, matrix = values / self._scaling.columns, self.family.program.matrix
-        return np.append(own, matrix[len(self._scaling.rows) :, : len(own)] @ own)[
-            self.family.links
-        ]
-
-    def own_values(self, values: Vector) -> Vector:
-        return values[: len(self._scaling.columns)] * self._scaling.columns
-
-    def own_duals(self, duals: Vector) -> Vector:
-        return self.singletons.all_duals(duals[: len(self._scaling.rows)] * self._scaling.rows)
-
-
-def _units(program: LinearProgram) -> Scaling:
-    """One penalty serves all rows, and a modeller's own units usually suit it best."""
-    scaling, (height, width) = equilibrate(program)._replace(objective=1.0), program.matrix.shape
-    own = Scaling(np.ones(height), np.ones(width), 1.0)
-    if not scaling.is_drastic:
-        return own
-    unit = np.sort(scaling.columns)[width // 2]
-    relative = Scaling(scaling.rows * unit, scaling.columns / unit, 1.0)
-    tails = np.quantile(np.log2(np.append(relative.rows, relative.columns)), [0.01, 0.99])
-    if relative.is_drastic or np.ptp(tails) > _ALIKE or program.integer.any():
-        return scaling
-    unit /= np.clip(unit, *_PLAIN_SIZES)
-    return Scaling(own.rows / unit, own.columns * unit, 1.0)
-
-
-def _merged(column_block: Indices, entries: int) -> Indices:
-    count = int(column_block.max()) + 1
-    together = max(1, count // max(_MANY_BLOCKS, entries // _SMALL_ENTRIES))
-    return np.where(column_block == LINKING, LINKING, column_block // together)
+    return polish(master, *no_cuts, master.start, np.abs(links) + 1)
 
 
 def _master_problem(
@@ -194,10 +194,9 @@ def _master_problem(
     )
 
 
-def _without_split(
-    program: LinearProgram, structure: Structure, split: _Split, guide: Benders, session: Session
-) -> ProgramSolution:
+def _infeasible_block(split: Split, structure: Structure, guide: Benders) -> ProgramSolution | None:
     """Slack that no penalty removes usually means a block that no linking values can satisfy."""
+    program = split.given
     single = np.flatnonzero(np.diff(program.matrix.indptr) == 1)
     for number in guide.broken_blocks()[:_SUSPECTS]:
         own = split.family.row_block[: len(split.singletons.kept)] == number
@@ -209,4 +208,4 @@ def _without_split(
             ray[rows] = found.ray
             message = explain_infeasible(program, ray, structure)
             return ProgramSolution(Result(Status.INFEASIBLE, message=message))
-    return solve_direct(program, session)
+    return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from minorant.models.program.bounds import Bounds
 from minorant.models.program.infeasibility import explain_infeasible, explain_unbounded
 from minorant.models.program.structure import ProgramSolution
 from minorant.result import Result, Status, finite, relative_gap
@@ -29,11 +30,14 @@ def solve_direct(
     if found.outcome is Outcome.UNBOUNDED:
         message = explain_unbounded(program, found.ray)
         return ProgramSolution(Result(Status.UNBOUNDED, message=message, method=DIRECT))
-    lower, upper = finite(min(found.bound, found.objective)), finite(found.objective)
-    session.report(found.bound if lower is None else lower, found.objective, DIRECT)
-    status, message = _verdict(found, relative_gap(lower, upper), session)
-    result = Result(status, upper, lower, upper, message=message, method=DIRECT)
-    return ProgramSolution(result, found.values, found.duals)
+    best = Bounds(found.bound, found.upper_bound, found.values, found.duals)
+    lower, upper = best.stated(program)
+    session.report(lower, upper, DIRECT)
+    if best.contradict(program):
+        message = "HiGHS's solution costs less than its own duals allow"
+        return ProgramSolution(Result(Status.FAILED, message=message, method=DIRECT))
+    status, message = _verdict(found, relative_gap(finite(lower), finite(upper)), session)
+    return best.solution(program, status, DIRECT, message)
 
 
 def _verdict(found: Solution, gap: float | None, session: Session) -> tuple[Status, str]:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from minorant.coordinator.guide import Guide
+from minorant.models.program.bounds import Bounds
 from minorant.models.program.detection import complete
-from minorant.models.program.direct import solve_direct
+from minorant.models.program.fallback import solve_whole
 from minorant.models.program.infeasibility import explain_infeasible
 from minorant.models.program.recovery import recover
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
@@ -20,6 +21,7 @@ from minorant.result import Result, Status, finite, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.blocks.priced import PricedBlock
+from minorant_oracles.lp.feasibility import integer_bounds
 from minorant_oracles.lp.highs import Highs, Outcome
 from minorant_oracles.lp.program import LinearProgram
 
@@ -40,8 +42,10 @@ def solve_priced(program: LinearProgram, structure: Structure, session: Session)
     if relaxed.outcome is Outcome.INFEASIBLE:
         message = explain_infeasible(program, relaxed.ray, structure)
         return ProgramSolution(Result(Status.INFEASIBLE, message=message))
-    if relaxed.values is None or relaxed.duals is None:  # no prices give a bound
-        return solve_direct(program, session)
+    if relaxed.values is None or relaxed.duals is None:
+        return solve_whole(program, session, "the linear relaxation gives no prices to start from")
+    if np.greater(*integer_bounds(program)).any():
+        return ProgramSolution(Result(Status.INFEASIBLE, message=explain_infeasible(program, None)))
     structure = _without_linking_columns(program, structure)
     problem, members = _dual(program, structure, relaxed.duals)
     share = _DUAL_SHARE * session.stop.seconds_left
@@ -56,8 +60,10 @@ def solve_priced(program: LinearProgram, structure: Structure, session: Session)
     found = recover(program, mixture, lower, session)
     if found.outcome is Outcome.INFEASIBLE:
         return ProgramSolution(Result(Status.INFEASIBLE, message=explain_infeasible(program, None)))
-    upper = found.objective
-    lower = min(max(lower, found.bound), upper)
+    best = Bounds(max(lower, found.bound), found.upper_bound, found.values)
+    if best.contradict(program):
+        return solve_whole(program, session, "a solution costs less than the blocks' bound")
+    lower, upper = best.stated(program)
     session.report(lower, upper, "recovery")
     gap = relative_gap(finite(lower), finite(upper))
     status, message = Status.DUALITY_GAP, "integer blocks leave a gap that prices cannot close"
@@ -68,12 +74,12 @@ def solve_priced(program: LinearProgram, structure: Structure, session: Session)
     elif found.values is None:
         status, message = Status.FAILED, "HiGHS gave no solution that satisfies the rows"
     elif dual.status not in (Status.OPTIMAL, Status.CONVERGED):
-        status = Status.STALLED if dual.status in (Status.FAILED, Status.UNBOUNDED) else dual.status
-        message = dual.message
-    bounds = finite(upper), finite(lower), finite(upper)
-    return ProgramSolution(
-        Result(status, *bounds, message=message, method=dual.method), found.values
-    )
+        if dual.status not in (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED):
+            return solve_whole(
+                program, session, f"the prices were not found ({dual.message})", best
+            )
+        status, message = dual.status, dual.message
+    return best.solution(program, status, dual.method, message)
 
 
 def _without_linking_columns(program: LinearProgram, structure: Structure) -> Structure:

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.models.program.bounds import Bounds
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
+from minorant_oracles.lp.feasibility import integer_bounds
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 
@@ -20,7 +22,8 @@ def recover(program: LinearProgram, mixture: Vector, lower: float, session: Sess
 
     The last is the program itself, so that the outcome and the bound are the program's.
     """
-    gap, nearest = float(session.options.gap), np.round(mixture)
+    gap, (least, most) = float(session.options.gap), integer_bounds(program)
+    nearest = np.clip(np.round(mixture), least, most)
     agreed = program.integer & (np.abs(mixture - nearest) <= _AGREED)
 
     def enough(value: float, _: float = 0.0) -> bool:
@@ -28,13 +31,15 @@ def recover(program: LinearProgram, mixture: Vector, lower: float, session: Sess
 
     best = Solution(Outcome.STOPPED, program)
     # First all that is agreed stays; then only what is agreed to be in use.
-    for kept in (agreed, agreed & (nearest != program.lower)):
-        low, high = (np.where(kept, nearest, bound) for bound in (program.lower, program.upper))
+    for kept in (agreed, agreed & (nearest != least)):
+        low, high = (np.where(kept, nearest, bound) for bound in (least, most))
         near = Highs(replace(program, lower=low, upper=high), mip_max_nodes=_NODES, mip_rel_gap=gap)
         found = near.solve(start=best.values, enough=enough)
         if found.objective < best.objective:
             best = replace(best, values=found.values)
-            session.report(min(lower, best.objective), best.objective, "recovery")
+            session.report(
+                *Bounds(lower, best.upper_bound, best.values).stated(program), "recovery"
+            )
         if enough(best.objective):
             break
     if best.values is not None:

@@ -7,6 +7,8 @@ import numpy as np
 from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.program import LinearProgram
 
+_ROUNDING = 4 * np.finfo(float).eps
+
 
 class Singletons:
     """`program` has the same columns, and only the `kept` rows, which have two entries or more.
@@ -21,6 +23,9 @@ class Singletons:
         self._columns, self._entries = matrix.indices[first], matrix.data[first]
         sides = np.array([given.row_lower[self._rows], given.row_upper[self._rows]])
         self._least, self._most = np.where(self._entries > 0, sides, sides[::-1]) / self._entries
+        for limit in (self._least, self._most):  # 0.3 / 0.1 falls short of 3, which keeps the row
+            is_whole = np.isclose(limit, np.round(limit), rtol=_ROUNDING, atol=0.0)
+            np.copyto(limit, np.round(limit), where=is_whole & given.integer[self._columns])
         lower, upper = given.lower.copy(), given.upper.copy()
         np.maximum.at(lower, self._columns, self._least)
         np.minimum.at(upper, self._columns, self._most)

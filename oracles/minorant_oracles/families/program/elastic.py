@@ -130,7 +130,12 @@ class ElasticBlock:
                 slacks = np.arange(len(plain.cost), len(solver.program.cost))
                 solver.set_costs(self._penalty, slacks)
             found, bound = solve_proved(solver)
-            if found.outcome is not Outcome.UNBOUNDED or self._surcharge > _MOST_SURCHARGE:
+            # A penalty that falls short of a price by rounding leaves an optimum without a proof.
+            is_too_cheap = bound == -math.inf and found.outcome in (
+                Outcome.OPTIMAL,
+                Outcome.UNBOUNDED,
+            )
+            if not is_too_cheap or self._surcharge > _MOST_SURCHARGE:
                 return found, bound
             self._surcharge *= _SURCHARGE
 

@@ -11,6 +11,7 @@ from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.families.stochastic.duality import EDGE, RESIDUAL, Duality
 from minorant_oracles.families.stochastic.program import Kind
 from minorant_oracles.families.stochastic.scaling import primal_tolerance, small_cost
+from minorant_oracles.lp.feasibility import CAP
 from minorant_oracles.lp.simplex.factor import AT_LOWER, AT_UPPER, BASIC, Lines, new_inverse
 from minorant_oracles.lp.simplex.pivoting import GAVE_UP, Form, new_work, repair
 from minorant_oracles.stop import current_stop
@@ -152,6 +153,7 @@ def _standard_form(duality: Duality) -> Form:
         room=np.zeros(m),
         residual=RESIDUAL,
         edge=EDGE,
+        cap=CAP,
         dearest=duality.dearest,
         primal_tolerance=primal_tolerance(program),
         dual_tolerance=_DUAL_TOLERANCE * small_cost(program),

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.families.stochastic.program import BOUNDS, Kind, StochasticProgram
+from minorant_oracles.lp.feasibility import CAP
 from minorant_oracles.lp.weak_duality import ULP, sum_error
 
 # A reduced cost, or a row's violation, within this share of the terms that cancel in it is zero.
@@ -160,8 +161,8 @@ class Duality:
         """Each solution's cost without the constant; infinite where it breaks a row.
 
         Values that are `near` a bound or 0, or beyond a bound, are first moved there, in place.
-        What a row lacks beyond rounding, up to `EDGE` of its terms and an error of `blur` in x,
-        is paid for at the dearest cost, which may be a penalty's.
+        What a row lacks beyond rounding, up to `EDGE` of its terms (at most `CAP`) and an error
+        of `blur` in x, is paid for at the highest cost, which may be a penalty's.
         """
         entries, (_, rows, columns) = self.entries, self.program.places.T
         values, m = self.program.values[scenarios], len(self.core.row_lower)
@@ -179,7 +180,8 @@ class Duality:
             np.add.at(terms, rows[entries[kind]], np.abs(random))
         excess = np.maximum(lower[:, :m].T - activity, activity - upper[:, :m].T)
         room = self._both_sizes @ np.pad(blur, (primals.shape[1], 0))
-        holds = (excess <= EDGE * terms + room[:, None]).all(axis=0) & (lower <= upper).all(axis=1)
+        allowed = RESIDUAL * terms + np.minimum(EDGE * terms, CAP) + room[:, None]
+        holds = (excess <= allowed).all(axis=0) & (lower <= upper).all(axis=1)
         random = values[:, entries[Kind.COST]] * primals[:, columns[entries[Kind.COST]]]
         fine = self.dearest * np.maximum(excess - RESIDUAL * terms, 0.0).sum(axis=0)
         return np.where(holds, primals @ self.core.cost + random.sum(axis=1) + fine, np.inf)

@@ -6,6 +6,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Vector
 from minorant_oracles.families.stochastic.duality import EDGE, Duality
+from minorant_oracles.lp.feasibility import leeway
 from minorant_oracles.lp.weak_duality import sum_error
 
 _REMEMBERED = 256
@@ -28,7 +29,7 @@ class Edge:
         """
         self._x, self._extent = x, np.maximum(self._extent, np.abs(x))
         # An entry that should be 0 carries the rounding of the values that it has had.
-        self.blur = EDGE * (np.abs(x) + np.minimum(self._extent, 1.0))
+        self.blur = leeway(x) + EDGE * np.minimum(self._extent, 1.0)
         shown = float(final)
         for intercept, slope in self._given:
             if 0 < (height := intercept + slope @ x) <= (most := np.abs(slope) @ self.blur):

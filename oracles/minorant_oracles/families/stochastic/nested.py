@@ -10,7 +10,7 @@ from minorant_oracles.blocks.fixed import benders_cut
 from minorant_oracles.errors import OracleError
 from minorant_oracles.families.stochastic.feasibility import Edge
 from minorant_oracles.families.stochastic.subtrees import Future, Subtree, blurred
-from minorant_oracles.lp.checks import value_above
+from minorant_oracles.lp.feasibility import charged_objective
 from minorant_oracles.lp.highs import Outcome, Solution
 from minorant_oracles.lp.weak_duality import sum_error
 from minorant_oracles.stop import Stopped, current_stop
@@ -19,6 +19,8 @@ from minorant_oracles.stop import Stopped, current_stop
 _PROGRESS = 1e-10
 # A node that its cuts leave unbounded gets new ones from points these many times along the ray.
 _STRIDES = (1e1, 1e3, 1e5, 1e7)
+# States count as one only if they differ by a few ulps, since a large part may be their origin.
+_SAME_STATE_BITS = 48
 _WARM_ENTRIES = 2_000_000  # in the models that HiGHS keeps, each counted as at least a thousand
 
 
@@ -61,7 +63,7 @@ class Nested:
 
     def visit(self, node: Subtree, state: Vector, edge: Edge, *, deep: bool = True) -> Visit:
         """`edge` has been moved to the state, and holds the parent's feasibility cuts."""
-        if (key := (node, blurred(state))) not in self._visits:
+        if (key := (node, blurred(state, _SAME_STATE_BITS))) not in self._visits:
             visit = self._descend(node, state, edge, deep)
             gap = visit.upper - visit.lower(state)
             self._visits[key] = visit, gap <= _PROGRESS * abs(visit.upper) < math.inf
@@ -99,7 +101,7 @@ class Nested:
             uppers = np.array([visit.upper for visit in visits])
             ahead = math.inf if math.inf in uppers else float(future.chances @ uppers)
             own = np.append(values[:width], np.zeros(future.count))
-            upper = value_above(solution.program, own, None) + ahead
+            upper = charged_objective(solution.program, own, None) + ahead
             answer = self._solve(node, state, edge) if len(future.rows) > cuts else solution
             if not isinstance(answer, Solution):
                 return answer
@@ -175,7 +177,9 @@ class Nested:
         height, slope = benders_cut(program, duals, incoming, values)
         if node.future is not None and not node.future.is_bounded.all():
             height = -math.inf
-        cost = value_above(program, values, duals) + float(np.abs(slope) @ np.abs(near - state))
+        cost = charged_objective(program, values, duals) + float(
+            np.abs(slope) @ np.abs(near - state)
+        )
         plan = values if self.keeps_plans else None
         return Visit(_intercept(height, slope, near), slope, cost, values=plan)
 

@@ -8,6 +8,7 @@ from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.families.stochastic.duality import Duality
 from minorant_oracles.families.stochastic.program import Kind, StochasticProgram
 from minorant_oracles.families.stochastic.scaling import primal_tolerance, small_cost
+from minorant_oracles.lp.feasibility import leeway
 from minorant_oracles.lp.highs import Basis, Highs, Outcome, Solution
 from minorant_oracles.lp.weak_duality import refine_duals
 
@@ -90,21 +91,21 @@ def solve_with_care(
     """A checked answer with refined duals.
 
     Each row gives way as if x could move by `slip`, and by a share `give` of its own numbers.
+    The solution's `upper_bound` pays for that.
     """
     second, technology = program.scenario(scenario)
     least = np.abs(np.clip(0.0, second.lower, second.upper))
     terms = abs(second.matrix) @ least + np.abs(np.clip(0.0, second.row_lower, second.row_upper))
-    shift, room = technology @ x, abs(technology) @ slip + give * terms
-    sides = {
-        "row_lower": second.row_lower - shift - room,
-        "row_upper": second.row_upper - shift + room,
-    }
-    lp = replace(second.relaxed(), offset=0.0, **sides)  # type: ignore[arg-type]
+    shift, room = technology @ x, abs(technology) @ slip + np.minimum(give * terms, leeway(terms))
+    lower, upper = second.row_lower - shift, second.row_upper - shift
+    exact = replace(second.relaxed(), offset=0.0, row_lower=lower, row_upper=upper)
+    lp = replace(exact, row_lower=lower - room, row_upper=upper + room)
     solution = Highs(
         lp, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10
     ).solve()
     if solution.outcome is Outcome.OPTIMAL and solution.duals is not None:
-        return replace(solution, duals=refine_duals(lp, solution.duals, solution.values))
+        duals = refine_duals(lp, solution.duals, solution.values)
+        return replace(solution, program=exact, duals=duals)
     if solution.outcome is Outcome.INFEASIBLE and solution.ray is not None:
         return replace(solution, ray=refine_duals(replace(lp, cost=0 * lp.cost), solution.ray))
     return solution

@@ -236,7 +236,7 @@ class Scenarios:
             if solution.values is not None and solution.duals is not None:
                 self._learn(found, positions, solution.duals[None], refined=True)
                 if found.lower[position] > -math.inf:
-                    costs = np.array([solution.objective])
+                    costs = np.array([solution.upper_bound])
                     self._accept(found, positions, costs, solution.values[None], any_gap=True)
                     return
         name = self._program.scenario_name(scenario)

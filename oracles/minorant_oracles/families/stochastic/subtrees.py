@@ -20,13 +20,12 @@ from minorant_oracles.lp.highs import Highs
 # A subtree with no more entries and columns than this is quicker to solve in one piece.
 _ONE_PIECE = 8000
 _MOST_GROUPS = 16  # of a node's children; each has a column for its cost, and its own cuts
-_MANTISSA = 2.0**44
 
 
-def blurred(numbers: Vector) -> bytes:
-    """A key that is the same for numbers that differ only in their last few bits."""
+def blurred(numbers: Vector, bits: int = 44) -> bytes:
+    """A key that is the same for numbers that agree in their first `bits` bits."""
     mantissas, exponents = np.frexp(numbers)
-    return (np.ldexp(np.round(mantissas * _MANTISSA), exponents) + 0.0).tobytes()
+    return (np.ldexp(np.round(mantissas * 2.0**bits), exponents) + 0.0).tobytes()
 
 
 class Future:

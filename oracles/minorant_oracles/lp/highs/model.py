@@ -12,7 +12,8 @@ from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import OracleError
-from minorant_oracles.lp.checks import Residuals
+from minorant_oracles.lp.checks import DualCheck
+from minorant_oracles.lp.feasibility import RowCheck
 from minorant_oracles.lp.highs.run import Basis, load, refused, set_options
 from minorant_oracles.lp.program import LinearProgram
 
@@ -34,8 +35,12 @@ class Model:
         return load(self.program, self._options)
 
     @cached_property
-    def _residuals(self) -> Residuals:
-        return Residuals(self.program.matrix)
+    def _row_check(self) -> RowCheck:
+        return RowCheck(self.program.matrix)
+
+    @cached_property
+    def _dual_check(self) -> DualCheck:
+        return DualCheck(self.program.matrix)
 
     def release(self) -> None:
         """Give HiGHS's memory back, and with it the warm start."""
@@ -149,7 +154,8 @@ class Model:
 
     def _reshape(self, program: LinearProgram) -> None:
         self.program = program
-        vars(self).pop("_residuals", None)
+        vars(self).pop("_row_check", None)
+        vars(self).pop("_dual_check", None)
 
 
 def _packed(matrix: Matrix) -> tuple[Any, ...]:

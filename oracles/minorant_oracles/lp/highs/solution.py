@@ -7,6 +7,7 @@ from functools import cached_property
 
 from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.checks import best_duals
+from minorant_oracles.lp.feasibility import bounds_contradict, charged_objective
 from minorant_oracles.lp.program import LinearProgram
 
 
@@ -22,7 +23,8 @@ class Outcome(Enum):
 class Solution:
     """What a solve of `program` found, in the program's own units.
 
-    `values` meet bounds and integrality exactly; a MIP that stopped or failed may have some.
+    Checked `values` count as feasible by the rule in `feasibility`. A MIP that stopped or failed
+    may have some too.
     `ray` is the witness: row multipliers for an infeasible LP, a direction if unbounded.
     """
 
@@ -32,7 +34,7 @@ class Solution:
     duals: Vector | None = None  # of an LP's rows, with HiGHS's sign
     ray: Vector | None = None
     mip_bound: float | None = None
-    error: float = 0.0  # the worst residual, as a share of its own terms
+    error: float = 0.0  # ranks the attempts of one solve; 0 is best
 
     @cached_property
     def objective(self) -> float:
@@ -43,10 +45,25 @@ class Solution:
         return float(self.program.cost @ self.values + self.program.offset)
 
     @cached_property
+    def upper_bound(self) -> float:
+        """Above the optimum, if the solve was checked: `objective`, with its errors charged."""
+        if self.values is None or self.outcome is Outcome.UNBOUNDED:
+            return self.objective
+        return charged_objective(self.program, self.values, self.duals)
+
+    @property
+    def refutes_mip_bound(self) -> bool:
+        """Whether the values cost less than HiGHS's search said that any can."""
+        if self.mip_bound is None or self.values is None:
+            return False
+        return bounds_contradict(self.program, self.values, self.mip_bound, self.objective)
+
+    @cached_property
     def bound(self) -> float:
         """Below the optimum: by weak duality for an LP, by HiGHS's search for a MIP."""
         if self.mip_bound is not None:
-            return min(self.mip_bound, self.objective)
+            # HiGHS's bound is often its solution's cost, added up in another order.
+            return -math.inf if self.refutes_mip_bound else min(self.mip_bound, self.objective)
         if self.outcome is Outcome.INFEASIBLE:
             return math.inf
         if self.duals is None:

@@ -12,8 +12,10 @@ from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp import checks
 from minorant_oracles.lp.checks import TOLERANCE
+from minorant_oracles.lp.feasibility import integer_bounds
 from minorant_oracles.lp.highs.model import Model
-from minorant_oracles.lp.highs.run import has_solution, run, start_from
+from minorant_oracles.lp.highs.refinement import refined, with_magnified_costs
+from minorant_oracles.lp.highs.run import Basis, has_solution, run, start_from
 from minorant_oracles.lp.highs.solution import Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import proves_infeasible, proves_unbounded, refined_bound
@@ -27,8 +29,10 @@ _TIGHT: dict[str, Any] = {
 }
 # What is tried on the equilibrated program, in turn, while the check fails.
 _RETRIES = (_TIGHT, {"presolve": "off", "simplex_strategy": _PRIMAL_SIMPLEX, "solver": "simplex"})
-# A solution that no retry improves is still one if its rows hold to this share of their terms.
+# Duals that no retry improves are still taken if their errors are this share of their terms.
 _ACCEPTABLE = 1e-6
+# The errors of a MIP's attempts that give feasible values but no proof, and that give no values.
+_UNPROVED, _NOT_FEASIBLE = 1.0, 2.0
 
 
 class _Search(NamedTuple):
@@ -45,6 +49,8 @@ class Highs(Model):
     # Unchecked, an LP's solution that misses HiGHS's tolerances by less than this is taken too,
     # since a retry would start cold.
     near_enough = 0.0
+    # Without this, an unbounded outcome has no values, and a ray only if HiGHS's own is a true one.
+    seeks_witness = True
 
     def __init__(self, program: LinearProgram, *, check: bool = True, **options: Any) -> None:
         super().__init__(program, **options)
@@ -62,6 +68,8 @@ class Highs(Model):
         `start` may hold NaN where a value is not known. If nothing is cheaper than `cutoff`, the
         outcome is INFEASIBLE with that bound. `enough(value, bound)` ends the search when true.
         """
+        if self.is_mip and self._check:
+            self._round_integer_bounds()
         best = Solution(Outcome.FAILED, self.program, error=math.inf)
         for retries, found in enumerate(self._attempts(_Search(start, cutoff, enough))):
             if found.outcome is Outcome.STOPPED:
@@ -72,6 +80,12 @@ class Highs(Model):
         if best.error <= _ACCEPTABLE or (self.is_mip and best.outcome is Outcome.FAILED):
             return best
         return Solution(Outcome.FAILED, self.program)
+
+    def _round_integer_bounds(self) -> None:
+        """Within its tolerance, HiGHS would take 3 for an integer that is at most 2.9999999."""
+        lower, upper = integer_bounds(self.program)
+        if (lower != self.program.lower).any() or (upper != self.program.upper).any():
+            self.set_bounds(lower, upper)
 
     def _attempts(self, search: _Search) -> Iterator[Solution]:
         # No check can catch a MIP's false bound, so one in awkward units is never solved in them.
@@ -90,6 +104,10 @@ class Highs(Model):
         if found.values is not None and not self.is_mip:
             with suppress(OracleError):  # these units may be out of HiGHS's range
                 yield self._attempt_scaled(checks.units_at(self.program, found.values), {}, search)
+        if found.values is not None and found.duals is not None and self._check:
+            yield self._attempt_magnified(found)
+        if self._check and not self.is_mip:  # HiGHS may fail without seeing that there is no point
+            yield self._prove_infeasible(None)
 
     def _attempt(self, search: _Search) -> Solution:
         program, (start, cutoff, enough) = self.program, search
@@ -125,7 +143,9 @@ class Highs(Model):
     def _read(self, outcome: Outcome, cutoff: float) -> Solution:
         model, program = self._model, self.program
         if outcome is Outcome.UNBOUNDED:
-            return self._prove_unbounded()
+            if self.seeks_witness:
+                return self._prove_unbounded()
+            return Solution(outcome, program, ray=self._own_ray())
         if outcome is Outcome.INFEASIBLE:
             if self.is_mip:
                 return Solution(outcome, program, mip_bound=cutoff)
@@ -163,18 +183,43 @@ class Highs(Model):
         if values is None or outcome is Outcome.UNBOUNDED or not self._check:
             return proposal
         values = np.clip(values, program.lower, program.upper)
-        if self.is_mip:
-            values = np.where(program.integer, np.round(values), values)
-        error = self._residuals.primal(program, values)
-        if self.is_mip and error > TOLERANCE:
-            return self._complete(replace(proposal, values=values, error=error))
-        if proposal.duals is not None:
-            slip = self._residuals.dual(program, values, proposal.duals)
-            # Poor duals only weaken a bound that is finite; whoever needs more can see the gap.
-            if slip > _ACCEPTABLE and refined_bound(program, proposal.duals, values) > -math.inf:
-                slip = _ACCEPTABLE
-            error = max(error, slip)
-        return Solution(outcome, program, values, proposal.duals, None, proposal.mip_bound, error)
+        if not self.is_mip:
+            return self._judge_lp(replace(proposal, values=values))
+        values = np.where(program.integer, np.round(values), values)
+        # HiGHS cut its search off at the cost of the values as it had them.
+        rounding = float(np.abs(program.cost) @ np.abs(values - proposal.values))
+        rounded = replace(proposal, values=values, error=0.0)
+        if rounded.mip_bound is not None and rounded.mip_bound > rounded.objective:
+            rounded = replace(rounded, mip_bound=rounded.mip_bound - rounding)
+        found = rounded if self._row_check.is_accurate(program, values) else self._complete(rounded)
+        if found.refutes_mip_bound and found.outcome is Outcome.OPTIMAL:
+            return replace(found, outcome=Outcome.FAILED, error=_UNPROVED)
+        return found
+
+    def _judge_lp(self, found: Solution) -> Solution:
+        program, rows = self.program, self._row_check
+        assert found.values is not None and found.duals is not None
+        if not rows.is_accurate(program, found.values):
+            if better := refined(found, rows, self._solve_nearby):
+                found = better
+            elif not rows.accepts(program, found.values):
+                if current_stop().due:
+                    return Solution(Outcome.STOPPED, program)
+                return replace(found, outcome=Outcome.FAILED, error=math.inf)
+        values, duals = found.values, found.duals
+        assert values is not None and duals is not None
+        error = self._dual_check.error(program, values, duals)
+        # Poor duals only weaken a bound that is finite; whoever needs more can see the gap.
+        if error > _ACCEPTABLE and refined_bound(program, duals, values) > -math.inf:
+            error = _ACCEPTABLE
+        return replace(found, error=error)
+
+    def _solve_nearby(self, program: LinearProgram) -> Solution:
+        """Solves, unchecked, a program with the same matrix and costs. Its basis is kept."""
+        found, basis = _solve_unchecked(program, self.basis())
+        if found.outcome is Outcome.OPTIMAL and basis is not None and basis.valid:
+            self.set_basis(basis)
+        return found
 
     def _complete(self, rounded: Solution) -> Solution:
         """Rounding has broken a row, as beside a big M: solve for the continuous columns again."""
@@ -183,14 +228,15 @@ class Highs(Model):
         lower = np.where(program.integer, values, program.lower)
         upper = np.where(program.integer, values, program.upper)
         rest = Highs(replace(program.relaxed(), lower=lower, upper=upper)).solve()
-        if rest.outcome is Outcome.STOPPED and rounded.error <= _ACCEPTABLE:
+        if rest.values is None and self._row_check.accepts(program, values):
             return rounded
-        error = 2.0  # worse than any point that is feasible
+        error = _NOT_FEASIBLE
         if rest.values is not None:
             terms = np.abs(program.cost) @ (np.abs(values) + np.abs(rest.values))
             error = max(rest.error, (rest.objective - rounded.objective) / (terms or 1.0))
-        missed = error > _ACCEPTABLE and rounded.outcome is Outcome.OPTIMAL
-        outcome = Outcome.FAILED if missed else rounded.outcome
+        outcome = rounded.outcome
+        if error > _ACCEPTABLE and outcome is Outcome.OPTIMAL:
+            outcome = Outcome.STOPPED if rest.outcome is Outcome.STOPPED else Outcome.FAILED
         return replace(rounded, outcome=outcome, values=rest.values, error=error)
 
     def _prove_infeasible(self, ray: Vector | None) -> Solution:
@@ -200,9 +246,20 @@ class Highs(Model):
             nearest = Highs(checks.least_violation(program), check=False, **_TIGHT).solve()
             if nearest.outcome is Outcome.STOPPED:
                 return Solution(Outcome.STOPPED, program)
-            if (ray := nearest.duals) is None or not proves_infeasible(program, ray):
+            if nearest.duals is None or nearest.values is None:
+                return Solution(Outcome.FAILED, program, error=math.inf)
+            # Against a loose bound, the rounding in a ray can outweigh a small contradiction.
+            ray = checks.best_duals(nearest.program, nearest.duals, nearest.values)[1]
+            if not proves_infeasible(program, ray):
                 return Solution(Outcome.FAILED, program, error=math.inf)
         return Solution(Outcome.INFEASIBLE, program, ray=ray)
+
+    def _own_ray(self) -> Vector | None:
+        """The direction in which the simplex method ran off, if it passes the check."""
+        if self.is_mip or not self._model.getPrimalRayExist()[1]:
+            return None
+        ray = np.array(self._model.getPrimalRay()[2])
+        return ray if proves_unbounded(self.program, ray) else None
 
     def _prove_unbounded(self) -> Solution:
         """The witness is a feasible point and a direction of descent."""
@@ -216,6 +273,18 @@ class Highs(Model):
         if ray is None or not proves_unbounded(program, ray):
             return Solution(Outcome.STOPPED if current_stop().due else Outcome.FAILED, program)
         return Solution(Outcome.UNBOUNDED, program, point.values, ray=ray)
+
+    def _attempt_magnified(self, found: Solution) -> Solution:
+        """For reduced costs of the wrong sign that are too small for HiGHS to see."""
+        better = with_magnified_costs(found, lambda program: _solve_unchecked(program)[0])
+        if better is None:
+            return Solution(Outcome.FAILED, self.program, error=math.inf)
+        if better.outcome is Outcome.UNBOUNDED:
+            is_feasible = self._row_check.accepts(self.program, found.values)  # type: ignore[arg-type]
+            return (
+                better if is_feasible else replace(better, outcome=Outcome.FAILED, error=math.inf)
+            )
+        return self._judge(better)
 
     def _attempt_scaled(
         self, scaling: checks.Scaling, options: dict[str, Any], search: _Search
@@ -237,7 +306,7 @@ class Highs(Model):
         if found.duals is not None and found.error <= _ACCEPTABLE and scaled.basis().valid:
             self.set_basis(scaled.basis())
         ray_unit = columns if found.outcome is Outcome.UNBOUNDED else rows
-        return replace(
+        found = replace(
             found,
             program=self.program,
             values=None if found.values is None else found.values * columns,
@@ -245,3 +314,22 @@ class Highs(Model):
             ray=None if found.ray is None else found.ray * ray_unit,
             mip_bound=None if found.mip_bound is None else found.mip_bound / factor,
         )
+        # The rule's caps are in the user's units.
+        has_point = found.values is not None and found.error < math.inf and self._check
+        if has_point and not self._row_check.accepts(self.program, found.values):  # type: ignore[arg-type]
+            return self._judge(found)
+        return found
+
+
+def _solve_unchecked(
+    program: LinearProgram, basis: Basis | None = None
+) -> tuple[Solution, Basis | None]:
+    """One run of the simplex method with tight tolerances, and the basis that it ends with."""
+    highs = Highs(program, check=False, presolve="off", **_TIGHT)
+    highs.seeks_witness = False
+    try:
+        if basis is not None and basis.valid:
+            highs.set_basis(basis)
+        return highs._attempt(_Search(None, math.inf, None)), highs.basis()
+    except OracleError:  # the program's numbers may be out of HiGHS's range
+        return Solution(Outcome.FAILED, program), None

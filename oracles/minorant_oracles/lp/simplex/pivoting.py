@@ -56,6 +56,7 @@ class Form(NamedTuple):
     room: Vector  # by how much the error in x may have moved it
     residual: float
     edge: float
+    cap: float  # on the share `edge` of a row's terms
     dearest: float
     # These two only steer the pivots. What they let through is checked.
     primal_tolerance: float
@@ -202,8 +203,9 @@ def _checked_objective(form: Form, inverse: Inverse, work: Work, near: float) ->
                     terms[indices[k]] += abs(entries[k] * z[j])
         for i in range(m):
             excess = max(form.lower[n + i] - residual[i], residual[i] - form.upper[n + i])
-            valid &= excess <= form.edge * terms[i] + form.room[i]
-            objective += form.dearest * max(excess - form.residual * terms[i], 0.0)
+            excess -= form.residual * terms[i]
+            valid &= excess <= min(form.edge * terms[i], form.cap) + form.room[i]
+            objective += form.dearest * max(excess, 0.0)
             residual[i] -= z[n + i]
         if valid:
             return objective
