@@ -4,21 +4,21 @@ import pytest
 
 import minorant
 from tests.reference.functions import LUKSAN_VLCEK, haarala
-from tests.reference.generator import KINDS, describe, generate
+from tests.reference.generator import KINDS, describe, generate, kind_of, seeds
 from tests.reference.generator.trial import FAULTS, STALL, judge
 
-RUNS = 400
+RUNS = 600
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_generated_problems(kind):
     reports = {verdict: [] for verdict in ("right", STALL, *FAULTS)}
-    for seed in range(KINDS.index(kind), RUNS, len(KINDS)):
+    for seed in (seed for seed in seeds(RUNS) if kind_of(seed) == kind):
         trial = generate(seed)
         outcome = judge(trial)
         reports[outcome.verdict].append(f"{describe(seed, trial)}: {outcome.detail}")
     assert not [report for fault in FAULTS for report in reports[fault]]
-    # Stalls are honest, and the benchmark measures how rare they are. Two in 40 are not rare.
+    # Stalls are honest, and the benchmark measures how rare they are. Two in 50 are not rare.
     assert len(reports[STALL]) <= 1, reports[STALL]
 
 
@@ -36,6 +36,7 @@ RARE = {
     "huge multipliers on rows hide a ray's slope beside a penalty": (786, 8036),
     "a cut comes from far off before any point is feasible": (24152,),
     "a scenario's parts differ in size by ten orders": (19577,),
+    "a point misses a block's row whose dual is 0": (29718,),
 }
 
 

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import minorant
 from benchmarks.harness import print_table
 from tests.reference.functions import LUKSAN_VLCEK, Classic, haarala
-from tests.reference.generator import KINDS, describe, generate, kind_of
+from tests.reference.generator import KINDS, describe, generate, kind_of, seeds
 from tests.reference.generator.trial import FAULTS, STALL, judge
 
 _MOST_STALLS = 0.003
@@ -26,17 +26,17 @@ def _verdict(seed: int) -> str:
 
 def generated() -> None:
     """BENCHMARK_RUNS sets how many."""
-    seeds = range(int(os.environ.get("BENCHMARK_RUNS", 30_000)))
+    chosen = seeds(int(os.environ.get("BENCHMARK_RUNS", 30_000)))
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     with ProcessPoolExecutor() as pool:
-        for seed, verdict in zip(seeds, pool.map(_verdict, seeds, chunksize=20), strict=True):
+        for seed, verdict in zip(chosen, pool.map(_verdict, chosen, chunksize=20), strict=True):
             for row in (kind_of(seed), "all"):
                 counts[row].update(["runs", verdict])
     columns = ("runs", *FAULTS, STALL)
     rows = [[kind, *(counts[kind][column] for column in columns)] for kind in (*KINDS, "all")]
     print_table("Generated problems with known optima", ("kind", *columns), rows)
     assert not any(counts["all"][fault] for fault in FAULTS)
-    assert counts["all"][STALL] <= _MOST_STALLS * len(seeds)
+    assert counts["all"][STALL] <= _MOST_STALLS * len(chosen)
 
 
 def _solve_all(title: str, functions: dict[str, Classic]) -> None:

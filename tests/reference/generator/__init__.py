@@ -1,27 +1,67 @@
 """Seeded problems with known optima, in awkward units. A seed fixes the problem and the options.
 
+There are two series of seeds. Those from `SECOND_SERIES` on also draw whole LPs and MIPs, move the
+origins of two-stage programs by up to 1e9, and stop some runs to resume them from a checkpoint.
+
 `python -m tests.reference.generator --help` says how to run some.
 """
 
 import numpy as np
 
 from minorant.choices import METHODS
-from tests.reference.generator import planted, two_stage
+from tests.reference.generator import planted, two_stage, whole_programs
+from tests.reference.generator.trial import resumed
 
-KINDS = planted.KINDS + two_stage.KINDS
+SECOND_SERIES = 1_000_000
+KINDS = planted.KINDS + two_stage.KINDS + whole_programs.KINDS
+_FIRST_KINDS = planted.KINDS + two_stage.KINDS
+_SECOND_KINDS = (
+    *planted.KINDS,
+    *two_stage.KINDS * 2,
+    *("whole lp", "split mip") * 3,
+    *("split lp",) * 6,
+)
 _INTEGER_METHODS = ("trust-region", "cutting-plane")
+_LP_METHODS = {
+    "whole lp": ("auto", "direct"),
+    "split lp": ("auto", "auto", "accpm", "accpm", "proximal", "level"),
+    "split mip": ("auto", "auto", "cutting-plane"),
+}
 # Problems in at most six variables that take longer have stalled.
 _ITERATIONS, _SECONDS = 500, 30
 
 
+def seeds(count):
+    """Half from each series."""
+    return [*range(count // 2), *range(SECOND_SERIES, SECOND_SERIES + count - count // 2)]
+
+
 def kind_of(seed):
-    return KINDS[seed % len(KINDS)]
+    kinds = _FIRST_KINDS if seed < SECOND_SERIES else _SECOND_KINDS
+    return kinds[seed % len(kinds)]
 
 
 def generate(seed):
-    rng, kind = np.random.default_rng(seed), kind_of(seed)
-    build = planted.planted_trial if kind in planted.KINDS else two_stage.two_stage_trial
-    trial = build(rng, kind)
+    rng, kind, is_second = np.random.default_rng(seed), kind_of(seed), seed >= SECOND_SERIES
+    if kind in whole_programs.KINDS:
+        trial = whole_programs.whole_program_trial(rng, kind)
+        method = str(rng.choice(_LP_METHODS[kind]))
+        trial.options |= {"method": method, "max_iterations": _ITERATIONS, "time_limit": _SECONDS}
+    else:
+        if kind in planted.KINDS:
+            trial = planted.planted_trial(rng, kind)
+        else:
+            trial = two_stage.two_stage_trial(rng, kind, shifted=is_second)
+        _choose_options(trial, rng, seed)
+    # The first series has the planted kinds without a stop.
+    if is_second and (kind in planted.KINDS or rng.random() < 0.25):
+        trial.solve = resumed(trial.solve, int(rng.integers(1, 12)))
+        trial.traits.append("resumed")
+    return trial
+
+
+def _choose_options(trial, rng, seed):
+    kind = kind_of(seed)
     methods = _INTEGER_METHODS if kind == "integer" else tuple(METHODS)
     method = "auto" if rng.random() < 0.35 else str(rng.choice(methods))
     trial.options |= {"method": method, "max_iterations": _ITERATIONS}
@@ -35,7 +75,6 @@ def generate(seed):
         trial.options["max_iterations"] *= 3
     else:
         trial.options["time_limit"] = _SECONDS
-    return trial
 
 
 def describe(seed, trial):

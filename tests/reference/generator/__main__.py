@@ -31,7 +31,9 @@ def main():
     parser = argparse.ArgumentParser(
         prog="python -m tests.reference.generator", description=__doc__
     )
-    parser.add_argument("seeds", nargs="+", type=_seeds, help="such as 17, or 0:300")
+    parser.add_argument(
+        "seeds", nargs="+", type=_seeds, help="such as 17, 0:300 or 1000000:1000300"
+    )
     parser.add_argument("--kind", action="append", choices=KINDS, help="only seeds of this kind")
     parser.add_argument("--method", help="instead of the seed's own")
     parser.add_argument("--seconds", type=float, default=3, help="the time limit of one run")
@@ -49,7 +51,7 @@ def main():
         if len(seeds) == 1:
             _show(trial)
             for entry in outcome.result.history if outcome.result else ():
-                print(entry.iteration, entry.lower_bound, entry.upper_bound)
+                print(getattr(entry, "iteration", "stopped"), entry.lower_bound, entry.upper_bound)
         if outcome.verdict != "right" or len(seeds) == 1:
             print(
                 f"{outcome.verdict.upper()} {describe(seed, trial)}: {outcome.detail}", flush=True

@@ -1,11 +1,17 @@
 """One run on a problem whose answer is known, and the verdict on it."""
 
 import math
+import tempfile
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import minorant
+from minorant.models import read_instance
+from minorant.models.settings import ModelSettings
+from minorant.options import Options
+from minorant.session import Session
+from minorant_oracles.files import UploadedFiles
 from tests.simulation import SimulatedExecutor, simulate
 
 EPSILON = 2.0**-52
@@ -25,6 +31,8 @@ class Trial:
     traits: list = field(default_factory=list)
     options: dict = field(default_factory=dict)
     subject: object = None  # the problem or the files, to look at
+    audit: Callable | None = None  # Result -> what is wrong with its solution, or ""
+    may_keep_a_gap: bool = False  # as prices on integer blocks do
 
     def attainable_gap(self):
         """The default, unless double precision or the oracles' noise cannot resolve it."""
@@ -50,6 +58,34 @@ def solver_of(problem, seed):
     return solve
 
 
+def file_solver(files, name, **settings):
+    def solve(**options):
+        instance = read_instance(UploadedFiles(files), name, ModelSettings(**settings))
+        with Session(Options(**options)) as session:
+            return session.finish(instance.solve(session))
+
+    return solve
+
+
+def resumed(solve, iterations):
+    """Stops after so many iterations, and goes on from the checkpoint. The history has both."""
+
+    def solve_twice(**options):
+        with tempfile.TemporaryDirectory() as folder:
+            first = solve(**options | {"max_iterations": iterations}, checkpoint=folder)
+            second = solve(**options, checkpoint=folder)
+        return replace(second, history=[*first.history, first, *second.history])
+
+    return solve_twice
+
+
+def origins(rng, count):
+    """Whole numbers of up to 1e9 in size to add to variables; about half are 0."""
+    return rng.choice([0, 0, 0, 0, 10**3, 10**6, 10**7, 10**9, 10**9], count) * rng.choice(
+        [1.0, 1.0, -1.0], count
+    )
+
+
 def judge(trial, **overrides):
     options = {"gap": trial.attainable_gap()} | trial.options | overrides
     try:
@@ -66,6 +102,8 @@ def judge(trial, **overrides):
             when = getattr(entry, "iteration", "the end")
             detail = f"{side} {getattr(entry, side)} at {when}; {summary}"
             return Outcome("false bound", detail, result)
+    if trial.audit and (fault := trial.audit(result)):
+        return Outcome("wrong status", f"{fault}; {summary}", result)
     return Outcome(_status_verdict(trial, result, options), summary, result)
 
 
@@ -91,6 +129,8 @@ def _status_verdict(trial, result, options):
     if result.status == trial.status:
         closed = trial.status != "optimal" or (result.gap is not None and result.gap <= gap)
         return "right" if closed else "wrong status"
+    if result.status == "duality_gap" and trial.may_keep_a_gap and trial.status == "optimal":
+        return "right"
     if result.status in ("stalled", "iteration_limit", "time_limit"):
         # Subgradient steps are a baseline that promises true bounds, but no gap.
         return "right" if options.get("method") == "subgradient" else STALL

@@ -1,19 +1,14 @@
 """Tiny two-stage linear programs, as SMPS files or as `Block`s, solved in rational arithmetic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from minorant import Problem, Term
-from minorant.models import read_instance
-from minorant.models.settings import ModelSettings
-from minorant.options import Options
-from minorant.session import Session
 from minorant_oracles.blocks import Block
-from minorant_oracles.files import UploadedFiles
-from tests.reference.generator.trial import Trial, solver_of
+from tests.reference.generator.trial import Trial, file_solver, origins, solver_of
 from tests.reference.rational_simplex import exact_optimum
 
 KINDS = ("smps", "fixed blocks", "priced blocks")
@@ -33,6 +28,8 @@ class _Program:
     probabilities: np.ndarray
     size: float  # of the objective's ordinary terms
     penalty: float  # of its largest ones
+    offset: float = 0.0
+    reach: float = 0.0  # the size of the terms that the origins add
 
     def row_bounds(self, limits):
         return (
@@ -47,23 +44,24 @@ class _Program:
         costs = [Fraction(p) * Fraction(c) for p in self.probabilities for c in self.cost[k:]]
         rows = (side.ravel() for side in self.row_bounds(self.limits))
         box = (np.r_[side[:k], np.tile(side[k:], count)] for side in (self.lower, self.upper))
-        return exact_optimum([*self.cost[:k], *costs], matrix, *rows, *box)
+        status, value = exact_optimum([*self.cost[:k], *costs], matrix, *rows, *box)
+        return status, None if value is None else value + Fraction(self.offset)
 
 
-def _units(rng, count):
-    """Powers of ten from 1e-6 to 1e9, cut to 21 bits so that scaled rows stay exactly dependent."""
+def _units(rng, count, bits):
+    """Powers of ten from 1e-6 to 1e9, cut to `bits` so that scaled rows stay exactly dependent."""
     mantissas, exponents = np.frexp(10.0 ** rng.integers(-6, 10, count))
-    return np.ldexp(np.round(mantissas * 2**21), exponents - 21)
+    return np.ldexp(np.round(mantissas * 2**bits), exponents - bits)
 
 
-def _draw(rng, traits, bounded):
+def _draw(rng, traits, bounded, shifted):
     def has(trait, chance):
         if drawn := rng.random() < chance:
             traits.append(trait)
         return drawn
 
     first, second, rows, scenarios = rng.integers([1, 2, 1, 2], [4, 4, 4, 4])
-    n = first + second
+    n, bits = first + second, 1 if shifted else 21  # an origin needs the other bits
     matrix = rng.integers(-5, 6, (rows, n)) * (rng.random((rows, n)) < 0.8) * 1.0
     matrix[~matrix[:, first:].any(axis=1), -1] = 1
     cost = np.round(rng.uniform(-3, 9, n), 2)
@@ -78,21 +76,22 @@ def _draw(rng, traits, bounded):
     far = {"near": 30.0, "loose": 1e9, "absent": np.inf}[style]
     upper = np.where(rng.random(n) < np.where(cost < 0, 0.85, 0.3), rng.uniform(9, 20, n), far)
     lower = np.where(rng.random(n) < 0.1, -far, 0.0)
-    penalty = 10.0 ** rng.integers(3, 10) if has("penalty", 0.4) else 0.0
+    penalty = 10.0 ** rng.integers(3, 5 if shifted else 10) if has("penalty", 0.4) else 0.0
     if penalty:
         slacks = np.hstack([np.eye(rows)[:, senses != "L"], -np.eye(rows)[:, senses != "G"]])
         matrix, added = np.hstack([matrix, slacks]), np.ones(slacks.shape[1])
         cost, lower = np.r_[cost, penalty * added], np.r_[lower, 0 * added]
         upper = np.r_[upper, far * added]
-    columns = _units(rng, len(cost)) if has("scaled columns", 0.4) else np.ones(len(cost))
-    factors = _units(rng, rows) if has("scaled rows", 0.4) else np.ones(rows)
-    worth = _units(rng, 1)[0] if has("scaled objective", 0.3) else 1.0
+    columns = _units(rng, len(cost), bits) if has("scaled columns", 0.4) else np.ones(len(cost))
+    factors = _units(rng, rows, bits) if has("scaled rows", 0.4) else np.ones(rows)
+    factors = np.minimum(factors, 2.0**12) if shifted else factors  # for limits below 1e15
+    worth = _units(rng, 1, bits)[0] if has("scaled objective", 0.3) else 1.0
     # Files may hold no coefficient of 1e15 or more.
     worth = worth if worth * penalty < 1e14 else 1.0
     largest = np.maximum(worth * np.abs(cost), np.abs(factors[:, None] * matrix).max(axis=0))
     columns = np.where(largest * columns < 1e14, columns, 1.0)
     probabilities = np.diff([0, *np.sort(rng.choice(15, scenarios - 1, replace=False) + 1), 16])
-    return _Program(
+    program = _Program(
         int(first),
         worth * cost * columns,
         lower / columns,
@@ -104,6 +103,12 @@ def _draw(rng, traits, bounded):
         size=500 * worth,
         penalty=100 * penalty * worth,
     )
+    if not shifted:
+        return program
+    traits.append("shifted")
+    origin = origins(rng, len(cost)) * (np.arange(len(cost)) < n)
+    reach = worth * (100 + 5 * penalty) * np.abs(origin).sum()
+    return replace(_shift(program, origin / columns), reach=reach)
 
 
 def _smps_files(program):
@@ -113,7 +118,8 @@ def _smps_files(program):
     for j, column in enumerate(program.matrix.T):
         core.append(f"    C{j} COST {program.cost[j]:.17g}")
         core += [f"    C{j} R{i} {entry:.17g}" for i, entry in enumerate(column) if entry]
-    core += ["RHS", *(f"    B R{i} {b:.17g}" for i, b in enumerate(program.limits[0])), "BOUNDS"]
+    core += ["RHS", *(f"    B R{i} {b:.17g}" for i, b in enumerate(program.limits[0]))]
+    core += [f"    B COST {-program.offset:.17g}"] * bool(program.offset) + ["BOUNDS"]
     for j, (low, high) in enumerate(zip(program.lower, program.upper, strict=True)):
         core.append(f" LO BND C{j} {low:.17g}" if low > -np.inf else f" MI BND C{j}")
         core += [f" UP BND C{j} {high:.17g}"] * bool(high < np.inf)
@@ -126,13 +132,15 @@ def _smps_files(program):
     return {name: "\n".join([*lines, "ENDATA\n"]).encode() for name, lines in files.items()}
 
 
-def _file_solver(files):
-    def solve(**options):
-        instance = read_instance(UploadedFiles(files), "trial.cor", ModelSettings())
-        with Session(Options(**options)) as session:
-            return session.finish(instance.solve(session))
-
-    return solve
+def _shift(program, origin):
+    """The program in variables that are larger by `origin`, with the same optimum."""
+    return replace(
+        program,
+        lower=program.lower + origin,
+        upper=program.upper + origin,
+        limits=program.limits + program.matrix @ origin,
+        offset=-float(program.cost @ origin),
+    )
 
 
 def _blocks(program, weights):
@@ -154,7 +162,7 @@ def _benders(program):
         Term(block.fixed(range(k)), weight=probability)
         for block, probability in zip(blocks, program.probabilities, strict=True)
     ]
-    return Problem(k, oracles, program.lower[:k], program.upper[:k])
+    return Problem(k, oracles, program.lower[:k], program.upper[:k], offset=program.offset)
 
 
 def _lagrangian(program):
@@ -165,16 +173,16 @@ def _lagrangian(program):
         block.priced(np.kron(differences[:, [s]], copy))
         for s, block in enumerate(_blocks(program, program.probabilities))
     ]
-    return Problem((count - 1) * program.first, oracles, maximize=True)
+    return Problem((count - 1) * program.first, oracles, offset=program.offset, maximize=True)
 
 
-def two_stage_trial(rng, kind):
+def two_stage_trial(rng, kind, *, shifted):
     traits = []
-    program = _draw(rng, traits, bounded=kind == "priced blocks")
+    program = _draw(rng, traits, bounded=kind == "priced blocks", shifted=shifted)
     status, optimum = program.solved()
     if kind == "smps":
         subject = _smps_files(program)
-        solve = _file_solver(subject)
+        solve = file_solver(subject, "trial.cor")
     else:
         subject = (_benders if kind == "fixed blocks" else _lagrangian)(program)
         solve = solver_of(subject, int(rng.integers(2**32)))
@@ -184,7 +192,7 @@ def two_stage_trial(rng, kind):
         solve,
         status,
         optimum,
-        terms=10 * size + program.penalty,
+        terms=10 * size + program.penalty + program.reach,
         shortfall=1e-9 * size,
         maximize=kind == "priced blocks",
         traits=traits + [status] * (status != "optimal"),
