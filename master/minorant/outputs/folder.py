@@ -1,14 +1,18 @@
 """The files of `--out`."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from minorant.host.storage import check_writable, write_atomically
+from minorant.outputs.record import Record, earlier_files
 from minorant.outputs.report import render_report
-from minorant.outputs.tables import csv_bytes
+from minorant.outputs.tables import csv_bytes, csv_name
 from minorant.result import Result, Table
+
+_log = logging.getLogger(__name__)
 
 
 def result_files(
@@ -17,7 +21,7 @@ def result_files(
     """The name and content of each file, the most valuable first."""
     yield "result.json", json.dumps(result.to_json(), allow_nan=False).encode() + b"\n"
     for name, table in ({"progress": _progress_table(result)} | result.tables).items():
-        yield re.sub(r"[^\w-]", "_", name.removesuffix(".csv")) + ".csv", csv_bytes(table)
+        yield csv_name(name), csv_bytes(table)
     for name, text in result.documents.items():
         yield re.sub(r"[^\w.-]|^\.", "_", name), text.encode()
     yield "report.html", render_report(result, title, warnings).encode(errors="replace")
@@ -33,13 +37,24 @@ class OutputFolder:
     def write(
         self, result: Result, title: str, warnings: Sequence[str] = (), keep: Iterable[str] = ()
     ) -> None:
-        """Write the files, under another name where one would replace an input in `keep`."""
-        inputs = {Path(name).resolve() for name in keep}
+        """Replace the files of the earlier run by this run's.
+
+        The user's own files, and the inputs in `keep`, stay as they are. A file that would replace
+        one of those gets another name.
+        """
         self._path.mkdir(parents=True, exist_ok=True)
+        inputs = {Path(name).resolve() for name in keep}
+        for file in earlier_files(self._path):
+            if file.resolve() not in inputs:
+                file.unlink()
+        record = Record(self._path)
         for name, content in result_files(result, title, warnings):
             target = self._path / name
-            while target.resolve() in inputs:
+            while target.is_file() or target.is_symlink():
                 target = target.with_stem(target.stem + "-out")
+            if target.name != name:
+                _log.warning("%s is yours, so this run's is %s", self._path / name, target.name)
+            record.add(target.name, content)  # first, so that a crash leaves no file unrecorded
             write_atomically(target, content)
 
 

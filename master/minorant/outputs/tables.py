@@ -13,6 +13,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
+def csv_name(table_name: str) -> str:
+    return re.sub(r"[^\w-]", "_", table_name.removesuffix(".csv")) + ".csv"
+
+
 def csv_bytes(table: Table) -> bytes:
     content = "".join(
         ",".join(map(_cell, row)) + "\r\n" for row in chain([table.columns], table.rows)
