@@ -32,7 +32,7 @@ def solve_model(
     Args:
         model: the path of any file that `minorant solve` takes, a `linopy.Model`, a
             `pypsa.Network` or a Pyomo model. A library's model gets its solution and duals where
-            its own solve puts them.
+            its own solve puts them, and keeps nothing of an earlier solve.
         blocks: for an LP or MIP: None to let minorant choose; a number of blocks; the path of a
             `.dec` file; a linopy or PyPSA dimension, or a Pyomo set, to split along; or
             `(dimension, number)`.
@@ -62,13 +62,14 @@ def solve_model(
 
     from minorant.models.program.given_blocks import chosen_blocks
     from minorant.models.program.instance import UserProgram
-    from minorant.models.program.sources import open_model
+    from minorant.models.program.sources import source_of
 
-    source = open_model(model)
-    if maximize:
-        source.program = source.program.maximizing()
+    source = source_of(model)
+
+    def read() -> UserProgram:
+        source.read(maximize)
+        return UserProgram(source.program, chosen_blocks(source, blocks))
+
     with ONE_BLAS_THREAD, open_session(chosen, progress) as session:
-        result = run_instance(
-            session, lambda: UserProgram(source.program, chosen_blocks(source, blocks))
-        )
+        result = run_instance(session, read)
     return source.write_back(result)

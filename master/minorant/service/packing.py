@@ -40,9 +40,8 @@ def pack(given: Any, options: dict[str, Any]) -> tuple[Submission, "Source | Non
     else:
         from minorant.models.program.sources import open_model
 
-        source, name = open_model(given), f"{type(given).__name__}.mps.gz"
-        if options.pop("maximize", False):
-            source.program = source.program.maximizing()
+        source = open_model(given, options.pop("maximize", False))
+        name = f"{type(given).__name__}.mps.gz"
         files.opened[name] = gzip.compress(source.to_bytes(), compresslevel=1)
         options["model"], blocks = "program", _pack_blocks(source, blocks, files)
     options = {

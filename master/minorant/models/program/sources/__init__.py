@@ -5,14 +5,20 @@ from typing import Any
 from minorant.models.program.sources.source import Source
 from minorant_oracles.errors import InputError
 
-__all__ = ["Source", "open_model"]
+__all__ = ["Source", "open_model", "source_of"]
 
 
-def open_model(model: Any) -> Source:
-    """Only the model's own library is imported."""
+def open_model(model: Any, maximize: bool = False) -> Source:
+    source = source_of(model)
+    source.read(maximize)
+    return source
+
+
+def source_of(model: Any) -> Source:
+    """The source, not yet read. Only the model's own library is imported."""
     classes = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(model).__mro__}
     if ("pypsa", "Network") in classes:
-        from minorant.models.program.sources.from_linopy import PypsaSource
+        from minorant.models.program.sources.from_pypsa import PypsaSource
 
         return PypsaSource(model)
     if ("linopy", "Model") in classes:

@@ -1,4 +1,4 @@
-"""linopy models, and PyPSA networks, which build one."""
+"""linopy models."""
 
 from itertools import product
 from typing import Any
@@ -14,6 +14,7 @@ from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.lp.mps.bounds import switch_semicontinuous
 from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.stop import current_stop
 
 _CONDITIONS = {
     Status.OPTIMAL: "optimal",
@@ -28,8 +29,14 @@ _CONDITIONS = {
 
 class LinopySource(Source):
     def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def _read(self) -> LinearProgram:
+        model = self._model
         _refuse_unsupported(model)
-        self._model, matrices = model, model.matrices
+        model.constraints.label_index.invalidate()  # its cache outlives some edits of rows
+        matrices = model.matrices
+        self._column_ranges, self._row_ranges = _ranges(model.variables), _ranges(model.constraints)
         self._columns, self._rows = matrices.vlabels, matrices.clabels
         # linopy's matrices are in the units of its `scaling`; bounds and results are in the user's.
         self._column_units = matrices.var_scaling
@@ -37,6 +44,7 @@ class LinopySource(Source):
         row_units, units = self._row_units.astype(float), self._column_units
         matrix = sparse.csr_array((0, len(units))) if matrices.A is None else matrices.A
         sides = matrices.b / row_units
+        current_stop().check()
         program = LinearProgram(
             matrices.c * units / model.objective.scaling,
             sparse.csr_array(
@@ -53,7 +61,7 @@ class LinopySource(Source):
         )
         program.matrix.sum_duplicates()
         program = switch_semicontinuous(program, np.flatnonzero(matrices.vtypes == "S").tolist())[0]
-        super().__init__(program.maximizing() if model.sense == "max" else program)
+        return program.maximizing() if model.sense == "max" else program
 
     def labels(self, index: Any) -> Indices:
         variables, order = self._model.variables, dict[Any, int]()
@@ -81,39 +89,18 @@ class LinopySource(Source):
     def _assign(self, result: Result, values: Vector | None, duals: Vector | None) -> None:
         model, solution = self._model, None
         model.reset_solution()
+        model.objective._value = model.solver = None  # which `reset_solution` leaves
         if values is not None and result.objective is not None:
             factor = model.objective.scaling
             solution = constants.Solution(objective=result.objective * factor)
             own = values[: len(self._columns)] * self._column_units
-            solution.primal = _spread(own, self._columns, model.variables)
+            solution.primal = _spread(own, self._columns, self._column_ranges, model.variables)
             if duals is not None:
-                solution.dual = _spread(
-                    duals * factor / self._row_units, self._rows, model.constraints
-                )
+                scaled = duals[: len(self._rows)] * factor / self._row_units
+                solution.dual = _spread(scaled, self._rows, self._row_ranges, model.constraints)
         condition = _CONDITIONS.get(result.status, "suboptimal")
         status = constants.Status.process("warning" if solution is None else "ok", condition)
         model.assign_result(constants.Result(status, solution, solver_name="minorant"))
-
-
-class PypsaSource(LinopySource):
-    """Uses a model that `create_model` made and nothing has solved, with its extra constraints."""
-
-    def __init__(self, network: Any) -> None:
-        import pypsa
-
-        self._network, model = network, getattr(network, "_model", None)
-        if model is None or model.status != "initialized":
-            # What `optimize` does while the option is not set, without its warning.
-            constant = pypsa.options.params.optimize.include_objective_constant is not False
-            model = network.optimize.create_model(include_objective_constant=constant)
-        super().__init__(model)
-
-    def _assign(self, result: Result, values: Vector | None, duals: Vector | None) -> None:
-        super()._assign(result, values, duals)
-        if self._model.status == "ok":
-            self._network.optimize.assign_solution()
-            self._network.optimize.assign_duals()
-            self._network.optimize.post_processing()
 
 
 def _refuse_unsupported(model: Any) -> None:
@@ -127,6 +114,8 @@ def _refuse_unsupported(model: Any) -> None:
             raise InputError(f"{kind} are not supported: {', '.join(found)}")
     if not model.nvars:
         raise InputError("the model has no variables")
+    if model.objective.expression.empty:
+        raise InputError("the model has no objective; for feasibility alone, add `0 * x` as one")
 
 
 def _label_count(groups: Any) -> int:
@@ -137,14 +126,27 @@ def _by_label(groups: Any, entries: Any) -> Any:
     """`entries(group)` of all variables or constraints, in one array that their labels index."""
     table = np.empty(_label_count(groups), dtype=object)
     for _, group in groups.items():
+        current_stop().check()
         labels = group.labels.values.ravel()
         table[labels[labels >= 0]] = np.ravel(entries(group))[labels >= 0]
     return table
 
 
-def _spread(numbers: Vector, labels: Indices, groups: Any) -> Vector:
+def _ranges(groups: Any) -> dict[str, range]:
+    return {name: range(*group.range) for name, group in groups.items()}
+
+
+def _spread(numbers: Vector, labels: Indices, ranges: dict[str, range], groups: Any) -> Vector:
+    """Numbers for the `labels` that were read, in an array that today's labels index.
+
+    While a job runs, the user may remove a group, or add it again under new labels.
+    """
+    as_read = np.full(max((each.stop for each in ranges.values()), default=0), np.nan)
+    as_read[labels] = numbers
     spread = np.full(_label_count(groups), np.nan)
-    spread[labels] = numbers
+    for name, now in _ranges(groups).items():
+        if len(then := ranges.get(name, range(0))) == len(now):
+            spread[now.start : now.stop] = as_read[then.start : then.stop]
     return spread
 
 
@@ -155,5 +157,8 @@ def _names(group: Any) -> Any:
     axes = [
         axis if len(set(axis)) == len(axis) else list(map(str, range(len(axis)))) for axis in axes
     ]
+    if sum(any("," in label for label in axis) for axis in axes) > 1:
+        # Unquoted, ("a,b", "c") and ("a", "b,c") would have one name.
+        axes = [[repr(label) if "," in label else label for label in axis] for axis in axes]
     name = group.name
     return np.array([f"{name}[{','.join(at)}]" if at else name for at in product(*axes)], object)

@@ -1,13 +1,13 @@
-"""Pyomo models, through Pyomo's compiler to standard form."""
+"""Pyomo models."""
 
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
-from scipy import sparse
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.staleflag import StaleFlagManager
 
+from minorant.models.program.sources.pyomo_matrix import PyomoMatrix, compile_model
 from minorant.models.program.sources.source import Source
 from minorant.models.program.structure import LINKING
 from minorant.result import Result
@@ -20,40 +20,12 @@ class PyomoSource(Source):
     def __init__(self, model: Any) -> None:
         if not model.is_constructed():
             raise InputError("this Pyomo model is abstract; pass model.create_instance(data)")
-        try:
-            form = LinearStandardFormCompiler().write(
-                model, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM
-            )
-        except (ValueError, InfeasibleConstraintException) as error:
-            raise InputError(str(error)) from error  # Pyomo names what is not linear
-        if len(form.objectives) > 1:
-            names = ", ".join(objective.name for objective in form.objectives)
-            raise InputError(f"the model has several active objectives: {names}")
-        self._model, self._columns = model, form.columns
-        self._rows = [row.constraint for row in form.rows]
-        if not self._columns:
-            raise InputError("the model has no variables that are in use and not fixed")
-        for column in self._columns:
-            if not (column.is_integer() or column.is_continuous()):
-                raise InputError(f"the domain of {column.name} is neither an interval nor integers")
-        kinds = np.array([row.bound_type.name for row in form.rows], dtype=str)
-        sides, widths = np.array(form.rhs, dtype=float), np.array(form.rhs_range, dtype=float)
-        lower, upper = np.array([column.bounds for column in self._columns], dtype=float).T
-        super().__init__(
-            LinearProgram(
-                np.asarray(form.c.sum(axis=0), dtype=float),
-                sparse.csr_array(form.A),
-                np.where(kinds == "LOWER", sides, sides - widths),
-                np.where(kinds == "LOWER", np.inf, sides),
-                np.where(np.isnan(lower), -np.inf, lower),
-                np.where(np.isnan(upper), np.inf, upper),
-                np.array([column.is_integer() for column in self._columns]),
-                float(np.sum(form.c_offset)),
-                any(objective.sense == pyo.maximize for objective in form.objectives),
-                [column.name for column in self._columns],
-                [row.name for row in self._rows],
-            )
-        )
+        self._model = model
+        self._matrix: PyomoMatrix | None = None
+
+    def _read(self) -> LinearProgram:
+        self._matrix = compile_model(self._model)
+        return self._matrix.program
 
     def labels(self, index: Any) -> Indices:
         found = self._model.find_component(index) if isinstance(index, str) else index
@@ -63,25 +35,37 @@ class PyomoSource(Source):
             )
             raise InputError(f"the model has no set {index}; it has {known or 'none'}")
         order = {member: position for position, member in enumerate(found)}
-        labels = np.array([order.get(_member(column, found), LINKING) for column in self._columns])
+        columns = self._matrix.columns if self._matrix else []
+        labels = np.array([order.get(_member(column, found), LINKING) for column in columns])
         if (labels == LINKING).all():
             raise InputError(f"no variable or block is indexed by {found.name}")
         return labels
 
     def _assign(self, result: Result, values: Vector | None, duals: Vector | None) -> None:
-        if values is None:
+        matrix, suffixes = self._matrix, dict(active_import_suffix_generator(self._model))
+        for suffix in suffixes.values():
+            suffix.clear_all_values()
+        # As after Pyomo's own solve, a variable that this one gives no value is marked as stale.
+        StaleFlagManager.mark_all_as_stale()
+        if matrix is None or values is None:
+            everything = self._model.component_data_objects(pyo.Var, active=True)
+            for column in matrix.columns if matrix else everything:
+                if column.value is not None and not column.fixed:
+                    column.set_value(None)
             return
-        for column, value in zip(self._columns, values.tolist(), strict=True):
-            column.set_value(value, skip_validation=True)
-        program, reduced = self.program, None
-        if duals is not None:
+        for column, value in zip(matrix.columns, values.tolist(), strict=True):
+            if not column.fixed:  # as it may have been since the model was submitted
+                column.set_value(value, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+        if duals is None:
+            return
+        if "dual" in suffixes:
+            suffixes["dual"].update_values(((row, 0.0) for row in matrix.idle_rows), expand=False)
+            suffixes["dual"].update_values(zip(matrix.rows, duals.tolist(), strict=True), False)
+        if "rc" in suffixes:
+            program = self.program
             reduced = program.cost * (-1 if program.maximize else 1) - program.matrix.T @ duals
-        for name, owners, numbers in (("dual", self._rows, duals), ("rc", self._columns, reduced)):
-            suffix = self._model.component(name)
-            if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
-                suffix.clear_all_values()
-                if numbers is not None:
-                    suffix.update_values(zip(owners, numbers.tolist(), strict=True), expand=False)
+            suffixes["rc"].update_values(zip(matrix.columns, reduced.tolist(), strict=True), False)
 
 
 def _member(data: Any, wanted: Any) -> Any:
