@@ -2,30 +2,38 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning
 
+from minorant.api.probing.constraints import NO_DIFFERENCES, Constraint
+from minorant.api.probing.function import Function
+from minorant.api.probing.oracles import Objective
+from minorant.api.probing.points import ProbePoints
+from minorant.api.probing.verdict import probed
 from minorant.api.solve import open_session
 from minorant.coordinator.guide import Guide
 from minorant.options import Options
 from minorant.outputs.numbers import explanation
 from minorant.outputs.progress import ProgressLines
 from minorant.problem import LinearRows, Problem, Term
-from minorant.result import Progress
-from minorant_oracles.arrays import Matrix, Vector
-from minorant_oracles.contract import Answer, Query
+from minorant.result import Progress, Result, Status
+from minorant.session import Session
+from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
-from minorant_oracles.stop import current_stop
+from minorant_oracles.stop import Stopped, current_stop
 
 _SCIPY_NAMES = {"tol": "gap", "maxiter": "max_iterations"}
+_MOST_RESTARTS = 20
 _STOPPED_BY_CALLBACK = 99  # SciPy's own status for it
-_NO_DIFFERENCES = "finite differences give no true cuts at a kink"
 
 
 def minimize(
@@ -43,6 +51,10 @@ def minimize(
 ) -> OptimizeResult:
     """Minimise a convex function, smooth or not. Pass this as `method=` to SciPy, or call it.
 
+    Before it reports success, it probes the functions at 50 to 450 further points. If they
+    contradict convexity, it returns its best point without success or a bound. Probing can miss
+    a narrow dip. Where a function overflows or is undefined, the search backs away.
+
     Args:
         fun: `fun(x, *args)`, which with `jac=True` returns a subgradient too.
         x0: the first point.
@@ -52,10 +64,11 @@ def minimize(
         hessp: not used.
         bounds: a `Bounds`, or a pair for each variable.
         constraints: `LinearConstraint`s; or `NonlinearConstraint`s and dictionaries that have a
-            `jac` and keep the feasible set convex.
+            `jac`. A limit that is not convex,
+            like the 0 in `0 <= norm(x) <= 1`, is left out, and checked at the solution.
         callback: gets the best point after each iteration, and may raise `StopIteration`.
         disp: print the progress.
-        **options: `tol` (the gap), `maxiter`, and the options of `solve`.
+        **options: `tol` (the gap), `maxiter`, and the options of `solve`. Others get a warning.
 
     Returns:
         SciPy's result, with a true `lower_bound` and the `gap` as well. `status` is the
@@ -70,31 +83,44 @@ def minimize(
         (True, 1.0)
     """
     if not (jac is True or callable(jac)):
-        raise InputError(f"give jac=True or a function that gives a subgradient: {_NO_DIFFERENCES}")
-
-    def objective(query: Query) -> Answer:
-        value = fun(query.x, *args)
-        value, slope = (value, jac(query.x, *args)) if callable(jac) else value
-        return Answer(np.squeeze(value)[()], slope)
-
-    start = np.atleast_1d(np.asarray(x0, dtype=float))
+        raise InputError(f"give jac=True or a function that gives a subgradient: {NO_DIFFERENCES}")
+    chosen, start = _options(options), np.atleast_1d(np.asarray(x0, dtype=float))
     given = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
     linear = [each for each in given if isinstance(each, LinearConstraint)]
-    others = [each for each in given if not (each is None or isinstance(each, LinearConstraint))]
-    problem = Problem(
-        len(start),
-        [Term(objective, name="fun")],
-        *_bounds(bounds),
-        [term for each in others for term in _constraint_terms(each, start)],
-        rows=_rows(linear),
-        start=start,
-    )
-    chosen = Options(**{_SCIPY_NAMES.get(name, name): value for name, value in options.items()})
+    function = Function(fun, jac, args if isinstance(args, tuple) else (args,), "fun", count=1)
+
+    def problem(nonlinear: list[Constraint], start: Vector) -> Problem:
+        terms = [
+            Term(side, name=f"component {side.component} of {each.name}")
+            for each in nonlinear
+            for side in each.sides
+        ]
+        rows = _rows([*linear, *(row for each in nonlinear for row in each.rows.values())])
+        oracles = [Term(objective, name="fun")]
+        return Problem(len(start), oracles, *_bounds(bounds), terms, rows=rows, start=start)
+
+    is_local = not (chosen.workers or chosen.ray)  # other processes have copies of the oracle
+    objective = Objective(function, lambda: points.spread(), may_guess=is_local)
+    points = ProbePoints(problem([], start))
     with ExitStack() as stack:
         lines = stack.enter_context(closing(ProgressLines())) if disp else None
         watch = _Watch(callback, lines)
         session = stack.enter_context(open_session(chosen, watch.report))
-        result = session.finish(session.solve(problem, guide=watch))
+        result = Result(Status.FAILED)
+        try:
+            nonlinear = [
+                Constraint(each, number, points)
+                for number, each in enumerate(given)
+                if not (each is None or isinstance(each, LinearConstraint))
+            ]
+            result = _solve(session, partial(problem, nonlinear), start, objective, watch)
+            result = probed(result, function, nonlinear, ProbePoints(problem(nonlinear, start)))
+        except (Stopped, KeyboardInterrupt):
+            status = session.stop_reason() or Status.INTERRUPTED
+            message = "stopped while the functions were probed for convexity"
+            result = Result(status, result.objective, x=result.x, message=message)
+        result = session.finish(result)
+    calls = function.calls + (0 if is_local else result.oracle_calls)
     return OptimizeResult(
         x=start if result.x is None else result.x,
         fun=math.nan if result.objective is None else result.objective,
@@ -102,11 +128,37 @@ def minimize(
         status=_STOPPED_BY_CALLBACK if watch.stopped else result.status.exit_code,
         message=f"{result.status}: {explanation(result.status, result.message)}",
         nit=result.iterations,
-        nfev=result.oracle_calls,
-        njev=result.oracle_calls,
+        nfev=calls,
+        njev=calls,
         lower_bound=result.lower_bound,
         gap=result.gap,
     )
+
+
+def _solve(
+    session: Session,
+    problem_from: Callable[[Vector], Problem],
+    start: Vector,
+    objective: Objective,
+    guide: Guide,
+) -> Result:
+    """Solve again for as long as guesses at the edge of the objective's domain lead lower."""
+    result, reached = session.solve(problem_from(start), guide=guide), math.inf
+    for _ in range(_MOST_RESTARTS):
+        if not (objective.has_guessed and result.status in (Status.CONVERGED, Status.STALLED)):
+            break
+        if result.objective is None or result.objective >= reached:
+            break
+        reached, best = result.objective, result.x
+        result = session.solve(problem_from(objective.restart()), guide=guide)
+        if result.x is None:  # stopped at once
+            result = replace(result, objective=reached, x=best)
+    if objective.has_guessed and result.status in (Status.CONVERGED, Status.STALLED):
+        message = "the search ends at the edge of fun's domain; give that as bounds or constraints"
+        return Result(Status.STALLED, result.objective, x=result.x, message=message)
+    if result.success and guide.search.doubt and problem_from(start).constraints:
+        return replace(result, status=Status.FAILED)  # its cuts may have excluded the optimum
+    return result
 
 
 class _Watch(Guide):
@@ -140,6 +192,17 @@ class _Watch(Guide):
                 current_stop().requested.set()
 
 
+def _options(given: dict[str, Any]) -> Options:
+    """SciPy's methods warn of options that they do not know, and go on."""
+    named = {_SCIPY_NAMES.get(name, name): value for name, value in given.items()}
+    known = {field.name for field in fields(Options)}
+    if unknown := sorted(named.keys() - known):
+        warnings.warn(
+            f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, stacklevel=3
+        )
+    return Options(**{name: named[name] for name in named.keys() & known})
+
+
 def _bounds(given: Any) -> tuple[ArrayLike | None, ArrayLike | None]:
     if given is None:
         return None, None
@@ -157,35 +220,3 @@ def _rows(linear: list[LinearConstraint]) -> LinearRows | None:
         np.concatenate([each.lb for each in linear]),
         np.concatenate([each.ub for each in linear]),
     )
-
-
-def _constraint_terms(given: Any, start: Vector) -> Iterator[Term]:
-    """One constraint oracle for each finite side of each component."""
-    args = ()
-    if isinstance(given, dict):
-        args, upper = given.get("args", ()), {"eq": 0.0, "ineq": math.inf}[given["type"].lower()]
-        given = NonlinearConstraint(given["fun"], 0.0, upper, given.get("jac"))
-    if not callable(getattr(given, "jac", None)):
-        raise InputError(f"a constraint must be a LinearConstraint or have jac: {_NO_DIFFERENCES}")
-    latest: dict[bytes, tuple[Vector, Matrix]] = {}
-
-    def evaluate(x: Vector) -> tuple[Vector, Matrix]:
-        if (found := latest.get(x.tobytes())) is None:  # the components share one call
-            slopes = given.jac(x, *args)
-            slopes = slopes.toarray() if sparse.issparse(slopes) else np.atleast_2d(slopes)
-            found = np.atleast_1d(given.fun(x, *args)), slopes
-            latest.clear()
-            latest[x.tobytes()] = found
-        return found
-
-    def side(row: int, sign: float, limit: float) -> Term:
-        def oracle(query: Query) -> Answer:
-            values, slopes = evaluate(query.x)
-            return Answer(sign * (values[row] - limit), sign * slopes[row])
-
-        return Term(oracle, name=f"component {row} of a constraint")
-
-    count = len(evaluate(start)[0])
-    for sign, limits in ((-1.0, given.lb), (1.0, given.ub)):
-        limits = np.broadcast_to(limits, count)
-        yield from (side(row, sign, each) for row, each in enumerate(limits) if math.isfinite(each))

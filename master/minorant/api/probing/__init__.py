@@ -1,0 +1,1 @@
+"""What `minimize` needs to take arbitrary functions: it tests them, and guards their calls."""
