@@ -91,7 +91,7 @@ class Constraint:
     def is_convex(self, points: Iterable[Vector]) -> bool:
         """Whether what the solver was given of it agrees with the probes at these points."""
         shape = curvature(self._function, map(self._note, self._function.probe(points)))
-        stays_linear = self._is_linear[list(self.rows)].all()
+        stays_linear = bool(self._is_linear[list(self.rows)].all())
         return stays_linear and all(shape.suits(side.component, side.sign) for side in self.sides)
 
     def _note(self, sample: Sample) -> Sample:
