@@ -78,12 +78,21 @@ def test_a_file_that_is_cut_short_is_refused():
             read(TEXT[:length])
 
 
-def test_a_curve_is_made_convex_and_ends_at_the_limits():
-    points = [(10.0001, 100), (20, 400), (30, 500), (30, 550), (49.9999, 1500)]
+def with_curve(*points):
     curve = [{"mw": mw, "cost": cost} for mw, cost in points]
-    (unit,) = parsed(case_of([plain_unit(10, 50, 0, piecewise_production=curve)], [1])).units
-    assert tuple(unit.points) == (10, pytest.approx(30, abs=1e-3), 50)
-    assert tuple(unit.costs) == (100, 500, 1500)
+    return parsed(case_of([plain_unit(10, 50, 0, piecewise_production=curve)], [1])).units[0]
+
+
+def test_a_curve_keeps_its_corners_and_ends_at_the_limits():
+    unit = with_curve((10.0001, 100), (20, 299.99), (30, 500), (30, 500), (49.9999, 1500))
+    assert unit.points == pytest.approx((10, 20, 30, 50), abs=1e-3)
+    assert (unit.minimum, unit.maximum, tuple(unit.costs)) == (10, 50, (100, 299.99, 500, 1500))
+
+
+@pytest.mark.parametrize("point", [(20, 301), (30, 550)])
+def test_a_curve_that_is_not_convex_is_refused(point):
+    with pytest.raises(InputError, match=f"convex, but the cost at {point[0]} MW is above"):
+        with_curve((10, 100), point, (30, 500), (50, 1500))
 
 
 def test_any_mutation_parses_or_is_an_input_error():

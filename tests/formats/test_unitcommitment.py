@@ -77,16 +77,24 @@ def test_what_is_not_supported_is_refused_by_its_key(old, new, cause):
     assert caught.value.line == TEXT[: TEXT.index(old)].count("\n") + 1
 
 
-def test_the_packages_repairs_are_made_and_told(caplog):
+def with_steam(outputs, costs, **keys):
     grid = json.loads(TEXT)
-    grid["Generators"]["steam"] |= {
-        "Production cost curve (MW)": [60, 100, 200],
-        "Production cost curve ($)": [0, 400, 900],
-        "Startup limit (MW)": 10,
-    }
-    steam = read(json.dumps(grid)).units[0]
-    assert (steam.costs.tolist(), steam.start_limit) == ([0, 400, 1400], 60)
-    assert "not convex" in caplog.text and "raised to 60" in caplog.text
+    curve = {"Production cost curve (MW)": outputs, "Production cost curve ($)": costs}
+    grid["Generators"]["steam"] |= curve | keys
+    return read(json.dumps(grid)).units[0]
+
+
+@pytest.mark.parametrize("money", [1, 1e-7])
+def test_what_the_package_would_repair_is_kept_or_refused(money):
+    costs = [0, 400 * money, 1400 * money]
+    assert with_steam([60, 100, 200], costs, **{"Startup limit (MW)": 10}).start_limit == 10
+    with pytest.raises(InputError, match="a further MW costs less from 100 MW"):
+        with_steam([60, 100, 201], costs)
+    with pytest.raises(InputError, match="two costs at 100 MW"):
+        with_steam([60, 100, 100], costs)
+    starts = {"Startup delays (h)": [1, 4], "Startup costs ($)": [9 * money, 5 * money]}
+    with pytest.raises(InputError, match="must not cost less after a longer time off"):
+        with_steam([60, 100, 200], costs, **starts)
 
 
 def test_flexiramp_in_the_packages_fixture_is_refused(data):

@@ -30,9 +30,6 @@ class PlainGrid:
         self.reserves, generators = data.get("Reserves", {}), data["Generators"]
         self.profiled = {n: g for n, g in generators.items() if g.get("Type") == "Profiled"}
         self.thermal = {n: dict(g) for n, g in generators.items() if n not in self.profiled}
-        for unit in self.thermal.values():  # the package repairs a file before it judges a schedule
-            least = self.curve(unit)[0][:, 0].max()
-            unit["Startup limit (MW)"] = max(unit.get("Startup limit (MW)", 1e6), least)
         if "Spinning (MW)" in self.reserves:
             self.reserves = {"spinning": {"Amount (MW)": self.reserves["Spinning (MW)"]}}
             for unit in self.thermal.values():

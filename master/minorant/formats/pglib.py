@@ -12,6 +12,7 @@ from minorant_oracles.stop import current_stop
 
 # A curve's end may miss a limit by this share of the maximum, as five significant digits do.
 _ROUNDING = 1e-4
+_BENT = 1e-6  # of the highest cost: how far rounding may lift a point off a convex curve
 _UNIT_KEYS = (
     "must_run",
     "power_output_minimum",
@@ -141,7 +142,7 @@ def _startup(node: Node) -> tuple[tuple[int, ...], tuple[float, ...]]:
 def _curve(
     node: Node, minimum: float, maximum: float
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The lower convex hull of the points, which is what the model's free mixing of them costs."""
+    """The corners of a convex curve. The library's model would charge less than any other says."""
     entries = [entry.fields("mw", "cost") for entry in node.entries()]
     points = sorted((fields["mw"].number(), fields["cost"].number()) for fields in entries)
     if not points:
@@ -166,7 +167,15 @@ def _curve(
         hull[-1] = (maximum, hull[-1][1])
     elif maximum > minimum:
         hull.append((maximum, hull[0][1]))
-    return tuple(power for power, _ in hull), tuple(cost for _, cost in hull)
+    outputs, costs = zip(*hull, strict=True)
+    # Moving the last point onto the maximum tilts the last segment, by no more than this.
+    tilt = abs(maximum - points[-1][0]) * abs(_slope(*hull[-2:])) if len(hull) > 1 else 0.0
+    rounding = _BENT * max(abs(cost) for _, cost in points) + tilt
+    for power, cost in points:
+        if cost - np.interp(power, outputs, costs) > rounding:
+            cause = f"the cost at {power:g} MW is above a mix of the other points"
+            raise node.error(f"the curve must be convex, but {cause}")
+    return outputs, costs
 
 
 def _slope(left: tuple[float, float], right: tuple[float, float]) -> float:

@@ -1,4 +1,4 @@
-"""A thermal unit of a UnitCommitment.jl file, with the repairs that the package makes to one."""
+"""A thermal unit of a UnitCommitment.jl file."""
 
 import math
 
@@ -9,7 +9,7 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.families.power.equipment import Unit
 
 _IDLE = 1e-3  # MW that a unit which is off may be said to produce
-_BENT = 1e-5  # a cost a MW that falls by less along a curve is repaired without a word
+_ROUNDING = 1e-7  # of the highest cost: how far a convex curve may seem not to be
 
 
 def read_thermal(
@@ -29,10 +29,7 @@ def read_thermal(
         raise keys.node("Initial status (h)").error(
             "expected hours on, or below 0 hours off with no power"
         )
-    if (start_limit := limit("Startup")) < (lowest := curves[0, :, 0].max()):
-        keys.node("Startup limit (MW)").warn(
-            f"this is below the minimum output, and is raised to {lowest:g}"
-        )
+    start_limit = limit("Startup")  # below the minimum output, it forbids a start
     fixed, served = keys.flags("Commitment status", math.nan), _served(keys, reserves, open_to_all)
     # A start in period 1 has a limit of its own if the ramp would otherwise set it.
     ramped_start = (
@@ -54,7 +51,7 @@ def read_thermal(
         min_down=periods(keys.number("Minimum downtime (h)", 1, least=0)),
         ramp_up=limit("Ramp up"),
         ramp_down=limit("Ramp down"),
-        start_limit=max(start_limit, lowest),
+        start_limit=start_limit,
         stop_limit=limit("Shutdown"),
         must_run=False,
         initially_on=status > 0,
@@ -87,10 +84,13 @@ def _curves(keys: Keys) -> Matrix:
     )
     raised = np.zeros(widths.shape)
     np.subtract(np.maximum.accumulate(slopes, axis=1), slopes, out=raised, where=widths > 0)
-    if (raised > _BENT).any():
-        money.warn("the curve is not convex; each cheaper segment is given the slope before it")
-    # A segment of no width costs nothing.
-    costs[:, 1:] += np.cumsum(np.where(widths > 0, raised * widths, -np.diff(costs)), axis=1)
+    # Two costs at one output count as a bend too.
+    changes = np.cumsum(np.where(widths > 0, raised * widths, -np.diff(costs)), axis=1)
+    is_bent = np.abs(changes) > _ROUNDING * np.abs(costs).max(axis=1, keepdims=True)
+    for period, segment in np.argwhere(is_bent)[:1]:
+        fault = "a further MW costs less from" if widths[period, segment] else "it has two costs at"
+        raise money.error(f"the curve must be convex, but {fault} {points[period, segment]:g} MW")
+    costs[:, 1:] += changes
     return np.array([points, costs])
 
 
@@ -104,8 +104,8 @@ def _starts(keys: Keys, steps: int) -> tuple[Indices, Vector]:
             "expected rising delays, and a start-up cost for each"
         )
     if prices and (np.diff(costs) < 0).any():
-        prices.warn("a later start costs less; it is given the cost before it")
-    return lags, np.maximum.accumulate(costs)
+        raise prices.error("a start must not cost less after a longer time off")
+    return lags, costs
 
 
 def _served(keys: Keys, reserves: list[str], open_to_all: bool) -> list[int]:

@@ -52,7 +52,7 @@ def plain_unit(minimum, maximum, price, **changes):
 
 
 def random_unit(rng, odd=False):
-    """With `odd`, also limits below the minimum output and curves that are not convex."""
+    """With `odd`, also limits below the minimum output."""
 
     def pick(*choices):
         return choices[rng.integers(len(choices))]
@@ -60,8 +60,7 @@ def random_unit(rng, odd=False):
     minimum = pick(0.0, *rng.uniform(5, 60, 5))
     span = pick(0.0, 40.0, *rng.uniform(5, 120, 6))
     powers = minimum + span * np.array([0, *np.sort(rng.random(rng.integers(4))), 1])
-    slopes = rng.uniform(10, 50, len(powers) - 1)
-    slopes = slopes if odd else np.sort(slopes)
+    slopes = np.sort(rng.uniform(10, 50, len(powers) - 1))
     costs = minimum * rng.uniform(10, 50) + np.append(0, np.cumsum(slopes * np.diff(powers)))
     powers[-1] += pick(0, 1e-13, -1e-13) * (span > 0)
     down, was_on = pick(1, 1, 2, 3, 4, 20), pick(0, 1)

@@ -43,6 +43,20 @@ def test_random_systems(seed):
     assert_agrees(random_grid(seed, storage=seed % 5 > 2))
 
 
+@pytest.mark.parametrize("seed", [53, 89])
+def test_limits_that_only_a_relaxed_storage_unit_could_relieve_are_priced(seed):
+    assert_agrees(random_grid(seed, storage=True))
+
+
+def test_a_unit_whose_start_limit_is_below_its_minimum_stays_off():
+    grid = random_grid(1)
+    unit = {"Initial status (h)": -5, "Initial power (MW)": 0, "Startup limit (MW)": 20}
+    curve = {"Production cost curve (MW)": [30, 90], "Production cost curve ($)": [30, 90]}
+    grid["Generators"]["cheap"] = {"Bus": "b0", "Type": "Thermal", **unit, **curve}
+    assert not any(verified(grid).solution["units"]["cheap"]["on"])
+    assert_agrees(grid)
+
+
 @pytest.mark.parametrize("name", ["", "-fixed-status", "-profiled", "-storage", "-sub-hourly"])
 def test_the_packages_own_fixtures(data, name):
     assert_agrees(json.loads(gzip.decompress((data / f"grid/case14{name}.json.gz").read_bytes())))

@@ -19,6 +19,7 @@ from minorant.models.commitment.restricted_lp import UNCHECKED, Point, Restricte
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.families.power.coupling import flattened
 from minorant_oracles.families.power.fleet import Fleet
+from minorant_oracles.families.power.linear_plant import LinearPlant
 from minorant_oracles.families.power.suppliers import UNIT_PORTS
 from minorant_oracles.stop import current_stop
 
@@ -65,7 +66,9 @@ class GaveUp(Exception):
 
 
 class RestrictedMaster:
-    def __init__(self, market: Market, farm: Farm, seeds: Columns, multipliers: Vector) -> None:
+    def __init__(
+        self, market: Market, farm: Farm, seeds: Columns, multipliers: Vector, plants: LinearPlant
+    ) -> None:
         """`seeds` holds at least one schedule for each unit, its likeliest first."""
         self._market, self._farm, self._units = market, farm, len(market.fleet)
         self._prices = market.suppliers.unit_prices(market.prices(multipliers))
@@ -75,7 +78,7 @@ class RestrictedMaster:
         market.schedules(base)[:] = self._base.schedules
         self.lp = RestrictedLp(
             market,
-            with_rows(market.plants, self._units),
+            with_rows(plants, self._units),
             UNIT_PORTS * self._units,
             base,
             multipliers,
@@ -126,6 +129,10 @@ class RestrictedMaster:
         """Whether a round of columns takes seconds."""
         return self.has_many_rivers or len(self._market.rows) * self._units > _SLOW
 
+    @property
+    def columns(self) -> Columns:
+        return self._base + self._pool
+
     def point(self) -> Point:
         self.lp.catch_up()
         if not isinstance(point := self.lp.solve(), Point):
@@ -155,7 +162,7 @@ class RestrictedMaster:
         changes[np.abs(changes) < 1e-15 * self._market.peak] = 0.0
         outputs = flattened(changes, UNIT_PORTS * owners, self._market.ports.count)
         self.lp.add_columns(
-            columns.costs - self._base.costs[owners], outputs, 0.0, math.inf, owners
+            columns.costs - self._base.costs[owners], outputs, 0.0, math.inf, owners, mark=True
         )
         self._pool += columns
 

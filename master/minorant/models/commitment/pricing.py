@@ -16,6 +16,7 @@ from minorant.models.commitment.decomposition import DualGuide, Market
 from minorant.models.commitment.farm import Farm
 from minorant.models.commitment.infeasibility import check_runaway_prices
 from minorant.models.commitment.merit_order import congested_prices, first_prices, suits_merit_order
+from minorant.models.commitment.storage_hull import HullMaster, can_run, has_modes
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
@@ -54,6 +55,7 @@ class Pricing:
         self._ceiling_so_far = math.inf  # likewise, over the rows that the latest dual had
         self._combination: Combination | None = None
         self._master: RestrictedMaster | None = None
+        self._hull: HullMaster | None = None
         self._best: Columns | None = None
         self.farm = Farm(market, session.executor(**placement(market.system)))
         self.together: Columns | None = None  # the latest answers that keep the groups' bounds
@@ -99,7 +101,8 @@ class Pricing:
         if self.together is not None:
             seeds = self.together
         if self._master is None:
-            self._master = RestrictedMaster(self._market, self.farm, seeds, self.x)
+            market = self._market
+            self._master = RestrictedMaster(market, self.farm, seeds, self.x, market.plants)
         elif self._combination is not None:
             self._master.add(seeds)
         self._combination = None
@@ -146,26 +149,39 @@ class Pricing:
             self.ceiling = self.ceiling if market.rows.lazy else self._ceiling_so_far
 
     def _generate_columns(self, gap: float) -> None:
-        """Until the gap is closed by a mix that keeps every limit, or stops narrowing."""
-        market, session = self._market, self._session
+        """With the storage units' modes relaxed, which is quick, and then exactly if need be."""
+        market = self._market
         if market.system.groups and self._master is None:
             self._evaluate(self.x, gap)
-        master = self.master()
-        # With relaxed storage units, the LP may cost less than the dual's optimum.
-        relaxed = market.plants.program.integer.any()
+        master, relaxed = self.master(), has_modes(market.plants)
+        self._narrow(master, gap, relaxed)
+        if relaxed and not self.is_within(gap) and self._session.iterations_left() > 0:
+            self._hull = self._hull or HullMaster(market, self.farm, master.columns, self.x)
+            self._narrow(self._hull, gap, relaxed=False)
+            master.add(self._hull.columns)
+
+    def _narrow(self, master: RestrictedMaster, gap: float, relaxed: bool) -> None:
+        """Until the gap is closed by a mix that keeps every limit, or stops narrowing.
+
+        With `relaxed` modes, the LP may cost less than the dual's optimum.
+        """
+        market, session = self._market, self._session
         narrowest, waited = math.inf, 0
         while waited < _PATIENCE and session.iterations_left() > 0:
             point = master.point()
             # Rows and columns come in turns, so that the basis stays primal or dual feasible.
             while market.rows.separate(master.lp.outputs(point.values)):
                 point, self._ceiling_so_far, narrowest = master.point(), math.inf, math.inf
-            if point.balanced and not relaxed:
+            is_tight = point.balanced and point.cost - self.bound <= self._slack(gap)
+            if point.balanced and (not relaxed or (is_tight and can_run(market.plants, point))):
                 self.ceiling = min(self.ceiling, point.cost)
-            if self.is_within(gap):
+            if is_tight or self.is_within(gap):
                 return
             tolerance = self._slack(gap) / 4
             prices = market.prices(point.multipliers)
             grown = master.lp.price_offers(prices, tolerance)[1]
+            if isinstance(master, HullMaster):
+                grown |= master.add_operations(point, prices, tolerance)
             if clustered := bool(market.system.groups) and waited < _CLUSTER_ROUNDS:
                 share = _CLUSTER_SMOOTHING * (point.cost - self.bound < _NEAR * self._slack(gap))
                 master.add(self._evaluate(self._smoothed(point.multipliers, share), gap))
@@ -184,7 +200,10 @@ class Pricing:
             if not point.balanced and (not grown or waited == _PATIENCE // 2):
                 check_runaway_prices(market, point.multipliers)
             if not grown and point.balanced:  # the LP's optimum needs no further row
-                self.ceiling = min(self.ceiling, self._ceiling_so_far)
+                if not relaxed:
+                    self.ceiling = min(self.ceiling, self._ceiling_so_far)
+                elif can_run(market.plants, point):
+                    self.ceiling = min(self.ceiling, point.cost)
             if not grown or self.is_within(gap):
                 return
             halved = point.cost - self.bound < narrowest / 2

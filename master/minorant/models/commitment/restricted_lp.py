@@ -173,12 +173,13 @@ class RestrictedLp:
         lower: ArrayLike,
         upper: ArrayLike,
         own_rows: Indices | None = None,
+        mark: bool = False,
     ) -> None:
-        """`outputs` has a row a column. Those with `own_rows` have a 1 there, and are marked."""
+        """`outputs` has a row a column. Those with `own_rows` have a 1 there."""
         self.catch_up()
         entries = self._market.rows.coupling.usage(outputs)
         entries.data /= self._power
-        columns = self._described(len(costs), mark=own_rows is not None)
+        columns = self._described(len(costs), mark)
         self._append(
             self._shifted(costs, outputs), own_rows, entries, outputs, columns, lower, upper
         )
