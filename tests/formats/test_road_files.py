@@ -27,7 +27,8 @@ def changed(table, old, new):
 
 
 @pytest.mark.parametrize(
-    "link", ["9\t1\tinf\t1\t4", "0\t1\t0\t0.15\t4", "9\t1\t\t1\t4", "\t\t1\t\t", "0\t1\tInf\t0\t0"]
+    "link",
+    ["9\t1\tinf\t1\t4", "0\t1\t0\t0.15\t4", "0\t1\t\t1\t4", "\t\tinf\t\t", "0\t1\tInf\t0\t0"],
 )
 def test_a_closed_link_carries_nothing(link, caplog):
     result = solve(*two_links(f"\t1\t2\t{link}\t0\t0\t1\t;"))
@@ -36,9 +37,13 @@ def test_a_closed_link_carries_nothing(link, caplog):
     assert "line 3: 1 link closed" in caplog.text
 
 
-def test_a_blank_field_of_an_open_link_is_named():
-    with pytest.raises(InputError, match="line 3: the power is blank"):
-        solve(*two_links("\t1\t2\t9\t1\t1\t1\t\t0\t0\t1\t;"))
+@pytest.mark.parametrize(
+    ("link", "field"),
+    [("9\t1\t1\t1\t", "power"), ("9\t1\t\t1\t4", "free_flow_time"), ("\t1\t1\t1\t4", "capacity")],
+)
+def test_a_blank_field_of_an_open_link_is_named(link, field):
+    with pytest.raises(InputError, match=f"line 3: the {field} is blank"):
+        solve(*two_links(f"\t1\t2\t{link}\t0\t0\t1\t;"))
 
 
 def test_the_flags_override_the_factors_in_the_header():

@@ -115,10 +115,23 @@ def test_a_random_first_stage_cost_counts_at_its_mean():
     assert read("INDEP\n BUY COST 1 0.5\n BUY COST 4 0.5").first.cost.tolist() == [2.5]
 
 
-def test_probabilities_near_one_are_rescaled_with_a_warning(caplog):
-    program = read(INDEP.replace("0.75", "0.73"))
-    assert program.probabilities == pytest.approx([25 / 98, 73 / 98])
-    assert caplog.text.count("sum to 0.98") == 1
+def with_probabilities(*words):
+    return read("INDEP\n" + "".join(f" B WANT {k} {word}\n" for k, word in enumerate(words)))
+
+
+@pytest.mark.parametrize("words", [["0.33"] * 3, ["0.166"] * 6, ["0.167", "0.167", "0.667"]])
+def test_rounded_probabilities_are_rescaled_with_a_warning(words, caplog):
+    given = np.array(words, dtype=float)
+    assert with_probabilities(*words).probabilities == pytest.approx(given / given.sum())
+    assert caplog.text.count("taken as rounded") == 1
+
+
+@pytest.mark.parametrize(
+    "words", [["0.25", "0.73"], ["0.5", "0.49"], ["0.3"] * 3, ["0.995", "0.001"]]
+)
+def test_a_sum_that_rounding_does_not_explain_is_refused(words):
+    with pytest.raises(InputError, match=r"sum to 0.9\d*, not 1"):
+        with_probabilities(*words)
 
 
 @pytest.mark.parametrize(
@@ -190,6 +203,8 @@ def test_refusals_name_the_cause(files, message):
         (["p.tim", "p-8.sto"], None),
         (["p.tim", "p-8.sto", "p-27.sto"], r"\(p-27.sto, p-8.sto\); name it with --stoch"),
         (["p.tim", "other.sto"], "--stoch"),
+        (["p.tim", "plant.sto"], "--stoch"),
+        (["p.tim", "p-b.cor", "p-b-8.sto"], "--stoch"),
         (["p.sto"], "no time file"),
     ],
 )
@@ -207,10 +222,17 @@ def test_period_names_may_hold_spaces():
         assert demands_and_prices(program) == [(20, 5), (40, 5)]
 
 
-@pytest.mark.parametrize(("period", "said"), [("P3", "not a period"), ("NOW", "the first period")])
-def test_a_period_that_does_not_fit_the_time_file_is_named(period, said, caplog):
-    read(INDEP.replace("LATER", period))
-    assert caplog.text.count(f"line 3: {period} is {said}") == 1
+def test_an_unknown_period_is_read_only_where_it_can_mean_one(caplog):
+    read(INDEP.replace("LATER", "P3"))
+    assert caplog.text.count("line 3: P3 is not a period") == 1
+    with pytest.raises(InputError, match="line 3: NOW is the first period"):
+        read(INDEP.replace("LATER", "NOW"))
+    core = "ROWS\n N c\n G a\n G b\n G d\nCOLUMNS\n x a 1\n y b 1\n z d 1\nENDATA"
+    time = b"PERIODS\n x a T1\n y b T2\n z d T3\nENDATA"
+    for section in ("INDEP\n RHS d 1 T_2 1", "BLOCKS\n BL k T_2 1\n RHS d 1"):
+        files = {"p.cor": core.encode(), "p.tim": time, "p.sto": f"{section}\nENDATA".encode()}
+        with pytest.raises(InputError, match="line 2: T_2 is not a period"):
+            read_smps(UploadedFiles(files), "p.cor")
 
 
 def test_add_sections_on_one_entry_are_summed():

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -42,6 +42,12 @@ class MissingColumns(InputError):
 def column_key(heading: str) -> str:
     """A heading in lower case, with `_` for each run of spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", heading.strip().casefold())
+
+
+def split_unit(key: str) -> tuple[str, str]:
+    """A column's key without the unit in brackets that ends it, if any, and that unit."""
+    found = re.fullmatch(r"(.+?)_?[(\[]([^()\[\]]*)[)\]]", key)
+    return (found[1], found[2]) if found else (key, "")
 
 
 @dataclass(frozen=True)
@@ -150,12 +156,14 @@ def read_table(
     headerless: Sequence[str] = (),
     harmless: Iterable[str] = (),
     refused: Mapping[str, str] | None = None,
+    any_unit: Collection[str] = (),
 ) -> CsvTable:
     """Read a table that has the `required` columns and maybe others, and maybe no rows.
 
     `aliases` maps other keys to the ones wanted. `headerless` names the columns of a file that
     has no header and exactly that many. Blank rows, and titles above the header, are skipped.
-    `harmless` and `refused` name columns, as for `Fields`.
+    `harmless` and `refused` name columns, as for `Fields`. The headings of the columns in
+    `any_unit` may end in a unit, as in "Demand (t)".
     """
     text, separators = files.text(name), _SEPARATORS
     if declared := _SEP_LINE.match(text):
@@ -163,8 +171,13 @@ def read_table(
     if separators in ('"', " "):
         raise InputError(f"{separators!r} cannot be the separator", name, 1)
 
+    def key_of(heading: str) -> str:
+        key, known = column_key(heading), aliases or {}
+        bare = split_unit(key)[0]
+        return known.get(bare, bare) if known.get(bare, bare) in any_unit else known.get(key, key)
+
     def keys(cells: list[str]) -> list[str]:
-        return [(aliases or {}).get(key, key) for key in map(column_key, _trimmed(cells))]
+        return list(map(key_of, _trimmed(cells)))
 
     separator, position = _find_header(text, name, separators, set(required), keys)
     records = list(_records(text, name, separator))[position:]

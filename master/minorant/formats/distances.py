@@ -13,6 +13,7 @@ from minorant.formats.point_table import (
     WEIGHTS,
     plain_labels,
     refuse_totals,
+    refuse_unnamed_weight,
     unique_labels,
 )
 from minorant_oracles.arrays import Vector
@@ -30,6 +31,7 @@ _ALIASES |= dict.fromkeys(("facility", "destination", "to"), "site")
 _ALIASES |= dict.fromkeys(("site_id", "destination_id", "to_id"), "site")
 _ALIASES |= dict.fromkeys(("cost", "time", "travel_time"), "distance") | WEIGHTS
 del _ALIASES["w"]  # as a heading here, it is more likely a site
+_WITH_UNIT = ("distance", "weight", *REFUSED)
 
 
 def is_graph(text: str) -> bool:
@@ -79,10 +81,11 @@ def read_distances(files: Files, name: str) -> Points | None:
         raise InputError(f"a table may have {_MOST_CELLS} cells; use TSPLIB's FULL_MATRIX", name)
     if bare := _bare_matrix(text, name):
         return bare
-    table = read_table(files, name, aliases=_ALIASES, refused=REFUSED)
+    table = read_table(files, name, aliases=_ALIASES, refused=REFUSED, any_unit=_WITH_UNIT)
     if not table.rows or not table.columns:
         return None
     if {"customer", "site", "distance"} <= {*table.columns}:
+        refuse_unnamed_weight(table)
         return _pairs(table)
     first = "customer" if "customer" in table.columns else next(iter(table.columns))
     keys = [key for key in table.columns if key not in (first, "weight")]
@@ -92,6 +95,8 @@ def read_distances(files: Files, name: str) -> Points | None:
     if not keys or not (first == "customer" or is_square):
         return None
     refuse_totals(table)
+    if not is_square:  # it would be taken for a site
+        refuse_unnamed_weight(table)
     if "total" in keys:
         raise InputError(
             "the column total is no site; remove or rename it", name, table.header_line
@@ -148,7 +153,8 @@ def _pairs(table: CsvTable) -> Points:
         matrix[place], weights[place[0]] = distance, weight
     if is_square:
         np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal()))
-        if np.isnan(matrix).any():
+        # Where other pairs differ by direction, the missing one cannot be inferred.
+        if np.isnan(matrix).any() and not (matrix < matrix.T).any():
             warn("pairs that are given one way only are taken to be as far both ways", table.name)
             matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     for customer, site in np.argwhere(np.isnan(matrix))[:1]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from minorant.formats.csv_table import CsvTable, column_key, read_table
+from minorant.formats.csv_table import CsvTable, column_key, read_table, split_unit
 from minorant_oracles.arrays import Mask
 from minorant_oracles.errors import InputError
 from minorant_oracles.families.pmedian.points import MAX_MAGNITUDE, MAX_POINTS, Points
@@ -14,16 +14,22 @@ from minorant_oracles.files import Files, stoppable
 WEIGHTS = dict.fromkeys(("weights", "w", "demand", "population", "pop"), "weight")
 REFUSED = dict.fromkeys(("capacity", "capacities", "cap"), "medians have no capacities here")
 REFUSED |= dict.fromkeys(("fixed_cost", "opening_cost"), "opening a median costs nothing here")
+# A heading with one of these words may well be the weight, so it is not passed over.
+_LIKE_WEIGHT = re.compile(
+    r"(?<![a-z])(weights?|demands?|population|pop|inhabitants|residents|households|orders"
+    r"|volume|quantity|qty|tonnes|tons|tonnage|load)(?![a-z])"
+)
 
 _MEAN_EARTH_RADIUS = 6371.0088  # km
 _ANGLES = {
     name + unit: axis
     for axis, names in (("x", ("longitude", "lon", "long", "lng")), ("y", ("latitude", "lat")))
     for name in names
-    for unit in ("", "_deg", "_dd", "_(deg)", "_(degrees)", "_(\N{DEGREE SIGN})")
+    for unit in ("", "_deg", "_dd")
 }
+_DEGREES = {"deg", "degree", "degrees", "dd", "decimal_degrees", "wgs84", "\N{DEGREE SIGN}"}
 _ALIASES = _ANGLES | WEIGHTS | {"easting": "x", "northing": "y"}
-_ALIASES |= {axis + end: axis for axis in "xyz" for end in ("_coord", "coord", "_(m)", "_(km)")}
+_ALIASES |= {axis + end: axis for axis in "xyz" for end in ("_coord", "coord")}
 _ALIASES |= dict.fromkeys(("is_candidate", "eligible"), "candidate")
 _ALIASES |= dict.fromkeys(("is_fixed", "open", "must_open", "existing", "required"), "fixed")
 _LABELS = ("id", "node_id", "node", "point", "name", "label")  # the first that is present is used
@@ -48,19 +54,19 @@ def read_point_table(files: Files, name: str, *, weighted: bool = True) -> Point
         headerless=columns,
         harmless=_LABELS,
         refused=REFUSED,
+        any_unit=("x", "y", "z", "weight", *REFUSED),
     )
     if len(table.rows) > MAX_POINTS:
         raise too_many
     if not table.rows:
         raise InputError("there are no points below the header", name, table.header_line)
-    angles = [column_key(table.columns[axis]) in _ANGLES for axis in "xy"]
-    if angles[0] != angles[1]:
-        cause = "the coordinates must be x and y, or longitude and latitude, not one of each"
-        raise InputError(cause, name, table.header_line)
+    on_sphere = _is_on_sphere(table)
+    if weighted:
+        refuse_unnamed_weight(table)
 
     refuse_totals(table)
     limits = {"x": 360.0, "y": 90.0}
-    if not angles[0]:
+    if not on_sphere:
         limits = {axis: MAX_MAGNITUDE for axis in "xyz" if axis in table.columns}
     coordinates = [table.numbers(axis, low=-limit, high=limit) for axis, limit in limits.items()]
     label = next((key for key in _LABELS if any(row.cells.get(key) for row in table.rows)), None)
@@ -75,7 +81,7 @@ def read_point_table(files: Files, name: str, *, weighted: bool = True) -> Point
         plain_labels(unique_labels(table, label)) if label else list(range(1, len(weights) + 1)),
         weights,
         np.column_stack(coordinates),
-        sphere_radius=_MEAN_EARTH_RADIUS if angles[0] else 0.0,
+        sphere_radius=_MEAN_EARTH_RADIUS if on_sphere else 0.0,
         is_candidate=is_candidate,
         is_fixed=is_fixed,
     )
@@ -107,6 +113,33 @@ def with_sites(customers: Points, files: Files, name: str) -> Points:
         is_fixed=None if sites.is_fixed is None else np.pad(sites.is_fixed, after),
         first_customer=len(sites),
     )
+
+
+def _is_on_sphere(table: CsvTable) -> bool:
+    """Whether the coordinates are longitude and latitude. Their headings must agree."""
+    axes = [axis for axis in "xyz" if axis in table.columns]
+    headings = [split_unit(column_key(table.columns[axis])) for axis in axes]
+    is_angle = [heading in _ANGLES for heading, _ in headings[:2]]
+    units = {unit for _, unit in headings[: 2 if is_angle[0] else 3] if unit}
+    if is_angle[0] != is_angle[1]:
+        cause = "the coordinates must be x and y, or longitude and latitude, not one of each"
+    elif is_angle[0] and not units <= _DEGREES:
+        cause = "longitude and latitude must be in decimal degrees"
+    elif not is_angle[0] and units & _DEGREES:
+        cause = "coordinates in degrees must be headed longitude and latitude"
+    elif not is_angle[0] and len(units) > 1:
+        cause = f"the coordinates are in different units ({', '.join(sorted(units))[:40]})"
+    else:
+        return is_angle[0]
+    raise InputError(cause, table.name, table.header_line)
+
+
+def refuse_unnamed_weight(table: CsvTable) -> None:
+    """Equal weights would be a guess beside a column such as "Annual demand"."""
+    for key, heading in () if "weight" in table.columns else table.columns.items():
+        if _LIKE_WEIGHT.search(key) and table.is_numeric(key):
+            cause = f"{heading[:40]!r} may be the weight; if so, head it weight, and if not,"
+            raise InputError(f"{cause} remove it", table.name, table.header_line)
 
 
 def refuse_totals(table: CsvTable) -> None:

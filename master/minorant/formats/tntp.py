@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from pathlib import PurePath
 
 import numpy as np
 
 from minorant.formats.fields import Fields, warn
 from minorant.formats.network import Column, Demand, Network, Row, columns, split_row, warn_of_links
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files, numbered_lines, stoppable
+from minorant_oracles.files import Files, numbered_lines, plain_name, stoppable
 from minorant_oracles.stop import current_stop
 
 _FIELDS = (
@@ -77,13 +76,16 @@ def read_network(text: str, file: str) -> Network:
         raise InputError("the heading names a column twice", file, rows[0].line - 1)
     by_name = {column.name: column for column in columns(rows, names, file)}
     fields = Fields(by_name, file, rows[0].line, "column", _HARMLESS_FIELDS)
-    blank = fields["capacity"].among([""]) | fields["free_flow_time"].among([""])
-    capacity = fields["capacity"].replacing([""], "0").capacities()
-    time = fields["free_flow_time"].replacing(blank, "inf").times()
+    # Either field may be blank where the other closes the link.
+    is_endless = np.isinf(fields["free_flow_time"].replacing([""], "0").times())
+    capacity = fields["capacity"].replacing(fields["capacity"].among([""]) & is_endless, "0")
+    capacities = capacity.capacities()
+    is_shut = fields["free_flow_time"].among([""]) & (capacities == 0)
+    time = fields["free_flow_time"].replacing(is_shut, "inf").times()
     b, power = (fields[name].replacing(np.isinf(time), "0").numbers() for name in ("b", "power"))
     # Where the time is constant, the capacity is only a placeholder.
-    time[(capacity == 0) & (b > 0) & (power > 0)] = np.inf
-    why = "closed by a capacity of 0, an infinite free_flow_time, or a blank in either"
+    time[(capacities == 0) & (b > 0) & (power > 0)] = np.inf
+    why = "closed by a capacity of 0 or an infinite free_flow_time"
     warn_of_links(np.isinf(time), why, file, fields["b"].lines)
     tolls = fields["toll"].replacing([""], "0").numbers(signed=True) if "toll" in fields else 0 * b
     network = Network(
@@ -91,7 +93,7 @@ def read_network(text: str, file: str) -> Network:
         fields["b"].lines,
         tails=fields["init_node"].whole_numbers(),
         heads=fields["term_node"].whole_numbers(),
-        capacity=capacity,
+        capacity=capacities,
         time=time,
         b=b,
         power=power,
@@ -110,16 +112,15 @@ def read_network(text: str, file: str) -> Network:
 
 def trips_beside(files: Files, network: str) -> str:
     """The trip table that is named like the network."""
-    own = PurePath(network).name.lower()
+    own = plain_name(network).name
     if not (parts := re.fullmatch(r"(.*)net(?:work)?([^.]*)(\..*)?", own)):
         cause = "cannot tell its trip table from its name"
         raise InputError(f"{cause}; name the trip table with --trips", network)
     before, after, extension = parts.groups("")
     wanted = f"{before}trips{after}{extension}"
-    alike = rf"{re.escape(before)}(trips?|od|demand){re.escape(after)}(\.(tntp|txt|dat|gz))*"
-    names = {PurePath(other).name.lower(): other for other in files.beside(network)}
-    found = [name for name in names if name.removesuffix(".gz") == wanted.removesuffix(".gz")]
-    found = found[:1] or [name for name in names if re.fullmatch(alike, name)]
+    alike = rf"{re.escape(before)}(trips?|od|demand){re.escape(after)}(\.(tntp|txt|dat))*"
+    names = {plain_name(other).name: other for other in files.beside(network)[::-1]}
+    found = [wanted] if wanted in names else [name for name in names if re.fullmatch(alike, name)]
     if len(found) != 1:
         raise InputError(f"found no {wanted} beside it; name the trip table with --trips", network)
     return names[found[0]]

@@ -1,4 +1,4 @@
-"""Reads TSPLIB files (Reinelt, TSPLIB 95) as points of equal weight."""
+"""Reads TSPLIB files (Reinelt, TSPLIB 95). Demands, if there are any, are the weights."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from minorant.formats.fields import Fields, warn
+from minorant.formats.fields import Fields
 from minorant.formats.network import parse_numbers
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
@@ -53,6 +53,10 @@ _HARMLESS = (
     *("NAME", "TYPE", "COMMENT", "NODE_COORD_TYPE", "EDGE_WEIGHT_FORMAT", "DISPLAY_DATA_TYPE"),
     *("DISPLAY_DATA_SECTION", "TOUR_SECTION", "FIXED_EDGES_SECTION"),
 )
+_REFUSED = {
+    "EDGE_DATA_SECTION": "every point may be served from every other here",
+    "CAPACITY": "medians have no capacities here",
+}
 
 
 @dataclass
@@ -72,7 +76,10 @@ def is_tsplib(text: str) -> bool:
 def read_tsplib(files: Files, name: str) -> Points:
     found = _split(files.text(name), name)
     lines = {keyword: entry.line for keyword, entry in found.items()}
-    entries = Fields(found, name, lines, "keyword", _HARMLESS)
+    refused = dict(_REFUSED)
+    if "TYPE" in found and "VRP" in found["TYPE"].value:
+        del refused["CAPACITY"]  # that of the vehicles
+    entries = Fields(found, name, lines, "keyword", _HARMLESS, refused)
 
     def entry(keyword: str) -> _Entry:
         if keyword not in entries:
@@ -88,25 +95,22 @@ def read_tsplib(files: Files, name: str) -> Points:
     if not (size.is_integer() and 1 <= size <= limit):
         cause = f"DIMENSION must be a whole number from 1 to {limit}; found {dimension.value}"
         raise InputError(cause, name, dimension.line)
-    if "DEMAND_SECTION" in entries:
-        cause = "DEMAND_SECTION is ignored; give weights in a CSV file"
-        warn(cause, name, entry("DEMAND_SECTION").line)
-    n = int(size)
+    n, demands = int(size), entries.get("DEMAND_SECTION")
 
     if kind == "EXPLICIT":
         matrix = _matrix(entry("EDGE_WEIGHT_SECTION"), entry("EDGE_WEIGHT_FORMAT"), n, name)
-        drawing = None
+        labels, drawing = list(range(1, n + 1)), None
         if display := entries.get("DISPLAY_DATA_SECTION"):
             numbers, drawing = _nodes(display, n, 2, name)
             drawing = drawing[np.argsort(numbers)]
-        return Points(list(range(1, n + 1)), np.ones(n), drawing, matrix)
+        return Points(labels, _weights(demands, labels, name), drawing, matrix)
     labels, coordinates = _nodes(entry("NODE_COORD_SECTION"), n, 3 if kind == "EUC_3D" else 2, name)
     if kind == "GEO":  # latitude, then longitude, each as degrees.minutes
         degrees = np.trunc(coordinates)
         coordinates = (degrees + (coordinates - degrees) * 5 / 3)[:, ::-1] * (_PI / math.pi)
     return Points(
         labels,
-        np.ones(n),
+        _weights(demands, labels, name),
         coordinates,
         sphere_radius=_EARTH_RADIUS if kind == "GEO" else 0.0,
         square_factor=0.1 if kind == "ATT" else 1.0,
@@ -116,12 +120,14 @@ def read_tsplib(files: Files, name: str) -> Points:
 
 def _split(text: str, name: str) -> dict[str, _Entry]:
     entries: dict[str, _Entry] = {}
-    section = None
+    section, end = None, 0
     for number, raw in numbered_lines(text):
         line = raw.strip()
         if line.upper() == "EOF":
-            break
-        if found := _ENTRY.match(line):
+            end = number
+        elif end and line and not line.startswith("#"):
+            raise InputError(f"{line[:40]!r} stands after the EOF on line {end}", name, number)
+        elif found := _ENTRY.match(line):
             keyword, value = found[1].upper(), found[2].upper()
             if keyword in entries and keyword != "COMMENT":
                 first = entries[keyword].line
@@ -131,7 +137,7 @@ def _split(text: str, name: str) -> dict[str, _Entry]:
         elif section and line and not line.startswith("#"):
             section.lines.append((number, line))
         elif entries and line and not line.startswith("#"):
-            warn(f"this line is in no section, and is not read: {line[:40]!r}", name, number)
+            raise InputError(f"this line is in no section: {line[:40]!r}", name, number)
     return entries
 
 
@@ -142,13 +148,25 @@ def _numbers(text: str, name: str, line: int) -> Vector:
     return values
 
 
+def _weights(demands: _Entry | None, labels: list[int], name: str) -> Vector:
+    if demands is None:
+        return np.ones(len(labels))
+    nodes, amounts = _nodes(demands, len(labels), 1, name)
+    by_node, known = dict(zip(nodes, amounts[:, 0].tolist(), strict=True)), set(labels)
+    for node, (line, _) in zip(nodes, demands.lines, strict=True):
+        if node not in known or by_node[node] < 0:
+            raise InputError("expected one of the file's nodes, and a demand from 0 up", name, line)
+    return np.array([by_node[label] for label in labels])
+
+
 def _nodes(section: _Entry, size: int, axes: int, name: str) -> tuple[list[int], Vector]:
     lines: dict[int, int] = {}
     rows = []
     for line, text in stoppable(section.lines):
         values = _numbers(text, name, line)
         if len(values) != 1 + axes or not values[0].is_integer():
-            cause = f"expected a node number and {axes} coordinates, found {text[:60]!r}"
+            wanted = f"{axes} coordinates" if axes > 1 else "a demand"
+            cause = f"expected a node number and {wanted}, found {text[:60]!r}"
             raise InputError(cause, name, line)
         if (first := lines.setdefault(int(values[0]), line)) != line:
             raise InputError(f"node {int(values[0])} was already given on line {first}", name, line)

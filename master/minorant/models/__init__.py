@@ -38,7 +38,7 @@ LP_SIGNATURE = r"\A(\s*+(\\.*+|/\*(?s:.*?)\*/))*+\s*+(min|max)(imi[sz]e|imum)?\s
 
 def _heading(names: str) -> str:
     """A signature's part: ahead on this line, a table's cell holds one of the names."""
-    return rf'(?=(.*[,;|\t])?[ "]*+({names})( ?\([^()]*\))?[ "]*+([,;|\t]|$))'
+    return rf'(?=(.*[,;|\t])?[ "]*+({names})( ?[(\[][^()\[\]]*[)\]])?[ "]*+([,;|\t]|$))'
 
 
 # Of the models whose signature is found, the first that takes the options given reads the file.

@@ -1,5 +1,6 @@
 """The folder's reservoirs, their tunnels and pumps, and the cost-to-go function."""
 
+import difflib
 import math
 from collections import defaultdict
 
@@ -186,6 +187,10 @@ class Hydro:
         numbers = {plant.text("Name DECOMP"): k for k, plant in enumerate(self._plants.values())}
         names = head.cells[1:-1]
         if strangers := [name for name in names if name not in numbers]:
+            unlisted = sorted(numbers.keys() - set(names))
+            for name in strangers:
+                for meant in difflib.get_close_matches(name.upper(), unlisted, 1, 0.8):
+                    raise head.error(f"no plant has the Name DECOMP {name}; did you mean {meant}?")
             warn(
                 f"unused columns, of no plant: {', '.join(strangers[:20])}", head.file, head.number
             )

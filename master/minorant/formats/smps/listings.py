@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from minorant_oracles.stop import current_stop
 
 MAX_VALUES = 100_000_000  # scenarios times random entries: 800 MB in each process
 _MOST_RESCALED = 0.02  # a sum of probabilities further than this from 1 is a mistake
-_ROUNDING = 1e-9  # and one closer than this is not worth a warning
+_SINGLE_PRECISION = 1e-6  # any sum may be this far, whatever digits its terms show
+_ROUNDING = 1e-9  # a sum closer than this is not worth a warning
 
 
 @dataclass
@@ -33,10 +35,10 @@ class Listing:
     def tabulate(self, found: list[Entry], stages: Stages, records: Records) -> Discrete:
         total = math.fsum(self.probabilities)
         summary = f"the probabilities of {self.label} sum to {total:.10g}"
-        if abs(total - 1) > _MOST_RESCALED + _ROUNDING:
+        if abs(total - 1) > _ROUNDING and abs(total - 1) >= self._explained_by_rounding():
             raise InputError(f"{summary}, not 1", records.name, self.line)
         if abs(total - 1) > _ROUNDING:
-            records.warn(f"{summary}; they are rescaled to sum to 1")
+            records.warn(f"{summary}; they are taken as rounded, and rescaled to sum to 1")
         entries = np.array(sorted(set().union(*self.outcomes)), dtype=np.int64)
         if max(len(entries), len(stages.periods)) * len(self.outcomes) > MAX_VALUES:
             cause = f"more than {MAX_VALUES:,} random values in {self.label}"
@@ -59,6 +61,15 @@ class Listing:
             raise InputError(f"{self.label} is given two periods", records.name, self.line)
         first_use = min((found[entry].stage(stages) for entry in entries), default=1)
         return replace(source, stage=stated.pop() if stated else max(1, first_use))
+
+    def _explained_by_rounding(self) -> float:
+        """How far from 1 the sum may be if the probabilities were only written with few digits."""
+        distinct = set(self.probabilities)
+        last_digit = 10.0 ** min(int(Decimal(repr(own)).as_tuple().exponent) for own in distinct)
+        # Equal ones keep their ratios also if they were cut off, as 1/6 is to 0.166.
+        each = last_digit if len(distinct) == 1 else last_digit / 2
+        explained = min(len(self.probabilities) * each, _MOST_RESCALED)
+        return max(explained - _ROUNDING, _SINGLE_PRECISION)
 
     def _branches(self, count: int) -> Indices:
         """A scenario follows its parent up to the stage in which it branches. ROOT's path is -1."""

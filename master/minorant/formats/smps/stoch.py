@@ -145,10 +145,10 @@ class _Parser:
         if listing.names.add(name) < len(listing.outcomes):
             raise self.records.error(f"scenario {name} is listed twice")
         # By custom the first scenario is said to branch in the first period.
-        stage = 1 if periods.find(period) == 0 else self._stage(period, needed=len(periods) > 2)
+        stage = 1 if periods.find(period) == 0 else self._stage(period)
         return self._begin(listing, parent, words[3], stage)
 
-    def _stage(self, period: str, *, needed: bool = False) -> int | None:
+    def _stage(self, period: str) -> int | None:
         """The stage in which an outcome becomes known, if the line says so."""
         records, periods = self.records, self.stages.periods
         if (stage := periods.find(period)) or not period:
@@ -157,11 +157,11 @@ class _Parser:
         if stage is None:
             listed = ", ".join(list(periods.positions)[:8])
             cause = f"{period[:40]} is not a period of the time file ({listed})"
-        if needed:
+        if stage == 0 or len(periods) > 2:
             raise records.error(cause)
         if period not in self.doubted and len(self.doubted) < _MOST_DOUBTS:
             self.doubted.add(period)
-            records.warn(f"line {records.line}: {cause}; its values count as known when first used")
+            records.warn(f"line {records.line}: {cause}; the second is meant, as no other can be")
         return None
 
     def _listing(self, section: str, key: object, label: str) -> Listing:
