@@ -45,7 +45,7 @@ def turns_of(movements: CsvTable, links: Network, nodes: Nodes, uses: Uses) -> l
     minutes = values(movements, "penalty", 0.0) / 60
     capacities, is_barred = values(movements, "capacity", np.nan), uses.bar_cars(movements)
     capacities = np.nan_to_num(capacities, nan=NO_LIMIT)
-    turns, listed = [], set[tuple[int, int]]()
+    turns, listed = list[Turn](), set[tuple[int, int]]()
     for k, row in stoppable(enumerate(movements.rows)):
         node, ends = nodes.node(row, "node_id"), []
         for column, arcs, verb in (("ib", entering, "enters"), ("ob", leaving, "leaves")):
@@ -53,9 +53,9 @@ def turns_of(movements: CsvTable, links: Network, nodes: Nodes, uses: Uses) -> l
             if (link, node) not in arcs:
                 raise row.error(f"no link {link[:40]} {verb} node {nodes.names[node][:40]}")
             ends.append(arcs[link, node])
-        listed.update(product(*ends))
+        listed.update(pairs := list(product(ends[0], ends[1])))
         if node in nodes.junctions and capacities[k] and not is_barred[k]:
-            turns += (Turn(a, b, minutes[k], capacities[k]) for a, b in product(*ends))
+            turns += (Turn(a, b, minutes[k], capacities[k]) for a, b in pairs)
     _check_unlisted(listed, links, nodes, movements.name)
     return turns
 
@@ -91,7 +91,7 @@ def connected(links: Network, nodes: Nodes, turns: list[Turn], demand: Demand) -
     # A zone cannot reach its links through a centroid, so its centroids are opened up too.
     opened = nodes.junctions | nodes.centroids.intersection(node for _, node in nodes.members)
     tails, heads, names = links.tails.copy(), links.heads.copy(), list(nodes.names)
-    exits, entries = defaultdict(list), defaultdict(list)
+    exits, entries = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
     for ends, own_ends in ((tails, exits), (heads, entries)):
         for arc in np.flatnonzero(np.isin(ends, list(opened))):
             own_ends[node := int(ends[arc])].append(len(names))
