@@ -11,6 +11,7 @@ from minorant.checkpoints.folder import CheckpointFolder
 from minorant.coordinator.guide import Guide
 from minorant.coordinator.loop import Coordinator
 from minorant.coordinator.warm_start import WarmStart
+from minorant.crossing import reconciled, uncrossed
 from minorant.executors import EXECUTORS, start_executor
 from minorant.executors.base import Executor
 from minorant.host.signals import ctrl_c_requests
@@ -197,6 +198,7 @@ class Session:
             lower, upper = -upper, -lower
         if self.shared:
             lower, upper = self.shared(lower, upper)
+        lower, upper = uncrossed(lower, upper)
         entry = Progress(
             iteration=self._totals.iterations + iterations,
             lower_bound=finite(lower),
@@ -210,10 +212,13 @@ class Session:
             self._progress(entry)
 
     def finish(self, result: Result) -> Result:
-        """The result with the whole session's counts, times and history."""
+        """The result with the whole session's counts, times and history.
+
+        Models hand over their bounds as they are, and this checks that they do not cross.
+        """
         totals = self._totals
         return replace(
-            result,
+            reconciled(result),
             iterations=totals.iterations,
             oracle_calls=totals.oracle_calls,
             seconds=replace(totals.seconds, total=self._now() - self._began),

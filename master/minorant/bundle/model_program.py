@@ -60,7 +60,7 @@ class ModelProgram:
             return None
         duals = np.zeros(rows + len(bundle)) if found.duals is None else found.duals
         multipliers = normalised(duals[rows:], self.owners[rows:])[self._rows_of(bundle.ids)]
-        bound = -math.inf if box else min(bound, search.upper)
+        bound = -math.inf if box else bound
         return Step(found.values[:n], multipliers, -duals[:rows], bound=bound)
 
     def enclosure(self, search: "Search") -> _Box:

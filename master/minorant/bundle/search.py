@@ -12,7 +12,7 @@ from minorant.bundle.feasibility import is_infeasible
 from minorant.bundle.refinement import FAR, HIDDEN, refined_bound
 from minorant.bundle.store import Bundle
 from minorant.master_problems.chain import MasterSolver
-from minorant.master_problems.formulation import Formulation
+from minorant.master_problems.formulation import Formulation, leeway
 from minorant.master_problems.master import Master, Step
 from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.weak_duality import RESIDUAL
@@ -28,6 +28,7 @@ _WORTHWHILE = 0.01
 # Steps that gain this few tolerances, while the gap is wider, mostly gather cuts for the proof.
 _NEAR = 20
 _CUTOFF = 0.9  # of the tolerance, by which a point must promise to beat the best one
+_ORACLE_ROUNDING = 1e-9  # the share of its value that an oracle's own arithmetic may lose
 _ASTRAY = 1e12
 _IN_SIGHT = 10  # tolerances
 # So far out, rounding can hide the slope of an unbounded problem; sooner if multipliers magnify it.
@@ -70,6 +71,7 @@ class Search:
         self.margins = np.zeros(bundle.owner_count - bundle.groups)
         self.witness_only = False  # whether the multipliers' own bound is passed over
         self.is_shown = True  # whether anyone sees `lower` before the end
+        self.precision = _ORACLE_ROUNDING  # of the oracles' values, as a share of the objective
         self.doubt = ""  # why `lower` is not certified, if it is not
         # The owners, and last the domain, whose cuts and values may be of another function.
         # While there is any, nothing that is known here may be reported.
@@ -112,6 +114,24 @@ class Search:
         # A maximiser's gap is relative to our lower bound, so the smaller of the two decides.
         smaller = min(abs(self.upper), abs(self.lower))
         return self.upper - self.lower <= self.tolerance(smaller)
+
+    @property
+    def bounds_cross(self) -> bool:
+        """Whether the cuts' bound is above the upper one by more than rounding explains.
+
+        A witness's bound is not meant. It may be a cutoff, and its model checks its own bounds.
+        """
+        if self.proved <= self.upper or self.best is None:
+            return False
+        formulation, bundle, x = self.formulation, self.bundle, self.best
+        weights = np.where(bundle.in_objective, 0.0, bundle.multipliers)
+        weights[bundle.highest(x)] = 1.0
+        steepness = abs(bundle.slopes).T @ weights + np.abs(formulation.explicit_gradient(x))
+        constants = weights @ np.abs(bundle.intercepts) + abs(formulation.offset)
+        rounding = steepness @ leeway(x) + RESIDUAL * constants
+        return bool(
+            self.proved - self.upper > rounding + self.precision * max(1.0, abs(self.upper))
+        )
 
     @property
     def _has_every_group(self) -> bool:

@@ -20,6 +20,7 @@ from minorant.coordinator.recovery import Recovery
 from minorant.coordinator.schedule import Asynchronous, Synchronous
 from minorant.coordinator.stall import StallWatch
 from minorant.coordinator.warm_start import NEARNESS, WarmStart, verify
+from minorant.crossing import SOLVER_ROUNDING
 from minorant.executors.base import Executor
 from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.master_problems.chain import MasterSolver
@@ -308,6 +309,8 @@ class Coordinator:
         self._search = Search(formulation, bundle, options.gap, solver, witness)
         self._search.witness_only = self._guide.needs_own_bound
         self._search.is_shown = self._guide.shows_lower_bound
+        if type(self._guide) is not Guide:
+            self._search.precision = SOLVER_ROUNDING
         self._guide.search = self._search
         self._intake = Intake(self._search, layout, self._recovery, self._guide)
         self._driver = Driver(self._method_type(self._search, self._guide.step_length))

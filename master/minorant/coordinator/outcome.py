@@ -8,14 +8,24 @@ from minorant.methods.ray import Ray
 from minorant.result import Result, Status, finite
 from minorant_oracles.arrays import Vector
 
-# With shifted cuts, neither optimality nor infeasibility is proved.
+# With cuts in doubt, neither optimality nor infeasibility is proved.
 _IN_DOUBT = {Status.OPTIMAL: Status.CONVERGED, Status.INFEASIBLE: Status.FAILED}
+
+
+def _doubt(search: Search) -> str:
+    """Why the lower bound is not certified; empty if it is."""
+    if search.doubt or not search.bounds_cross:
+        return search.doubt
+    return (
+        f"the bound from the cuts is beyond the best value by {search.proved - search.upper:.3g}, "
+        "so it is not certified; declare an inexact oracle's error with Answer(..., noise=)"
+    )
 
 
 def stated_bounds(search: Search, *, trusted: bool = True) -> tuple[float, float]:
     if search.unconfirmed.any():
         return -math.inf, math.inf
-    lower = min(search.lower, search.upper) if trusted and not search.doubt else -math.inf
+    lower = min(search.lower, search.upper) if trusted and not _doubt(search) else -math.inf
     return (lower, search.upper) if search.formulation.sign > 0 else (-search.upper, -lower)
 
 
@@ -28,9 +38,9 @@ def outcome(
         return with_point(
             Result(status, message=f"{message}; {note}" if message else note), search.best
         )
-    if search.doubt:
+    if doubt := _doubt(search):
         status, estimate = _IN_DOUBT.get(status, status), search.lower
-        message = f"{message}; {search.doubt}" if message else search.doubt
+        message = f"{message}; {doubt}" if message else doubt
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         witness = {"x": ray.origin, "ray": ray.direction} if ray else {}
         return Result(status, message=message, solution=witness)

@@ -24,7 +24,6 @@ _log = logging.getLogger(__name__)
 # over lazy rows take longer.
 _GAP_SHARE, _TIME_SHARE, _LAZY_TIME_SHARE = 0.1, 0.7, 0.3
 _GROUPED_GAP_SHARE = 0.6  # groups' answers make the rounds dear, and are nearly a schedule already
-_CROSSING = 1e-7  # of the cost: how far tolerances may take a schedule below the bound
 
 
 @dataclass(frozen=True)
@@ -83,12 +82,6 @@ def _with_cost(priced: Result, bound: float, cost: float, session: Session) -> R
     if cost == math.inf:
         status = session.stop_reason() or Status.STALLED
         return replace(priced, status=status, message="no schedule was found")
-    if bound - cost > _CROSSING * max(1.0, abs(cost)):
-        cause = "the bound and the schedule's cost contradict each other; check the magnitudes"
-        return replace(
-            priced, status=Status.FAILED, objective=cost, lower_bound=None, message=cause
-        )
-    bound = min(bound, cost)
     result = replace(priced, objective=cost, lower_bound=bound, upper_bound=cost)
     if (relative_gap(bound, cost) or 0.0) <= session.options.gap:
         return replace(result, status=Status.OPTIMAL, message="")

@@ -262,4 +262,4 @@ class Recovery:
         sound = row_violations(program, plan.operation, sizes).max(initial=0.0) <= _SOUND
         if sound and not missed.any() and cost < self.cost - 1e-12 * self._scale:
             self.best, self.cost = plan, cost
-            self._session.report(min(self._bound, cost), cost, "schedule")
+            self._session.report(self._bound, cost, "schedule")

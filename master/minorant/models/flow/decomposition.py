@@ -111,7 +111,7 @@ class FlowGuide(Guide):
             self.test_for_shortage()
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        return min(self.lower, self.upper), self.upper
+        return self.lower, self.upper
 
     def satisfied(self, lower: float, upper: float) -> bool:
         return self.shortage is not None

@@ -43,7 +43,7 @@ class Assignment:
         if guide.shortage:
             return Result(Status.INFEASIBLE, message=explain_shortage(guide.shortage, graph, costs))
 
-        lower = None if guide.prices is None else min(guide.lower, guide.upper)
+        lower = None if guide.prices is None else guide.lower
         upper = finite(guide.upper)
         status, message = dual.status, dual.message
         gap = relative_gap(lower, upper)

@@ -73,7 +73,6 @@ class HydrothermalStudy:
 
         plan = planner.best if wants_plan else None
         upper = plan.cost if plan else math.inf
-        lower = min(lower, upper)
         status, message = _ending(last, lower, upper, session, wants_plan)
         result = Result(
             status=status,

@@ -65,7 +65,7 @@ class Incumbent:
         return self.upper - allowed if math.isfinite(self.upper) else self.upper
 
     def user_bounds(self) -> tuple[float, float]:
-        lower, upper = min(self.lower, self.upper), self.upper
+        lower, upper = self.lower, self.upper
         return (-upper, -lower) if self._program.first.maximize else (lower, upper)
 
     def use_workers(self, executor: Executor) -> None:

@@ -52,6 +52,9 @@ class IntegerRecourse:
     def _result(self, incumbent: Incumbent, last: Result) -> Result:
         first, method = self.program.first, last.method
         if incumbent.lower == math.inf or last.status is Status.INFEASIBLE:
+            if incumbent.x is not None:
+                message = "a first stage was found, but its relaxation seems infeasible"
+                return Result(Status.FAILED, message=f"{message}; check the magnitudes of the data")
             message = "no first stage leaves every scenario a solution"
             return Result(Status.INFEASIBLE, message=message, method=method)
         if incumbent.upper == -math.inf or (

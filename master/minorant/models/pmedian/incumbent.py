@@ -42,15 +42,18 @@ class Incumbent:
         return np.ceil(bound) if self.whole else np.asarray(bound)
 
     def raise_bound(self, bound: float) -> None:
-        """Keep a bound to which its rounding has been charged."""
-        self.bound = min(max(self.bound, float(self.round_up(bound))), self.cost)
+        """Keep a bound, with its rounding charged, on the solutions that beat the best one.
+
+        The others may have been left out, so it says no more of the optimum than the best cost.
+        """
+        self.bound = max(self.bound, min(float(self.round_up(bound)), self.cost))
 
     def price(self, radii: Vector) -> tuple[float, Vector]:
         """Oracle 1's value and every site's gain. The bounds that follow are kept."""
         sites, radii = self.space.sites, np.minimum(radii, self.space.limits)
         gain = all_gains(self.space, radii)
         value = self.note_gains(radii, sites, gain[sites])
-        self.raise_bound(value)
+        self.bound = max(self.bound, float(self.round_up(value)))  # it is over every site
         return value, gain
 
     def note_gains(self, radii: Vector, sites: Indices, gain: Vector) -> float:
@@ -95,7 +98,7 @@ class Incumbent:
 
     def _keep(self, found: Assignment) -> None:
         if (cost := found.cost(self.space)) <= self.cost:
-            self.best, self.cost, self.bound = found, cost, min(self.bound, cost)
+            self.best, self.cost = found, cost
 
     def search_near(self, opening: Vector, shake: float = 0.0) -> None:
         """Search from a random rounding of fractional medians, with a share of random sites."""

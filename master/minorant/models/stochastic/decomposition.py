@@ -74,7 +74,7 @@ class Watch(Guide):
         return self._unbounded
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        lower = min(max(lower, self._floor), upper)
+        lower = max(lower, self._floor)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 
     def in_user_terms(self, result: Result) -> Result:

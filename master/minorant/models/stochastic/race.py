@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.crossing import contradict, withdrawn
 from minorant.models.program.direct import DIRECT, solve_direct
 from minorant.options import Options
 from minorant.result import Progress, Result, Status, finite, relative_gap
@@ -101,7 +102,7 @@ class Race:
         # The decomposition is left to end by itself where its own bounds meet.
         if self._is_closed() and (lower, upper) != (self._lower, self._upper):
             self._over.set()
-        return min(self._lower, self._upper), self._upper
+        return self._lower, self._upper
 
     def _is_closed(self) -> bool:
         gap = relative_gap(finite(self._lower), finite(self._upper))
@@ -140,6 +141,12 @@ class Race:
         return (0.0 - upper, 0.0 - lower) if self._program.first.maximize else (lower, upper)
 
     def _combined(self, split: Result) -> Result:
+        result = self._better(split)
+        if contradict(self._lower, self._upper):  # either solver may be the one at fault
+            return withdrawn(result, self._lower, self._upper)
+        return result
+
+    def _better(self, split: Result) -> Result:
         """The first proof or, failing that, the better plan with the better bound."""
         session, direct, maximize = self._session, self._direct, self._program.first.maximize
         if split.status in _PROVED:
@@ -154,8 +161,6 @@ class Race:
             best, bound = direct if lowers[1] > lowers[0] else split, finite(min(uppers))
         else:
             best, bound = direct if uppers[1] < uppers[0] else split, finite(max(lowers))
-        if bound is not None and best.objective is not None:
-            bound = (max if maximize else min)(bound, best.objective)
         lower, upper = (best.objective, bound) if maximize else (bound, best.objective)
         status, message = session.stop_reason() or split.status, split.message
         if (gap := relative_gap(lower, upper)) is not None and gap <= session.options.gap:

@@ -28,5 +28,7 @@ def root_cuts(relaxed: Problem, session: Session, prefer: Mapping[str, Any]) -> 
     with Session(options, executor=session.executor(**prefer), stop=session.stop) as inner:
         result = inner.solve(relaxed, guide=guide, prefer={**prefer, "method": "auto"})
     session.count(oracle_calls=result.oracle_calls, seconds=result.seconds)
-    is_sound = result.status is not Status.FAILED and not guide.search.doubt
+    is_sound = result.status is not Status.FAILED and not (
+        guide.search.doubt or guide.search.bounds_cross
+    )
     return guide.search.bundle.to_arrays() if is_sound else None
