@@ -230,12 +230,17 @@ class Search:
             bound = max(bound, refined)
         # On an open side, a bound so far down may rest on nothing but the rounding in the slopes.
         is_free = bundle.in_objective.all() and not len(formulation.rows)
-        is_far = np.abs(step.x).max() > (_RUN_AWAY if is_free else _RUN_AWAY_IN_A_DOMAIN)
+        is_far = self._distance_run(step.x) > (_RUN_AWAY if is_free else _RUN_AWAY_IN_A_DOMAIN)
         is_astray = self.upper - bound > _ASTRAY * max(1.0, abs(self.upper))
         if not ((is_far or is_astray) and self._is_open):
             self.proved = max(self.proved, bound)
             self._withdraw_if_refuted()
         self.lower = max(self.lower, self.proved)
+
+    def _distance_run(self, x: Vector) -> float:
+        """The longest move from the start that no bound would stop."""
+        move, (lower, upper) = x - self.formulation.start, self.formulation.enclosure
+        return float(np.abs(move[np.isinf(np.where(move > 0, upper, lower))]).max(initial=0.0))
 
     def step(self, master: Master) -> Step:
         """As `attempt`, for a master that has a solution unless the problem is infeasible."""

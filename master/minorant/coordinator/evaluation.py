@@ -8,9 +8,10 @@ import numpy as np
 from minorant.bundle.search import Search
 from minorant.bundle.store import FEASIBILITY
 from minorant.master_problems.formulation import leeway
-from minorant.master_problems.master import best_of_each_group
 from minorant.methods.trial import Trial, Verdict
 from minorant_oracles.arrays import Indices, Mask, Vector
+
+_NEARLY = 1e-12  # of a cut's terms: a miss this small is below what a master resolves
 
 
 class Evaluation:
@@ -65,11 +66,13 @@ class Evaluation:
     def constraint_rounding(self) -> Vector:
         """How far above 0 each constraint's value may be through rounding alone."""
         bundle, x = self._search.bundle, self.trial.x
-        owners = np.where(bundle.owners >= self._groups, bundle.owners, -1)
-        highest = best_of_each_group(owners, bundle.values(x))
-        terms = np.zeros(bundle.owner_count)
-        terms[owners[highest]] = abs(bundle.slopes[highest]) @ leeway(x)
-        return terms[self._groups :]
+        cuts = np.flatnonzero(bundle.owners >= self._groups)
+        owners, rounding = bundle.owners[cuts], abs(bundle.slopes[cuts]) @ leeway(x)
+        # At a kink several cuts meet, and the one that rounding puts on top may be level.
+        touches = bundle.values(x)[cuts] + rounding >= bundle.model(x)[owners]
+        largest = np.zeros(bundle.owner_count)
+        np.maximum.at(largest, owners[touches], rounding[touches])
+        return largest[self._groups :]
 
     @property
     def is_feasible(self) -> bool:
@@ -92,14 +95,27 @@ class Evaluation:
             likely += max(0.0, float(guess))
         if self.slack < 0:
             likely = max(likely, self.target)
+        is_feasible, constraints = self.is_feasible, self.known[self._groups :]
+        if is_feasible:  # what is left is rounding, which no step can remove
+            constraints = np.minimum(constraints, 0.0)
         return Verdict(
             trial=self.trial,
             value=self.value,
             likely=likely,
             upper=self.total_upper,
-            constraints=np.maximum(self.known[self._groups :] + self._search.margins, -1e300),
+            constraints=np.maximum(constraints + self._search.margins, -1e300),
             in_domain=self.in_domain,
-            satisfies_constraints=self.is_feasible,
+            satisfies_constraints=is_feasible,
             complete=self.is_complete,
             early=extrapolate and not self.is_complete,
+            missed_by_rounding=not is_feasible and self._is_nearly_inside(),
         )
+
+    def _is_nearly_inside(self) -> bool:
+        """Whether an oracle has refused the point, although its cuts all but admit it."""
+        bundle, x = self._search.bundle, self.trial.x
+        if self.in_domain and not np.isfinite(self.upper[self._groups :]).any():
+            return False
+        hard = np.flatnonzero(~bundle.in_objective)
+        terms = abs(bundle.slopes[hard]) @ np.abs(x)
+        return bool(((bundle.values(x)[hard]) <= _NEARLY * terms).all())

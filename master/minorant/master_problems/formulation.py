@@ -14,16 +14,15 @@ from minorant_oracles.arrays import Indices, Matrix, Vector
 # Bounds this large mean "none", as they do in LP files and solvers.
 _INFINITE = 1e20
 ROW_TOLERANCE = 1e-9
-_ROUNDING = 1e-14
+_ROUNDING = 4e-15
 
 
 def leeway(x: Vector) -> Vector:
     """A row or constraint holds if moving each variable by this much could make it hold.
 
-    Beyond 1 ever less is forgiven but rounding, since a large value may be an origin, as a date is.
+    That is rounding and no more, so moving a variable's origin changes nothing but its rounding.
     """
-    size = np.abs(x)
-    return ROW_TOLERANCE * size / np.maximum(size, 1.0) ** 2 + _ROUNDING * size
+    return _ROUNDING * np.abs(x)
 
 
 @dataclass(frozen=True)
@@ -101,8 +100,10 @@ class Formulation:
 def formulate(problem: Problem) -> Formulation:
     sign = -1.0 if problem.maximize else 1.0
     lower, upper = _widen(problem.lower, -1), _widen(problem.upper, 1)
-    lower[problem.integer] = np.ceil(lower[problem.integer] - 1e-9)
-    upper[problem.integer] = np.floor(upper[problem.integer] + 1e-9)
+    # A bound such as 0.3 / 0.1 is an integer but for its rounding.
+    below, above = np.minimum(leeway(np.array([lower, upper])[:, problem.integer]), 1e-9)
+    lower[problem.integer] = np.ceil(lower[problem.integer] - below)
+    upper[problem.integer] = np.floor(upper[problem.integer] + above)
     rows = problem.rows
     start = np.zeros(problem.dimension) if problem.start is None else problem.start.copy()
     start[problem.integer] = np.round(start[problem.integer])

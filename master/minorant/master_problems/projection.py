@@ -11,16 +11,39 @@ from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.program import LinearProgram
 
 # A violation within this share of its own terms is their rounding.
-_ROUNDING = 4e-15
+_ROUNDING = 2e-15
 # A larger one than this is no solver's error: the method means to step outside.
 _SOLVER_ERROR = 1e-7
 # No variable moves by more than this many times the largest violation.
 _MOST_CHANGE = 1e4
 _PASSES = 3
+# How far inside its cuts a point is put, as a share of their terms: the first that has room.
+_MARGINS = (1e-14, 2e-15)
+
+
+def step_inside(
+    formulation: Formulation, slopes: Matrix, intercepts: Vector, x: Vector, step: Vector
+) -> Vector:
+    """A point next to x where these cuts are below 0 by more than rounding; x if there is none.
+
+    On the very edge of its domain, an oracle's own rounding decides whether it accepts a point.
+    """
+    terms = abs(slopes) @ np.abs(x)
+    for margin in _MARGINS:
+        rounding = min(_ROUNDING, margin / 2)
+        moved = polish(formulation, slopes, intercepts + margin * terms, x, step, rounding)
+        if (intercepts + slopes @ moved <= -margin / 4 * terms).all():
+            return moved
+    return x
 
 
 def polish(
-    formulation: Formulation, slopes: Matrix, intercepts: Vector, x: Vector, step: Vector
+    formulation: Formulation,
+    slopes: Matrix,
+    intercepts: Vector,
+    x: Vector,
+    step: Vector,
+    rounding: float = _ROUNDING,
 ) -> Vector:
     """A point next to x where the rows hold, and these cuts are at most 0, up to rounding.
 
@@ -41,12 +64,12 @@ def polish(
         )
         kept = norms > 0
         kept[len(rows) :] &= (excess <= _SOLVER_ERROR * norms)[len(rows) :]
-        if not (broken := kept & (excess > _ROUNDING * sizes)).any():
+        if not (broken := kept & (excess > rounding * sizes)).any():
             break
         error = float((excess[broken] / norms[broken]).max())
         near = np.flatnonzero(kept & (excess > -_MOST_CHANGE * error * norms))
         matrix = sparse.vstack((rows.matrix, sparse.csr_array(slopes)), format="csr")[near]
-        slack, magnified = _ROUNDING / 4 * sizes, 1 / (error * norms[near])
+        slack, magnified = rounding / 4 * sizes, 1 / (error * norms[near])
         moved = _least_change(
             formulation,
             x,

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from minorant.bundle.search import EmptyDomain, MasterFailed
-from minorant.master_problems.projection import polish
+from minorant.master_problems.projection import polish, step_inside
 from minorant.methods.base import ACCURACY, DESCENT, Method
+from minorant.methods.exploration import unexplored_points
 from minorant.methods.ray import FARTHEST, Ray, find_ray, has_descended
 from minorant.methods.restoration import restore_feasibility
 from minorant.methods.stored import Stored, names
@@ -38,6 +39,8 @@ class Driver(Stored):
         self.horizon = math.inf  # a centre beyond this is running away
         self.searches = 0  # of boxes, when the method had no step
         self.misses = 0  # trials in a row that fell outside an oracle's domain
+        self._has_missed = False  # whether rounding alone has made some trial infeasible
+        self._unexplored: list[Vector] | None = None  # sought once, when the steps first end
         self.ray: Ray | None = None  # being probed
         self.ending: Ending | None = None
 
@@ -68,8 +71,11 @@ class Driver(Stored):
     def tell(self, verdict: Verdict) -> None:
         centre, method, trial = self._centre, self.method, verdict.trial
         centre.steps += 1
+        self._has_missed |= verdict.missed_by_rounding
         if trial.confirms and trial.x is not centre.x:
             return  # the centre has moved on meanwhile
+        if trial.explores:
+            return
         if self.ray:
             if trial.thorough and not trial.confirms:
                 self._follow(self.ray, verdict)
@@ -102,6 +108,8 @@ class Driver(Stored):
             return restore_feasibility(search, centre.x)
         if self.ray:
             return self.ray.probe(search)
+        if self._unexplored and (exploring := self._explore()):
+            return exploring
         centre.review()
         if ending := self._beyond_infinity():
             return ending
@@ -143,6 +151,8 @@ class Driver(Stored):
             return stopping.conclude()
         if asked := self._look_for_ray():
             return asked
+        # What a proof lacks now are cuts with tiny multipliers, which would pass for unused.
+        self._search.bundle.make_room()
         if not self.method.falls_back:
             return Ending(Status.STALLED, "the steps have shrunk to nothing")
         if not self._scaling.correct_units(stuck=True) and stopping.is_out_of_patience:
@@ -150,7 +160,16 @@ class Driver(Stored):
         if self.searches >= _MOST_SEARCHES:
             return stopping.conclude()
         self.method.restart()
-        return self._own_trial() or self._search_boxes()
+        return self._own_trial() or self._explore() or self._search_boxes()
+
+    def _explore(self) -> Trial | None:
+        if self._unexplored is None:
+            length = self._scaling.first_length
+            self._unexplored = unexplored_points(self._search, self._centre.x, length)
+        if not self._unexplored:
+            return None
+        accuracy = ACCURACY * self._centre.resolution
+        return Trial(self._unexplored.pop(), accuracy=accuracy, explores=True)
 
     def _search_boxes(self) -> Trial | Ending:
         centre, method, scaling = self._centre, self.method, self._scaling
@@ -230,4 +249,6 @@ class Driver(Stored):
             return trial
         step = np.abs(trial.x - self._centre.x) + self._scaling.step_length * formulation.scale
         x = polish(formulation, bundle.slopes[hard], bundle.intercepts[hard], trial.x, step)
+        if self._has_missed:
+            x = step_inside(formulation, bundle.slopes[hard], bundle.intercepts[hard], x, step)
         return replace(trial, x=x)

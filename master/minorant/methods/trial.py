@@ -27,6 +27,7 @@ class Trial:
     accuracy: float = 0.0
     thorough: bool = False
     confirms: bool = False  # the point is the centre, whose value is in doubt
+    explores: bool = False  # only its cuts are wanted; it is no step of the method
 
 
 @dataclass(frozen=True)
@@ -40,3 +41,4 @@ class Verdict:
     satisfies_constraints: bool
     complete: bool  # every oracle gave its best answer
     early: bool = False  # given without waiting for some oracles
+    missed_by_rounding: bool = False  # infeasible, but too slightly for a cut to exclude it
