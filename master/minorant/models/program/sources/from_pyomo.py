@@ -45,6 +45,8 @@ class PyomoSource(Source):
         matrix, suffixes = self._matrix, dict(active_import_suffix_generator(self._model))
         for suffix in suffixes.values():
             suffix.clear_all_values()
+        if hasattr(self._model, "solutions"):  # a block has none
+            self._model.solutions.clear(clear_symbol_maps=False)
         # As after Pyomo's own solve, a variable that this one gives no value is marked as stale.
         StaleFlagManager.mark_all_as_stale()
         if matrix is None or values is None:

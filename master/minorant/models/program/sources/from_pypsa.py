@@ -51,7 +51,6 @@ class PypsaSource(LinopySource):
             _take_model(network, solved)
         if self._model.status == "ok":
             _clear_results(solved, solved.snapshots, self._model)
-            solved.determine_network_topology()
             solved.optimize.assign_solution()
             solved.optimize.assign_duals()
             solved.optimize.post_processing()
@@ -109,13 +108,15 @@ def _take_model(network: Any, solved: Any) -> None:
 def _take_results(network: Any, solved: Any, snapshots: Any) -> None:
     network._objective = solved.objective
     network.calculate_dependent_values()
-    network.determine_network_topology()
+    # As in `optimize`, a lone bus is a sub-network only where there are no lines at all.
+    network.determine_network_topology(skip_isolated_buses=not network.passive_branches().empty)
     for origin in solved.components:
         target = network.components[origin.name]
         for name in _series_results(origin, solved.model):
             if (table := origin.dynamic[name]).empty:
                 continue
-            table = table.loc[:, table.columns.isin(target.static.index)].reindex(network.snapshots)
+            table = table.loc[:, table.columns.isin(target.static.index)].astype(float)
+            table = table.reindex(network.snapshots)
             if (kept := target.dynamic.get(name)) is not None and not kept.empty:
                 table = table.loc[table.index.isin(snapshots)].combine_first(kept)
                 table = table.reindex(network.snapshots)
