@@ -88,6 +88,7 @@ def test_a_model_left_by_a_solve_is_replaced_in_copies_too():
         assert_same(n, expected)
 
 
+@pytest.mark.slow
 def test_the_settings_and_edits_of_a_model_are_kept():
     def edit(n):
         n.model["Generator-p_nom"].update(upper=60)
@@ -111,6 +112,7 @@ def test_data_that_changed_after_the_model_was_built_are_not_ignored():
         minorant.solve_model(n)
 
 
+@pytest.mark.slow
 def test_each_submitted_state_gets_its_own_results(tmp_path):
     n = network()
     n.optimize.create_model()
@@ -138,6 +140,7 @@ def test_no_result_of_an_earlier_solve_remains():
     assert not n.is_solved and n.generators_t.p.empty and not n.generators.p_nom_opt.any()
 
 
+@pytest.mark.slow
 def test_a_rolling_horizon_keeps_the_other_windows():
     ours, theirs = network(), network()
     for window in (ours.snapshots[:2], ours.snapshots[2:]):
