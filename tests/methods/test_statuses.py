@@ -99,3 +99,28 @@ def test_a_block_is_not_optimised_against_its_curvature():
         result = minorant.solve(problem)
         assert (result.status, result.gap) == ("failed", None)
         assert cause in result.message
+
+
+def test_a_contradiction_that_exceeds_the_gap_is_not_hidden_by_constants_that_cancel():
+    def stepped(query):
+        """Not convex by 1, which is far less than a millionth of its constant."""
+        (x,) = query.x
+        return 1e8 + abs(x) + (x < -1), [1.0 if x >= 0 else -1.0]
+
+    problem = Problem(1, [stepped], -30, 4, offset=-1e8, start=0.1)
+    result = minorant.solve(problem, method="cutting-plane")
+    assert (result.status, result.lower_bound) == ("converged", None)
+    assert "disagree by" in result.message
+
+
+def test_a_domain_with_a_hole_costs_the_certificate():
+    def holed(query):
+        """Defined up to 2 and from 8; each feasibility cut sees only the nearer part."""
+        (x,) = query.x
+        if 2 < x < 8:
+            return Answer(x - 2, [1.0], feasible=False)
+        return abs(x - 5), [np.sign(x - 5)]
+
+    result = minorant.solve(Problem(1, [holed], 0, 10, start=9), method="cutting-plane")
+    assert (result.status, result.lower_bound) == ("converged", None)
+    assert "domain is not convex" in result.message

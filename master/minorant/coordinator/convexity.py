@@ -6,12 +6,13 @@ from collections import deque
 import numpy as np
 
 from minorant.bundle.search import Search
+from minorant.bundle.store import FEASIBILITY
 from minorant.coordinator.evaluation import Evaluation
 from minorant.coordinator.layout import Layout
 from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
 from minorant_oracles.errors import OracleError
 
-# Solvers inside oracles work to about 1e-7 of the value, so smaller contradictions prove nothing.
+# Solvers inside oracles work to about 1e-7 of the value, so smaller contradictions fail no solve.
 _RELATIVE = 1e-6
 # A contradiction within these shares of the terms is rounding: in double, or in single precision.
 _ROUNDING, _SINGLE_ROUNDING = 1e-10, 1e-5
@@ -44,22 +45,25 @@ class ConvexityWatch:
         if (seen := self._lowest) is None:
             return intercepts
         excess = intercepts + slopes @ seen.trial.x - seen.upper[owners]
+        if owners.min() == FEASIBILITY and seen.total_upper < math.inf:
+            walls = np.flatnonzero(owners == FEASIBILITY)
+            self._check_domain(seen, intercepts[walls], slopes[walls], x)
         excess[(owners < 0) | (owners >= self._layout.groups) | np.isinf(excess)] = 0.0
-        if excess.max() <= (allowed := self._allowed(seen)):
+        if excess.max() <= (harmless := self._harmless(seen)):
             return intercepts
         sizes = x + np.abs(seen.trial.x)
         terms = np.maximum(abs(slopes) @ sizes, self._terms(sizes)) + np.abs(intercepts)
         rounded = self._judge(seen, owners, excess, terms)
         # A cut from far away loses digits on its way here.
-        return intercepts - np.where(rounded & (excess > allowed), 2 * excess, 0.0)
+        return intercepts - np.where(rounded & (excess > harmless), 2 * excess, 0.0)
 
     def check_point(self, evaluation: Evaluation) -> None:
         """The stored cuts against a new point's values."""
         groups = self._layout.groups
         known, upper = evaluation.known[:groups], evaluation.upper[:groups]
-        if (known > upper + _RELATIVE).any():
+        if (known > upper + min(_RELATIVE, self._search.gap)).any():
             excess = np.subtract(known, upper, out=np.zeros(groups), where=np.isfinite(upper))
-            if excess.max() > self._allowed(evaluation):
+            if excess.max() > self._harmless(evaluation):
                 terms = self._terms(np.abs(evaluation.trial.x))
                 self._judge(evaluation, np.arange(groups), excess, terms)
         if self._lowest is not None and self._search.formulation.smooth:
@@ -79,6 +83,26 @@ class ConvexityWatch:
         upper = seen.upper[: self._layout.groups]
         return _RELATIVE * max(1.0, float(np.abs(upper[np.isfinite(upper)]).sum()))
 
+    def _harmless(self, seen: Evaluation) -> float:
+        """A larger contradiction would show in the gap, so it costs at least the certificate."""
+        search, allowed = self._search, self._allowed(seen)
+        rounding = search.precision / _RELATIVE * allowed
+        if seen.total_upper == math.inf:
+            return allowed
+        return min(allowed, max(search.tolerance(seen.total_upper), rounding))
+
+    def _check_domain(
+        self, seen: Evaluation, intercepts: Vector, slopes: Matrix, x: Vector
+    ) -> None:
+        """New feasibility cuts, against a point that every oracle has accepted."""
+        terms = abs(slopes) @ np.maximum(np.abs(x - np.abs(seen.trial.x)), 1.0)
+        rounding = _ROUNDING * (abs(slopes) @ (x + np.abs(seen.trial.x)))
+        if (intercepts + slopes @ seen.trial.x > _RELATIVE * terms + rounding).any():
+            self._search.doubt = self._search.doubt or (
+                "a feasibility cut excludes a point that its oracle has accepted, so the domain "
+                "is not convex and the lower bound is not certified"
+            )
+
     def _terms(self, sizes: Vector) -> float:
         """What may cancel inside an oracle: slopes are steepest where it cancels least."""
         bundle = self._search.bundle
@@ -90,7 +114,7 @@ class ConvexityWatch:
     ) -> Mask:
         """Fail, or withdraw the certificate, unless all is rounding. Returns what is."""
         allowed = self._allowed(seen)
-        rounded = excess <= allowed + _ROUNDING * terms
+        rounded = excess <= self._harmless(seen) + _ROUNDING * terms
         if rounded.all():
             return rounded
         noisy = excess <= allowed + _SINGLE_ROUNDING * terms
