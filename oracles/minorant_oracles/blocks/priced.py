@@ -1,6 +1,7 @@
 """A block whose linking quantities carry prices: a term of a Lagrangian dual."""
 
 import math
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from minorant_oracles.contract import Answer, Query
 from minorant_oracles.errors import OracleError
 from minorant_oracles.lp.checks import TOLERANCE
 from minorant_oracles.lp.feasibility import charged_objective
-from minorant_oracles.lp.highs import Highs, Outcome
+from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram, pack_matrix, unpack_matrix
 from minorant_oracles.lp.weak_duality import RESIDUAL, sum_error
 from minorant_oracles.stop import current_stop
@@ -18,8 +19,10 @@ from minorant_oracles.stop import current_stop
 # Prices settle as a solve goes on, so older solutions are seldom the best again.
 _STORED_SOLUTIONS = 50
 # Prices at which a ray costs nothing are on the domain's edge, and rounding may put them outside.
-# Such costs are moved inside by these shares of their terms, in turn.
-_EDGE_STEPS = (0.0, 1e-12, TOLERANCE)
+# The costs are then moved back, up to this many times, by at most `TOLERANCE` of their terms.
+_EDGE_MOVES = 8
+# A price that should be 0 carries this share of the largest value that it has had, up to 1.
+_PRICE_NOISE = 1e-13
 
 
 class PricedBlock:
@@ -34,6 +37,7 @@ class PricedBlock:
         self._highs = Highs(program, mip_rel_gap=0.0, **options)
         self._sizes = abs(linking).T
         self._stored = np.empty((0, len(program.cost)))
+        self._extent = np.zeros(self.dimension)
 
     def to_arrays(self, prefix: str) -> NamedArrays:
         arrays = self._program.to_arrays(prefix) | pack_matrix(self._linking, f"{prefix}linking")
@@ -72,35 +76,51 @@ class PricedBlock:
             target = query.target if math.isfinite(query.target) else -math.inf
             enough = target - TOLERANCE * abs(target) - 1e-300
             highs.set_options(mip_abs_gap=float(query.accuracy), objective_target=float(enough))
-        inward = 1.0 * np.isfinite(self._program.lower) - np.isfinite(self._program.upper)
-        for step in _EDGE_STEPS:
-            highs.set_costs(cost + step * terms * inward)
-            with current_stop().within(self._seconds if highs.is_mip else math.inf):
-                solved = highs.solve(start=best)
-            if solved.outcome is Outcome.UNBOUNDED:
-                assert solved.ray is not None
-                ray, descent = solved.ray, -float(cost @ solved.ray)
-                if descent > TOLERANCE * (terms @ np.abs(ray)) or step == _EDGE_STEPS[-1]:
-                    rounding = sum_error(len(ray), terms @ np.abs(ray))
-                    return Answer(
-                        descent - rounding,
-                        -(self._linking @ ray),
-                        feasible=False,
-                        curvature="concave",
-                    )
-                inward = np.where(ray != 0, np.sign(ray), inward)
-            elif highs.is_mip or solved.outcome is Outcome.STOPPED or solved.bound > -math.inf:
-                break
+        self._extent = np.clip(np.abs(x), self._extent, 1.0)
+        play = TOLERANCE * terms + _PRICE_NOISE * (self._sizes @ self._extent)
+        solved = self._solve_near(cost, play, best)
+        if (ray := solved.ray) is not None and solved.outcome is Outcome.UNBOUNDED:
+            descent = -float(cost @ ray) - sum_error(len(ray), terms @ np.abs(ray))
+            if descent > 0:
+                return Answer(descent, -(self._linking @ ray), feasible=False)
         if solved.outcome is Outcome.INFEASIBLE:
             raise OracleError("the block has no feasible solution")
         if (values := solved.values) is None:
             if solved.outcome is Outcome.FAILED and best is None:
-                raise OracleError("HiGHS gave no solution of the block that passes the check")
+                best = self._any_solution()
             return None if best is None else self._answer(x, best, solved.bound)
         if highs.is_mip and (best is None or (values != best).any()):
             self._stored = np.vstack([values, self._stored[: _STORED_SOLUTIONS - 1]])
-        bound = solved.bound - (step + RESIDUAL) * (terms @ np.abs(values))
-        return self._answer(x, values, bound, solved.duals)
+        moved = np.abs(solved.program.cost - cost) + RESIDUAL * terms
+        return self._answer(x, values, solved.bound - moved @ np.abs(values), solved.duals)
+
+    def _solve_near(self, cost: Vector, play: Vector, start: Vector | None) -> Solution:
+        """With these costs or, if they leave no bound, with costs within `play` of them."""
+        highs, tried = self._highs, cost
+        for _ in range(_EDGE_MOVES):
+            highs.set_costs(tried)
+            with current_stop().within(self._seconds if highs.is_mip else math.inf):
+                solved = highs.solve(start=start)
+            if solved.outcome is Outcome.STOPPED or solved.bound > -math.inf:
+                break
+            ray = solved.ray if solved.outcome is Outcome.UNBOUNDED else None
+            if ray is not None and -(cost @ ray) > play @ np.abs(ray):
+                break
+            change = _unprovable_part(solved, play)
+            if ray is not None and not change.any():
+                # The ray then costs nothing. It may not cost more, since its opposite may be one.
+                change = (tried @ ray) / (play @ np.abs(ray)) * play * np.sign(ray)
+            if not change.any():
+                break
+            tried = tried - change
+        return solved
+
+    def _any_solution(self) -> Vector | None:
+        """Its cut is true at any prices, if weak. None if the run is being stopped."""
+        found = Highs(replace(self._program, cost=0 * self._program.cost)).solve()
+        if found.values is None and found.outcome is not Outcome.STOPPED:
+            raise OracleError("HiGHS gave no solution of the block that passes the check")
+        return found.values
 
     def release(self) -> None:
         self._highs.release()
@@ -116,3 +136,16 @@ class PricedBlock:
         value = charged_objective(self._program, solution, duals) + float(x @ slope + rounding)
         estimate = min(bound, value) if math.isfinite(bound) else math.inf
         return Answer(value, slope, estimate, primal=solution, curvature="concave")
+
+
+def _unprovable_part(solved: Solution, play: Vector) -> Vector:
+    """The small reduced costs that point at an absent bound, and so leave no proof."""
+    program, duals = solved.program.relaxed(), solved.duals
+    if duals is None:
+        duals = Highs(program, check=False, presolve="off").solve().duals
+    if duals is None:
+        return 0 * play
+    reduced, terms = program.reduced_costs(duals)
+    is_open = np.isinf(np.where(reduced > 0, program.lower, program.upper))
+    is_small = np.abs(reduced) <= play + TOLERANCE * terms
+    return np.where(is_open & is_small, reduced, 0.0).astype(float)

@@ -20,7 +20,7 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import RESIDUAL, WIDE, proves_unbounded
 
 _ROUNDS = 3  # each gains about seven digits
-_MOST_MAGNIFICATION = 2.0**60
+_MOST_DOUBLINGS = 300  # so that no magnified number overflows
 # A magnified limit that lies farther away is left out, since it would cost HiGHS its accuracy.
 _FAR = 1e12
 _HIGHEST_COST = 1e8  # of the magnified ones; columns that cost more stay where they are anyway
@@ -51,14 +51,18 @@ def refined(found: Solution, rows: RowCheck, solve: _Solver) -> Solution | None:
     return None
 
 
+def _magnification(error: float) -> float:
+    """A power of two that brings a small error near 1."""
+    return float(np.exp2(np.clip(-np.ceil(np.log2(error)), 0, _MOST_DOUBLINGS)))
+
+
 def _corrected(
     program: LinearProgram, values: Vector, is_broken: Mask, room: Vector, solve: _Solver
 ) -> Solution | None:
     activity = program.matrix @ values.astype(WIDE)
     below = (program.row_lower - activity).astype(float) - room
     above = (program.row_upper - activity).astype(float) + room
-    worst = misses(program, values)[is_broken].max()
-    factor = float(np.clip(np.exp2(-np.ceil(np.log2(worst))), 1.0, _MOST_MAGNIFICATION))
+    factor = _magnification(misses(program, values)[is_broken].max())
     # A row that holds as well as its terms allow keeps its miss, which would drown the others.
     below = np.where(is_broken, below, np.minimum(below, 0.0))
     above = np.where(is_broken, above, np.maximum(above, 0.0))
@@ -88,10 +92,13 @@ def with_magnified_costs(found: Solution, solve: _Solver) -> Solution | None:
     assert values is not None and duals is not None
     wide, terms = program.reduced_costs(duals)
     reduced = np.where(np.abs(wide) > RESIDUAL * terms, wide, 0.0).astype(float)
-    is_wrong = (reduced != 0) & (values != np.where(reduced > 0, program.lower, program.upper))
+    corner = np.where(reduced > 0, program.lower, program.upper)
+    is_wrong = (reduced != 0) & (values != corner)
     if not is_wrong.any():
         return None
-    factor = float(np.exp2(-np.round(np.log2(np.abs(reduced[is_wrong]).max()))))
+    if (is_wrong & np.isinf(corner)).any():  # these leave no bound at all, however small
+        is_wrong &= np.isinf(corner)
+    factor = _magnification(np.abs(reduced[is_wrong]).max())
     # With a column for each row's activity, reduced costs and duals make up the same objective.
     height = len(duals)
     step = solve(
