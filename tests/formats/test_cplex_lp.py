@@ -139,6 +139,14 @@ def test_a_column_may_have_a_headings_name(word):
         assert (program.integer.tolist(), program.upper.tolist()) == ([1, 1], [INF, 1])
 
 
+def test_columns_that_begin_a_line_after_a_label_or_spell_a_heading_together():
+    program = read(
+        "min\n semi + integer\nst\n r:\n  semi\n  + user + cuts >= 1\n"
+        "gen\n semi integer\n user cuts\nend"
+    )
+    assert (program.matrix.nnz, program.integer.tolist()) == (3, [True] * 4)
+
+
 def test_a_word_that_may_be_a_heading_or_a_column_is_refused():
     with pytest.raises(InputError, match="line 6: bin may be a heading or the column"):
         read("min\nc: bin + x\nst\nr: x + bin >= 1\ngen\nbin\nx\nend")

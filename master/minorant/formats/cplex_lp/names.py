@@ -65,7 +65,7 @@ def spaced_slips(columns: Collection[str], mentions: Callable[[str], int]) -> It
         is_multiple = _has_factor(name, own) and with_factor[own[0]] > 1
         if (is_multiple or (own and all(part in columns for part in own))) and mentions(name) == 1:
             advice = "put a blank around each sign and number"
-            yield name, f"in a file that begins with this comment only blanks end a name; {advice}"
+            yield name, f"a tool wrote this file, so only blanks end a name; {advice}"
 
 
 def misspellings(unused: Sequence[str], used: Mapping[str, bool]) -> Iterator[Fault]:

@@ -64,7 +64,8 @@ class LpText:
             if current.lastgroup == "end":
                 break
             if current.lastgroup in LISTS:
-                is_name = _word(keyword) in columns and self._is_listed(keyword, current, keywords)
+                is_column = all(word in columns for word in _word(keyword).split())
+                is_name = is_column and self._is_listed(keyword, current, keywords)
             else:
                 is_name = current.lastgroup != "bounds" and self._is_term(
                     keyword, current, keywords
@@ -87,7 +88,7 @@ class LpText:
         if len(_word(keyword).split()) > 1:
             return False
         before = self.text[max(current.end(), keyword.start() - 200) : keyword.start()].rstrip()
-        if before.endswith(("+", "-")):
+        if before.endswith(("+", "-")) or (current.lastgroup == "rows" and before.endswith(":")):
             return True
         opens_objective = current.lastgroup == "objective" and (not before or before[-1] == ":")
         if opens_objective and _indent(keyword) > _indent(current):

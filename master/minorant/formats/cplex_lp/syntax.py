@@ -1,8 +1,8 @@
 """The two ways in which LP files separate their words.
 
-By CPLEX's rules an operator ends a name, so `2x+y` is two terms. Gurobi, SCIP, HiGHS, Pyomo and
-PuLP put blanks around every word and write names much as the user gave them, so in their files
-`2x+y` is a name.
+By CPLEX's rules an operator ends a name, so `2x+y` is two terms. Gurobi, SCIP, HiGHS, Pyomo,
+PuLP and linopy put blanks around every word and write names much as the user gave them, so in their
+files `2x+y` is a name.
 """
 
 import re
@@ -25,6 +25,7 @@ _FIRST_LINES_OF_SPACED_FILES = re.compile(
     r"(?:\\.*\n)*?\\ (?:LP format - for model browsing|SCIP STATISTICS|File written by HiGHS)"
     r"|\\\* Source Pyomo model"
     r"|\\\* \S+ \*\\\n(?:Minimize|Maximize)\n\S+: "  # PuLP
+    r"|(?:min|max)\n\nobj:\n\n[+-]\S+ \S+\n"  # linopy
 )
 
 
@@ -64,14 +65,14 @@ SPACED = _syntax(
     is_spaced=True,
     name=_SPACED_NAME,
     label=r"\S++(?<=:)",
-    term=rf"((?:[+-](?:\s++|(?={_DECIMAL}\s)))++)?+({_DECIMAL}(?=\s))?+\s*+({_SPACED_NAME})?+",
+    term=rf"((?:[+-]++(?:\s++|(?={_DECIMAL}\s)))++)?+({_DECIMAL}(?=\s))?+\s*+({_SPACED_NAME})?+",
     left=rf"(?:{_SIGNS})?+{_DECIMAL}(?=\s)",
     terms=r"\s*+(?:[^\s<>=]\S*+(?<!:)\s++)*+",
 )
 
 
 def syntax_of(text: str) -> Syntax:
-    """Told from the comment with which each of those tools begins a file."""
+    """Told from the lines with which each of those tools begins a file."""
     return SPACED if _FIRST_LINES_OF_SPACED_FILES.match(text[:4096].lstrip()) else COMPACT
 
 
