@@ -145,6 +145,7 @@ def write_scip(seed, folder):
     scip, model = pytest.importorskip("pyscipopt"), random_model(seed, semis=False)
     own = scip.Model()
     own.hideOutput()
+    own.setParam("numerics/feastol", 1e-9)  # or a cost of 1000 gains from a missed row
     x = [  # SCIP writes a blank in a name as it is, which no reader of LP files can take
         own.addVar(name.replace(" ", "_"), kind, _finite(low), _finite(high))
         for name, kind, low, high in _columns(model)
