@@ -21,6 +21,7 @@ from minorant_oracles.stop import current_stop
 
 PACKED_SUFFIX = r"(?:\.gz|\.bz2|\.xz)"  # a regular expression
 MAX_FILE_BYTES = 1 << 30  # after decompression
+PIECE_BYTES = 1 << 20  # fits a processor's cache
 _MOST_LISTED = 100_000  # entries of a folder; a model's has far fewer
 # A few hundredths of a second of parsing.
 _ITEMS_A_LOOK = 4096
@@ -63,6 +64,30 @@ class Files(ABC):
 
     def text(self, name: str) -> str:
         return decode(self.content(name), name)
+
+    def pieces(self, name: str) -> Iterator[bytes]:
+        """What `text` gives, as UTF-8, in pieces of whole lines.
+
+        All but the last have about `PIECE_BYTES` or more. ASCII is never unpacked all at once.
+        """
+        done = 0
+        with _unpacked(self.content(name), name) as file:
+            for piece in _whole_lines(file, name):
+                if not piece.isascii() or b"\0" in piece or b"\x1a" in piece:
+                    break  # only the whole file can tell its encoding
+                if b"\r" in piece:
+                    piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+                done += len(piece)
+                yield piece
+            else:
+                return
+        rest = io.BytesIO(self.text(name).encode())
+        rest.seek(done)
+        yield from _whole_lines(rest, name)
+
+    def head(self, name: str) -> str:
+        """The first of the `pieces`, which is enough to tell what kind of file it is."""
+        return next(self.pieces(name), b"").decode()
 
     def relative(self, name: str, reference: str) -> str:
         """The name of the file that the file `name` refers to as `reference`.
@@ -124,14 +149,8 @@ class UploadedFiles(Files):
 
 def decode(data: bytes, name: str) -> str:
     """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Latin-1, packed or not."""
-    for packing, mark, unpacked in _PACKINGS:
-        if re.match(mark, data):
-            try:
-                data = _read_to_limit(unpacked(io.BytesIO(data)), name)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                cause = f"the {packing} data is damaged or cut short ({error})"
-                raise InputError(cause, name) from error
-            break
+    with _unpacked(data, name) as file:
+        data = _read_to_limit(file, name)
     text = _decode_plain(data, name)
     if (at := text.find("\0")) >= 0:
         cause = "this is not a text file: it holds a NUL byte"
@@ -175,6 +194,19 @@ def parse_number(word: str, name: str, line: int, *, infinite: bool = False) -> 
     return value
 
 
+@contextlib.contextmanager
+def _unpacked(data: bytes, name: str) -> Iterator[io.BufferedIOBase]:
+    for packing, mark, unpacked in _PACKINGS:
+        if re.match(mark, data):
+            try:
+                yield unpacked(io.BytesIO(data))
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                cause = f"the {packing} data is damaged or cut short ({error})"
+                raise InputError(cause, name) from error
+            return
+    yield io.BytesIO(data)
+
+
 def _decode_plain(data: bytes, name: str) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     head = data[:200]
@@ -206,6 +238,16 @@ def _read_to_limit(file: io.BufferedIOBase, name: str) -> bytes:
         _check_size(size, name)
         chunks.append(chunk)
     return b"".join(chunks)
+
+
+def _whole_lines(file: io.BufferedIOBase, name: str) -> Iterator[bytes]:
+    size = 0
+    while piece := file.read(PIECE_BYTES) + file.readline(MAX_FILE_BYTES):
+        if size:
+            current_stop().check()
+        size += len(piece)
+        _check_size(size, name)
+        yield piece
 
 
 def _check_size(size: int, name: str) -> None:

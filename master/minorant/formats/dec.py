@@ -8,7 +8,7 @@ import numpy as np
 from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, numbered_lines
-from minorant_oracles.lp.mps.records import Names
+from minorant_oracles.lp.mps.names import Names
 
 _WITH_NUMBER = ("BLOCK", "BLOCKCONSS", "BLOCKVARS", "NBLOCKS", "PRESOLVED", "CONSDEFAULTMASTER")
 _MASTER = ("MASTERCONSS", "MASTERCONS")

@@ -119,7 +119,7 @@ def _recognise(files: Files, name: str, given: set[str]) -> str:
         head, marks = "\n".join(inside), {kind: model.folder for kind, model in MODELS.items()}
         need = "a folder must hold GMNS tables or a hydro-thermal system's"
     else:
-        head = files.text(name)[:_HEAD]
+        head = files.head(name)[:_HEAD]
         if not head.strip():
             raise InputError("the file is empty", name)
         if cause := foreign_format(files, name, head):

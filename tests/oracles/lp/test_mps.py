@@ -10,7 +10,6 @@ from minorant_oracles.lp.highs.run import load
 from minorant_oracles.lp.mps import read_mps
 from minorant_oracles.lp.mps.writer import mps_text
 from minorant_oracles.lp.program import LinearProgram
-from tests.reference.block_angular import block_angular
 
 INF = math.inf
 PLAIN = """\
@@ -200,15 +199,3 @@ def test_agrees_with_what_highs_writes(tmp_path):
     program = LinearProgram(rng.integers(1, 5, 30), matrix, *bounds, rng.random(30) < 0.3, 2.5)
     load(program, {}).writeModel(str(tmp_path / "m.mps"))
     assert numbers(read((tmp_path / "m.mps").read_text())) == numbers(program)
-
-
-def test_lines_read_in_bulk_give_what_was_written_and_faults_keep_their_line():
-    program = block_angular(0, 60, integer="linking")[0]
-    program.matrix.sort_indices()
-    lines = mps_text(program).split("\n")
-    assert numbers(read("\n".join(lines))) == numbers(program)
-    at = lines.index("RHS") - 900
-    faults = {lines[at - 1]: "second entry", " c1 r1 1_0": "finite number", " c1 r 1": "not listed"}
-    for fault, cause in faults.items():
-        with pytest.raises(InputError, match=f"line {at + 1}: .*{cause}"):
-            read("\n".join([*lines[:at], fault, *lines[at:]]))

@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass
 
 from minorant.formats.smps.periods import Stages, unexpected
+from minorant_oracles.lp.mps.names import Names
 from minorant_oracles.lp.mps.reader import MpsFile
-from minorant_oracles.lp.mps.records import Names, Records
+from minorant_oracles.lp.mps.records import Records
 
 _BOUNDS = ("LO", "UP", "FX")
 _OTHER_BOUNDS = ("FR", "MI", "PL", "BV", "LI", "UI", "SC")

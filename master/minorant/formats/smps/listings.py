@@ -11,7 +11,8 @@ from minorant.formats.smps.entries import Entry
 from minorant.formats.smps.periods import Stages
 from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
-from minorant_oracles.lp.mps.records import Names, Records
+from minorant_oracles.lp.mps.names import Names
+from minorant_oracles.lp.mps.records import Records
 from minorant_oracles.stop import current_stop
 
 MAX_VALUES = 100_000_000  # scenarios times random entries: 800 MB in each process

@@ -7,8 +7,9 @@ import numpy as np
 from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
+from minorant_oracles.lp.mps.names import Names
 from minorant_oracles.lp.mps.reader import MpsFile
-from minorant_oracles.lp.mps.records import Names, Records, parse_either_layout
+from minorant_oracles.lp.mps.records import Records, parse_either_layout
 
 MAX_STAGES = 200  # a subtree is solved by recursion, one level a stage
 
@@ -28,7 +29,7 @@ class Stages:
 
 
 def read_stages(files: Files, name: str, core: MpsFile) -> Stages:
-    return parse_either_layout(files.text(name), name, _HEADINGS, lambda r: _parse(r, core))
+    return parse_either_layout(files, name, _HEADINGS, lambda r: _parse(r, core))
 
 
 def _parse(records: Records, core: MpsFile) -> Stages:

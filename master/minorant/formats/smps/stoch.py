@@ -34,8 +34,7 @@ class Randomness:
 
 
 def read_randomness(files: Files, name: str, core: MpsFile, stages: Stages) -> Randomness:
-    text = files.text(name)
-    return parse_either_layout(text, name, _HEADINGS, lambda r: _Parser(r, core, stages).parse())
+    return parse_either_layout(files, name, _HEADINGS, lambda r: _Parser(r, core, stages).parse())
 
 
 class _Parser:

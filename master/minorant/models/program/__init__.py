@@ -26,8 +26,8 @@ def read(files: Files, name: str, settings: ModelSettings) -> Instance:
 
 
 def read_program(files: Files, name: str) -> LinearProgram:
-    is_mps = ".mps" in PurePath(name.lower()).suffixes  # saves unpacking a large file again
-    is_lp = not is_mps and re.match(LP_SIGNATURE, files.text(name), re.IGNORECASE)
+    is_mps = ".mps" in PurePath(name.lower()).suffixes
+    is_lp = not is_mps and re.match(LP_SIGNATURE, files.head(name), re.IGNORECASE)
     return read_lp(files, name) if is_lp else read_mps(files, name)
 
 

@@ -2,14 +2,19 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.lp.mps.bulk import Lines, require
-from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT, Names, Records
+from minorant_oracles.lp.mps.given import Given
+from minorant_oracles.lp.mps.names import Names
+from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT, Records
 from minorant_oracles.lp.program import LinearProgram
+
+if TYPE_CHECKING:
+    from minorant_oracles.lp.mps.lines import Lines
 
 _WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC", "SI")
 _WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
@@ -21,19 +26,19 @@ _REACH = 100.0
 class ColumnBounds:
     """Collects what the file says of each column, then fills in the defaults."""
 
-    def __init__(self, records: Records, *, keeps_floor: bool) -> None:
+    def __init__(self, records: Records, columns: Names, *, keeps_floor: bool) -> None:
         """With `keeps_floor`, a negative upper bound leaves the default lower bound at 0."""
         self._keeps_floor = keeps_floor
         self.marked: set[int] = set()  # between integer markers
         self.semicontinuous: set[int] = set()
-        self._records = records
+        self._records, self._columns = records, columns
         self._integer: set[int] = set()
-        self._lower: dict[int, float] = {}
-        self._upper: dict[int, float] = {}
+        self._lower, self._upper = Given(columns), Given(columns)
+        self._negative: list[int] = []  # with an upper bound below 0, in the file's order
 
-    def split(self, words: list[str], columns: Names) -> tuple[str | None, int, str]:
+    def split(self, words: list[str]) -> tuple[str | None, int, str]:
         """A line's set, column and value. The set's name, or a needless value, may be left out."""
-        kind, *rest = words
+        (kind, *rest), columns = words, self._columns
         if kind.upper() not in _WITH_VALUE + _WITHOUT_VALUE:
             kinds = ", ".join(_WITH_VALUE + _WITHOUT_VALUE)
             raise self._records.error(f"{kind[:40]!r} is not a type of bound ({kinds})")
@@ -53,52 +58,57 @@ class ColumnBounds:
         value = self._records.bound(word) if kind in _WITH_VALUE else math.nan
         lower = {"FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind, value)
         upper = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
+        floors, ceilings = self._lower.values(), self._upper.values()
         if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
-            self._lower[column] = lower
+            floors[column] = lower
         if kind in ("UP", "UI", "FX", "FR", "PL", "BV", "SC", "SI"):
-            self._upper[column] = upper
-        if self._lower.get(column) == math.inf or self._upper.get(column) == -math.inf:
+            ceilings[column] = upper
+            if upper < 0:
+                self._negative.append(column)
+        if floors[column] == math.inf or ceilings[column] == -math.inf:
             raise self._records.error(f"a bound of type {kind} cannot be {word}")
         if kind in ("LI", "UI", "BV", "SI"):
             self._integer.add(column)
         if kind in ("SC", "SI"):
             self.semicontinuous.add(column)
 
-    def apply_all(self, lines: Lines, columns: Names) -> None:
-        kinds = np.array(["LO", "UP", "FX", "FR", "MI", "PL", "BV"])
-        kind = lines.field(0).look_up({str(name): at for at, name in enumerate(kinds)})
-        require((lines.counts == 3 + (valued := kind < 3)).all())
-        column, value = columns.find_all(lines.field(2)), np.zeros(len(kind))
+    def apply_all(self, lines: "Lines") -> None:
+        kinds = ("LO", "UP", "FX", "LI", "UI", "FR", "MI", "PL", "BV")
+        kind = lines.field(0).look_up({name: at for at, name in enumerate(kinds)})
+        valued = np.isin(kinds, _WITH_VALUE)[kind]
+        lines.require((lines.counts == 3 + valued).all())
+        column, value = self._columns.find_all(lines.field(2)), np.zeros(len(kind))
         value[valued] = lines.field(3, valued).numbers(math.inf)
         value = np.where(np.abs(value) < INFINITE, value, np.copysign(math.inf, value))
         none, inf = math.nan, math.inf
-        lower = np.choose(kind, [value, none, value, -inf, -inf, none, 0.0])
-        upper = np.choose(kind, [none, value, value, inf, none, inf, 1.0])
-        require(not ((lower == inf) | (upper == -inf)).any())
+        lower = np.choose(kind, [value, none, value, value, none, -inf, -inf, none, 0.0])
+        upper = np.choose(kind, [none, value, value, none, value, inf, none, inf, 1.0])
+        lines.require(not ((lower == inf) | (upper == -inf)).any())
         for bounds, values in ((self._lower, lower), (self._upper, upper)):
             given = ~np.isnan(values)
-            bounds.update(zip(column[given].tolist(), values[given].tolist(), strict=True))
-        self._integer.update(column[kinds[kind] == "BV"].tolist())
+            bounds.values()[column[given]] = values[given]
+        self._negative += column[upper < 0].tolist()
+        self._integer.update(column[np.isin(kinds, ("LI", "UI", "BV"))[kind]].tolist())
 
-    def arrays(self, names: list[str]) -> tuple[Vector, Vector, Mask]:
+    def arrays(self) -> tuple[Vector, Vector, Mask]:
         """Each column's lower bound, upper bound and integrality."""
-        lower, upper = np.zeros(len(names)), np.full(len(names), math.inf)
-        lower[list(self._lower)] = list(self._lower.values())
-        upper[list(self._upper)] = list(self._upper.values())
-        negative = [j for j, top in self._upper.items() if top < 0 and j not in self._lower]
+        lower, upper = self._lower.filled(0.0), self._upper.filled(math.inf)
+        no_lower, no_upper = np.isnan(self._lower.values()), np.isnan(self._upper.values())
+        negative = [j for j in dict.fromkeys(self._negative) if upper[j] < 0 and no_lower[j]]
         if negative and not self._keeps_floor:
             lower[negative] = -math.inf
-            self._warn(names, negative, "a negative upper bound and no lower one means no floor")
-        if binary := sorted(self.marked - set(self._lower) - set(self._upper)):
+            self._warn(negative, "a negative upper bound and no lower one means no floor")
+        integer = np.zeros(len(lower), dtype=bool)
+        integer[list(self.marked)] = True
+        if binary := np.flatnonzero(integer & no_lower & no_upper).tolist():
             upper[binary] = 1.0
-            self._warn(names, binary, "an integer column without bounds is taken to be 0 or 1")
-        integer = np.zeros(len(names), dtype=bool)
-        integer[list(self.marked | self._integer)] = True
+            self._warn(binary, "an integer column without bounds is taken to be 0 or 1")
+        integer[list(self._integer)] = True
         return lower, upper, integer
 
-    def _warn(self, names: list[str], columns: list[int], text: str) -> None:
+    def _warn(self, columns: list[int], text: str) -> None:
         others = f" and {len(columns) - 1} more" if len(columns) > 1 else ""
-        self._records.warn(f"{text} ({names[columns[0]]}{others})")
+        self._records.warn(f"{text} ({self._columns.listed()[columns[0]]}{others})")
 
 
 def switch_semicontinuous(
@@ -142,7 +152,9 @@ def shape_as_written(program: LinearProgram) -> tuple[int, int]:
     """The numbers of rows and columns without those that `switch_semicontinuous` added."""
     height, width = program.matrix.shape
     count = 0
-    for column, row in zip(program.column_names[::-1], program.row_names[::-1], strict=False):
+    for column, row in zip(
+        reversed(program.column_names), reversed(program.row_names), strict=False
+    ):
         if not column.endswith(" (on)") or row != f"{column.removesuffix(' (on)')} (ceiling)":
             break
         count += 1

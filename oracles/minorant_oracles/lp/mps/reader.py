@@ -2,20 +2,26 @@
 
 import math
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.arrays import Indices, Matrix, Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.bounds import ColumnBounds, switch_semicontinuous
-from minorant_oracles.lp.mps.bulk import Lines, require
-from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Names, Records, parse_either_layout
+from minorant_oracles.lp.mps.given import Given
+from minorant_oracles.lp.mps.names import Names
+from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Records, parse_either_layout
 from minorant_oracles.lp.program import LinearProgram
+
+if TYPE_CHECKING:
+    from minorant_oracles.lp.mps.lines import Lines
 
 _UNSUPPORTED = {
     **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
@@ -28,12 +34,10 @@ _UNSUPPORTED = {
 _SENSES = ("OBJSENSE", "OBJSENS")
 # Lazy constraints and user cuts differ from other rows only in when a solver looks at them.
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
-_DATA_SECTIONS = (*_ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS")
-_HEADINGS = ("NAME", "OBJNAME", *_DATA_SECTIONS, *_SENSES)
+_HEADINGS = ("NAME", "OBJNAME", *_ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", *_SENSES)
 # The opening comments of two tools, whose files mean something else than others' do.
 _PULP = re.compile(r"^\*[ \t]*SENSE[ \t]*:[ \t]*(Max|Min)", re.IGNORECASE | re.MULTILINE)
 _GLPK = re.compile(r"\s*\* Problem:.*\s+\* Class:.*\s+(\*.*\s+){3}\* Format: +(Free|Fixed) MPS")
-_OPENING = 4096  # characters
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class MpsFile:
     listed_rows: Names  # as under ROWS, with the N rows
     objective: int  # its place among those
     row_of: Indices  # the program's row for each listed row; -1 for an N row
-    senses: list[str]  # L, G or E for each of the program's rows
+    senses: np.ndarray  # L, G or E for each of the program's rows
     rhs: Vector
     ranges: Vector  # NaN where a row has none
     sets: dict[str, str]  # the name of the set in use, by section
@@ -58,13 +62,11 @@ def read_mps(files: Files, name: str) -> LinearProgram:
 
 
 def read_mps_file(files: Files, name: str) -> MpsFile:
-    headings = (*_HEADINGS, *_UNSUPPORTED)
-    text = files.text(name)
-    parse, opening = partial(parse_either_layout, text, name, headings), text[:_OPENING]
+    parse = partial(parse_either_layout, files, name, (*_HEADINGS, *_UNSUPPORTED))
     try:
-        return parse(lambda records: _Parser(records, opening, bulk=True).parse())
-    except _RepeatedEntryError:  # only the line reader can say where
-        return parse(lambda records: _Parser(records, opening, bulk=False).parse())
+        return parse(lambda records: _Parser(records, bulk=True).parse())
+    except _RepeatedError:  # only the line reader can say where
+        return parse(lambda records: _Parser(records, bulk=False).parse())
 
 
 def row_bounds(senses: np.ndarray, rhs: Vector, ranges: Vector) -> tuple[Vector, Vector]:
@@ -78,35 +80,33 @@ def row_bounds(senses: np.ndarray, rhs: Vector, ranges: Vector) -> tuple[Vector,
     return np.where(down, below, rhs), np.where(down, rhs, above)
 
 
-class _RepeatedEntryError(Exception):
-    pass
+class _RepeatedError(Exception):
+    """A row or a matrix entry is in the file twice."""
 
 
 class _Parser:
-    def __init__(self, records: Records, opening: str, bulk: bool) -> None:
+    def __init__(self, records: Records, bulk: bool) -> None:
         self.records, self.bulk = records, bulk
         self.rows, self.columns = Names(), Names()
         self.senses: list[str] = []
         self.objective_name: str | None = None
         # PuLP states the sense only in a comment, and never leaves a lower bound unsaid but 0.
-        pulp = _PULP.search(opening)
+        pulp = _PULP.search(records.opening)
         self.maximize = pulp is not None and pulp[1].lower() == "max"
         # GLPK writes the objective's constant under RHS as it is; the others negate it.
-        self.constant_sign = 1.0 if _GLPK.match(opening) else -1.0
-        self.entries: dict[tuple[int, int], float] = {}
-        self.bulk_entries: list[tuple[Indices, Indices, Vector]] = []
+        self.constant_sign = 1.0 if _GLPK.match(records.opening) else -1.0
+        self.entries: tuple[Any, ...] = (array("q"), array("q"), array("d"))  # row, column, value
+        self.places: set[tuple[int, int]] = set()  # of the entries that are read line by line
         self.in_integers = False
-        self.row_values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
+        self.row_values = {"RHS": Given(self.rows), "RANGES": Given(self.rows)}
         self.sets: dict[str, str] = {}
-        self.bounds = ColumnBounds(records, keeps_floor=pulp is not None)
+        self.bounds = ColumnBounds(records, self.columns, keeps_floor=pulp is not None)
 
     def parse(self) -> MpsFile:
         records = self.records
         for section, *rest in records.sections():
             if section in _UNSUPPORTED:
                 raise records.error(f"{_UNSUPPORTED[section]} ({section}) are not supported")
-            if self.bulk and section in _DATA_SECTIONS:
-                records.in_bulk(partial(self._read_in_bulk, section))
             if section in (*_SENSES, "OBJNAME"):
                 self._read_objective(section, rest + [w for line in records.data() for w in line])
             elif section in _ROW_SECTIONS:
@@ -121,42 +121,9 @@ class _Parser:
             raise InputError("the file has no COLUMNS section with entries", records.name)
         return self._assemble()
 
-    def _read_in_bulk(self, section: str, lines: Lines) -> None:
-        """Changes nothing until the lines are known to be ordinary."""
-        if section in _ROW_SECTIONS:
-            senses, names = lines.field(0).look_up({s: s for s in "NLGE"}, object), lines.field(1)
-            require((lines.counts == 2).all() and len(names.keys) == len(senses))
-            require(self.rows.positions.keys().isdisjoint(names.distinct))
-            self.rows.add_all(names)
-            self.senses += senses.tolist()
-        elif section == "COLUMNS":
-            self._read_columns_in_bulk(lines)
-        else:
-            sets = lines.field(1 if section == "BOUNDS" else 0).distinct
-            require(sets == [first := self.sets.get(section, sets[0])])
-            if section == "BOUNDS":
-                self.bounds.apply_all(lines, self.columns)
-            else:
-                _, listed, words = lines.pairs()
-                rows, values = self.rows.find_all(listed), words.numbers(1e19)
-                given = dict(zip(rows.tolist(), values.tolist(), strict=True))
-                require(
-                    len(given) == len(rows) and self.row_values[section].keys().isdisjoint(given)
-                )
-                self.row_values[section] |= given
-            self.sets[section] = first
-
-    def _read_columns_in_bulk(self, lines: Lines) -> None:
-        marker = lines.quoted(1)
-        require(set(lines.field(1, marker).distinct) <= {"'MARKER'"})
-        states = lines.field(2, marker).look_up({"'INTORG'": True, "'INTEND'": False}, bool)
-        integer = np.append(self.in_integers, states)[np.cumsum(marker)]
-        line, names, words = lines.pairs(~marker)
-        rows, values = self.rows.find_all(names), words.numbers(LARGEST_COEFFICIENT - 1)
-        columns = self.columns.add_all(lines.field(0, ~marker))
-        self.bounds.marked.update(columns[integer[~marker]].tolist())
-        self.bulk_entries.append((rows, columns[line], values))
-        self.in_integers = bool(integer[-1])
+    def _data(self, bulk: Callable[["Lines"], None]) -> Iterator[list[str]]:
+        """The lines that `bulk` leaves. It changes nothing until it knows that it takes them."""
+        return self.records.data(bulk if self.bulk else None)
 
     def _read_objective(self, section: str, words: list[str]) -> None:
         if section == "OBJNAME":
@@ -167,7 +134,7 @@ class _Parser:
             raise self.records.error("OBJSENSE must be followed by MIN or MAX")
 
     def _read_rows(self) -> None:
-        for words in self.records.data():
+        for words in self._data(self._read_rows_in_bulk):
             if len(words) == 6 and words[0].upper() == "N":  # with Gurobi's priority and weights
                 raise self.records.error("several objectives are not supported")
             if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
@@ -176,30 +143,56 @@ class _Parser:
                 raise self.records.error(f"row {words[1]} is listed twice")
             self.senses.append(words[0].upper())
 
+    def _read_rows_in_bulk(self, lines: "Lines") -> None:
+        lines.require((lines.counts == 2).all())
+        senses = lines.field(0).look_up({sense: sense for sense in "NLGE"}, object)
+        self.rows.add_all(lines.field(1))
+        self.senses += senses.tolist()
+        if len(self.rows) < len(self.senses):
+            raise _RepeatedError
+
     def _read_columns(self) -> None:
-        records, integer = self.records, self.in_integers
-        for words in records.data():
+        records, self.in_integers = self.records, False
+        rows, columns, values = self.entries
+        for words in self._data(self._read_columns_in_bulk):
             if len(words) > 1 and words[-2].upper().strip("'\"") == "MARKER":
                 marker = words[-1].upper().strip("'\"")
                 if marker in ("INTORG", "INTEND"):
-                    integer = marker == "INTORG"
+                    self.in_integers = marker == "INTORG"
                     continue
                 if marker.isalpha():
                     raise records.error(f"the marker {marker} is not supported")
             if len(words) not in (3, 5):
                 raise records.error("expected a column, then one or two rows with a value each")
             column = self.columns.add(words[0])
-            if integer:
+            if self.in_integers:
                 self.bounds.marked.add(column)
             for row, word in self._pairs(words[1:]):
-                if (row, column) in self.entries:
-                    name = list(self.rows.positions)[row]
+                if (row, column) in self.places:
+                    name = self.rows.listed()[row]
                     raise records.error(f"column {words[0]} has a second entry in row {name}")
-                self.entries[row, column] = records.coefficient(word)
+                self.places.add((row, column))
+                rows.append(row)
+                columns.append(column)
+                values.append(records.coefficient(word))
+
+    def _read_columns_in_bulk(self, lines: "Lines") -> None:
+        marker = lines.quoted(1)
+        lines.require((lines.counts[marker] == 3).all())
+        lines.require(lines.field(1, marker).distinct()[0] in ([], ["'MARKER'"]))
+        states = lines.field(2, marker).look_up({"'INTORG'": True, "'INTEND'": False}, bool)
+        integer = np.append(self.in_integers, states)[np.cumsum(marker)]
+        line, names, words = lines.pairs(~marker)
+        rows, values = self.rows.find_all(names), words.numbers(LARGEST_COEFFICIENT - 1)
+        columns = self.columns.add_all(lines.field(0, ~marker))
+        self.bounds.marked.update(columns[integer[~marker]].tolist())
+        for whole, part in zip(self.entries, (rows, columns[line], values), strict=True):
+            whole.frombytes(part.tobytes())
+        self.in_integers = bool(integer[-1])
 
     def _read_row_values(self, section: str) -> None:
-        records, values = self.records, self.row_values[section]
-        for words in records.data():
+        records, values = self.records, self.row_values[section].values()
+        for words in self._data(partial(self._read_row_values_in_bulk, section)):
             if not 2 <= len(words) <= 5:
                 raise records.error("expected a set's name, then one or two rows with a value each")
             named = len(words) % 2
@@ -207,19 +200,37 @@ class _Parser:
                 value = records.bound(word)
                 if named:
                     self._check_set(section, words[0])
-                if values.setdefault(row, value) != value:
-                    name = list(self.rows.positions)[row]
+                if values[row] != value and not math.isnan(values[row]):
+                    name = self.rows.listed()[row]
                     raise records.error(f"row {name} has a second value under {section}")
+                values[row] = value
                 harmless = {"L": math.inf, "G": -math.inf}.get(self.senses[row])
                 if section == "RHS" and math.isinf(value) and value != harmless:
                     raise records.error(f"the right-hand side of this row cannot be {word}")
 
+    def _read_row_values_in_bulk(self, section: str, lines: "Lines") -> None:
+        set_name, given = self._only_set(section, lines, 0), self.row_values[section].values()
+        _, names, words = lines.pairs()
+        rows, values = self.rows.find_all(names), words.numbers(1e19)
+        lines.require(np.isnan(given[rows]).all() and np.diff(np.sort(rows)).all())
+        given[rows], self.sets[section] = values, set_name
+
     def _read_bounds(self) -> None:
-        for words in self.records.data():
-            set_name, column, word = self.bounds.split(words, self.columns)
+        for words in self._data(self._read_bounds_in_bulk):
+            set_name, column, word = self.bounds.split(words)
             if set_name is not None:
                 self._check_set("BOUNDS", set_name)
             self.bounds.apply(words[0].upper(), column, word)
+
+    def _read_bounds_in_bulk(self, lines: "Lines") -> None:
+        set_name = self._only_set("BOUNDS", lines, 1)
+        self.bounds.apply_all(lines)
+        self.sets["BOUNDS"] = set_name
+
+    def _only_set(self, section: str, lines: "Lines", field: int) -> str:
+        names, _ = lines.field(field).distinct()
+        lines.require(names == [self.sets.get(section, names[0])])
+        return names[0]
 
     def _pairs(self, words: list[str]) -> Iterator[tuple[int, str]]:
         for k in range(0, len(words), 2):
@@ -246,25 +257,25 @@ class _Parser:
             raise InputError(f"OBJNAME {self.objective_name} is not an N row", self.records.name)
         return row
 
-    def _assemble(self) -> MpsFile:
-        objective, sign = self._objective_row(), -1.0 if self.maximize else 1.0
-        senses = np.array(self.senses)
-        kept = np.flatnonzero(senses != "N")
-        row_of = np.full(len(senses), -1)
-        row_of[kept] = np.arange(len(kept))
-        places = np.array(list(self.entries), dtype=np.int64).reshape(-1, 2).T
-        parts = zip(*self.bulk_entries, (*places, list(self.entries.values())), strict=True)
-        rows, columns, values = map(np.concatenate, parts)
+    def _listed_matrix(self) -> Matrix:
+        """The entries of every listed row. They are handed over, to save their memory."""
+        (rows, columns, values), self.entries = map(np.asarray, self.entries), ()
         shape = (len(self.rows), len(self.columns))
         listed = sparse.csr_array((values, (rows, columns)), shape=shape)
         if listed.nnz < len(values):
-            raise _RepeatedEntryError
+            raise _RepeatedError
         listed.eliminate_zeros()
-        rhs, ranges = np.zeros(len(senses)), np.full(len(senses), math.nan)
-        for target, section in ((rhs, "RHS"), (ranges, "RANGES")):
-            target[list(self.row_values[section])] = list(self.row_values[section].values())
-        column_names, row_names = list(self.columns.positions), list(self.rows.positions)
-        lower, upper, integer = self.bounds.arrays(column_names)
+        return listed
+
+    def _assemble(self) -> MpsFile:
+        objective, sign = self._objective_row(), -1.0 if self.maximize else 1.0
+        senses = np.array(["".join(self.senses)]).view("U1")
+        kept = np.flatnonzero(senses != "N")
+        row_of = np.full(len(senses), -1)
+        row_of[kept] = np.arange(len(kept))
+        listed = self._listed_matrix()
+        rhs, ranges = self.row_values["RHS"].filled(0.0), self.row_values["RANGES"].values()
+        lower, upper, integer = self.bounds.arrays()
         program = LinearProgram(
             sign * listed[[objective]].toarray()[0],
             listed[kept],
@@ -273,8 +284,8 @@ class _Parser:
             upper,
             integer,
             offset=0.0 + self.constant_sign * sign * float(rhs[objective]),
-            column_names=column_names,
-            row_names=[row_names[row] for row in kept.tolist()],
+            column_names=self.columns.listed(),
+            row_names=self.rows.listed(without=np.flatnonzero(senses == "N")),
         )
         candidates = sorted(self.bounds.semicontinuous)
         program, switched = switch_semicontinuous(program, candidates)
@@ -283,7 +294,7 @@ class _Parser:
             listed_rows=self.rows,
             objective=objective,
             row_of=row_of,
-            senses=senses[kept].tolist(),
+            senses=senses[kept],
             rhs=rhs[kept],
             ranges=ranges[kept],
             sets=self.sets,

@@ -1,18 +1,19 @@
 """The line layout that MPS files and the time and stoch files of SMPS share."""
 
+import contextlib
 import logging
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import TypeVar
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from typing import TYPE_CHECKING, TypeVar
 
-import numpy as np
-
-from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import parse_number
-from minorant_oracles.lp.mps.bulk import KeyTable, Lines, Words
+from minorant_oracles.files import PIECE_BYTES, Files, parse_number
 from minorant_oracles.stop import current_stop
+
+if TYPE_CHECKING:
+    from minorant_oracles.lp.mps.lines import Lines
 
 Parsed = TypeVar("Parsed")
 Fields = Callable[[str], list[str]] | None  # cuts a line where blanks alone do not
@@ -21,9 +22,8 @@ INFINITE = 1e20  # HiGHS takes a bound this large for none
 LARGEST_COEFFICIENT = 1e15  # and refuses a matrix entry this large
 
 _LINES_A_LOOK = 4096  # at the stop
-# In characters. Fewer are quicker line by line, and more would hold too many words at once.
-_LEAST_BULK, _MOST_BULK = 1 << 12, 1 << 21
-_UNINDENTED = re.compile(r"\n[^ \t\n]")
+_OPENING = 4096  # bytes
+_LEAST_BULK = 1 << 12  # bytes; fewer are faster line by line
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = (0, 3, 12, 13, 22, 23, 36, 37, 38, 47, 48, 61)
 _WIDE_GAP = re.compile(r"\s{2,}|\t|(?<=^ [A-Z]{2}) ")
@@ -33,11 +33,17 @@ _SET_SECTIONS = ("RHS", "RANGES", "BOUNDS")  # sets of values are often named af
 class Records:
     """The lines of one file as lists of words, section by section, up to ENDATA."""
 
-    def __init__(self, text: str, name: str, headings: Collection[str], fields: Fields) -> None:
+    def __init__(
+        self, pieces: Iterator[bytes], name: str, headings: Collection[str], fields: Fields
+    ) -> None:
         self.name = name
         self.line = 0
         self.warnings: list[str] = []
-        self._text, self._position, self._number = text, 0, 0
+        self._pieces, self._piece = pieces, next(pieces, b"")
+        self._position = self._number = 0
+        self.opening = self._piece[:_OPENING].decode(errors="ignore")
+        # A shorter file is read line by line in less time than the compiled code takes to load.
+        self._suits_bulk = fields is None and len(self._piece) >= PIECE_BYTES
         self._headings = {*headings, "ENDATA"}
         self._fields = fields
         self._heading: list[str] | None = None
@@ -57,13 +63,19 @@ class Records:
                 raise self.error(f"{words[0][:40]!r} does not begin a known section")
         raise self.error("the file ends without ENDATA and may be cut short; if not, add that line")
 
-    def data(self) -> Iterator[list[str]]:
-        """The lines up to the next heading."""
+    def data(self, bulk: Callable[["Lines"], None] | None = None) -> Iterator[list[str]]:
+        """The lines up to the next heading, except those that `bulk` takes."""
         self._heading, fields = None, self._fields
-        while (begin := self._position) < len(self._text):
-            self._position = self._text.find("\n", begin) + 1 or len(self._text)
+        bulk, refused = bulk if self._suits_bulk else None, None
+        while self._position < len(self._piece) or self._next_piece():
+            piece, begin = self._piece, self._position
+            if bulk and piece is not refused and piece[begin] in b" \t":
+                self._pass_lines(bulk)
+                refused = piece if self._position - begin < _LEAST_BULK else None
+                continue
+            self._position = piece.find(b"\n", begin) + 1 or len(piece)
             self._number = number = self._number + 1
-            text = self._text[begin : self._position].removesuffix("\n")
+            text = piece[begin : self._position].decode().removesuffix("\n")
             if not number % _LINES_A_LOOK:
                 current_stop().check()
             words = text.split()
@@ -79,22 +91,6 @@ class Records:
                 self._heading = [word.upper() for word in words]
                 return
             yield (fields and fields(text)) or words
-
-    def in_bulk(self, read: Callable[[Lines], None]) -> None:
-        """Pass the section's next lines to `read` for as long as it takes them; `data` goes on."""
-        text = self._text
-        while not self._fields and text[(begin := self._position) : begin + 1] in (" ", "\t"):
-            current_stop().check()
-            found = _UNINDENTED.search(text, begin, begin + _MOST_BULK)
-            end = 1 + (found.start() if found else text.rfind("\n", begin, begin + _MOST_BULK))
-            if end - begin < _LEAST_BULK:
-                return
-            try:
-                read(Lines(text[begin:end]))
-            except (LookupError, ValueError):
-                return
-            self._position = end
-            self._number = self.line = self._number + text.count("\n", begin, end)
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, self.name, self.line)
@@ -113,6 +109,19 @@ class Records:
         value = parse_number(word, self.name, self.line, infinite=True)
         return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
+    def _next_piece(self) -> bool:
+        self._piece, self._position = next(self._pieces, b""), 0
+        return bool(self._piece)
+
+    def _pass_lines(self, bulk: Callable[["Lines"], None]) -> None:
+        """Move past the indented lines ahead in this piece, if `bulk` takes them."""
+        from minorant_oracles.lp.mps.lines import Lines  # which loads numba
+
+        with contextlib.suppress(LookupError, ValueError):
+            bulk(lines := Lines(self._piece, self._position))
+            self.line = self._number + lines.last
+            self._position, self._number = self._position + lines.size, self._number + lines.seen
+
     def _before_comment(self, words: list[str]) -> int:
         """How many words stand before a line's comment.
 
@@ -128,9 +137,11 @@ class Records:
 
     def _skip_comment(self, begin: int) -> None:
         """Move past the `/* */` comment that opens the line at `begin`."""
-        if (end := self._text.find("*/", begin)) < 0:
-            raise self.error("the comment that /* opens is never closed by */")
-        self._number += self._text.count("\n", begin, end) - 1
+        while (end := self._piece.find(b"*/", begin)) < 0:
+            self._number, begin = self._number + self._piece.count(b"\n", begin), 0
+            if not self._next_piece():
+                raise self.error("the comment that /* opens is never closed by */")
+        self._number += self._piece.count(b"\n", begin, end) - 1
         self._position = end + 2
 
     def _check_end(self) -> None:
@@ -149,49 +160,13 @@ class Records:
         return len(words) < 3 or first not in _SET_SECTIONS  # data may begin in the first column
 
 
-class Names:
-    """Positions by name. Another letter case is accepted where it can mean only one name."""
-
-    def __init__(self, names: Iterable[str] = ()) -> None:
-        self.positions = {name: position for position, name in enumerate(names)}
-        self._folded: dict[str, int | None] = {}
-        self._folded_count, self._by_key = 0, KeyTable()
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    def add(self, name: str) -> int:
-        return self.positions.setdefault(name, len(self.positions))
-
-    def add_all(self, words: Words) -> Indices:
-        positions = self.positions
-        found = [positions.setdefault(name, len(positions)) for name in words.distinct]
-        self._by_key.add(words.keys, numbers := np.array(found, dtype=np.int64))
-        return numbers[words.codes]
-
-    def find_all(self, words: Words) -> Indices:
-        """Raises `KeyError` unless each is known in this letter case."""
-        found = self._by_key.find(words.keys)
-        return words.look_up(self.positions) if found is None else found[words.codes]
-
-    def find(self, name: str) -> int | None:
-        if name in self.positions:
-            return self.positions[name]
-        if self._folded_count != len(self):
-            self._folded, self._folded_count = {}, len(self)
-            for known, position in self.positions.items():
-                key = known.casefold()
-                self._folded[key] = None if key in self._folded else position
-        return self._folded.get(name.casefold())
-
-
 def parse_either_layout(
-    text: str, name: str, headings: Collection[str], parse: Callable[[Records], Parsed]
+    files: Files, name: str, headings: Collection[str], parse: Callable[[Records], Parsed]
 ) -> Parsed:
     """Parse as free format or, failing that, as fixed format, whose names may hold spaces."""
     errors = []
     for fields in (None, _fixed_fields, _padded_fields):
-        records = Records(text, name, headings, fields)
+        records = Records(files.pieces(name), name, headings, fields)
         try:
             parsed = parse(records)
         except InputError as error:
@@ -200,6 +175,7 @@ def parse_either_layout(
         for warning in dict.fromkeys(records.warnings):
             logging.getLogger("minorant.mps").warning("%s", warning)
         return parsed
+    deque(files.pieces(name), 0)  # a fault in the packing or the encoding is the true cause
     raise max(errors, key=lambda entry: entry[0])[1]  # the layout that got further
 
 
