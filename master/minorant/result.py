@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from minorant.named_values import NamedValues
 from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 
@@ -198,6 +199,15 @@ class Result:
         return plain(summary | {"seconds": asdict(self.seconds)})
 
 
+def json_fields(result: Result) -> dict[str, Any]:
+    """What `to_json` gives, except that the solution's `NamedValues` stay as they are."""
+    parts = {
+        str(name): part if isinstance(part, NamedValues) else plain(part)
+        for name, part in result.solution.items()
+    }
+    return result._summary() | {"solution": parts}
+
+
 def _are_finite_floats(values: Collection[Any]) -> bool:
     """Then a model's million values need no look one by one."""
     return {*map(type, values)} == {float} and math.isfinite(sum(values))
@@ -207,6 +217,8 @@ def plain(value: Any) -> Any:
     """A value in the types of strict JSON."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, NamedValues):
+        value = value.as_dict
     if isinstance(value, dict):
         if {*map(type, value)} == {str} and _are_finite_floats(value.values()):
             return dict(value)

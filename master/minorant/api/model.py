@@ -1,7 +1,7 @@
 """`minorant.solve_model`."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from minorant.api.solve import Display, open_session
@@ -9,6 +9,7 @@ from minorant.host.blas import ONE_BLAS_THREAD
 from minorant.models import read_instance
 from minorant.models.runs import run_instance
 from minorant.models.settings import ModelSettings
+from minorant.named_values import NamedValues
 from minorant.options import Options
 from minorant.result import Result
 from minorant_oracles.errors import InputError
@@ -56,7 +57,10 @@ def solve_model(
         settings = ModelSettings(kind, details, maximize=maximize, **of_file)
         with ONE_BLAS_THREAD, open_session(chosen, progress) as session:
             name = os.fspath(model)
-            return run_instance(session, lambda: read_instance(LocalFiles(), name, settings))
+            result = run_instance(session, lambda: read_instance(LocalFiles(), name, settings))
+        parts = result.solution.items()
+        dicts = {key: part.as_dict for key, part in parts if isinstance(part, NamedValues)}
+        return replace(result, solution=result.solution | dicts)
     if of_file or kind:
         raise InputError(f"{min(of_file, default='kind')} applies only to a file")
 

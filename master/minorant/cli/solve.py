@@ -40,6 +40,7 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
     from minorant.cli.summary import print_result
     from minorant.models.settings import ModelSettings
     from minorant.options import Options
+    from minorant.result import json_fields
     from minorant_oracles.files import LocalFiles
 
     options = pick(Options, given)
@@ -57,7 +58,7 @@ def command(file: str, out: str | None, as_json: bool, **given: Any) -> int:
     except OSError as error:
         trouble = f"cannot write to {error.filename2 or out}: {error.strerror}"
     finally:
-        code = print_result(result.to_json(), as_json, stdout)
+        code = print_result(json_fields(result), as_json, stdout)
     if trouble:
         say(f"error: {trouble}")
     return prepare_exit(1 if trouble else code)

@@ -1,16 +1,16 @@
 """The files of `--out`."""
 
-import json
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from minorant.host.storage import check_writable, write_atomically
+from minorant.outputs.json_text import json_line
 from minorant.outputs.record import Record, earlier_files
 from minorant.outputs.report import render_report
 from minorant.outputs.tables import csv_bytes, csv_name
-from minorant.result import Result, Table
+from minorant.result import Result, Table, json_fields
 
 _log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ def result_files(
     result: Result, title: str, warnings: Sequence[str] = ()
 ) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file, the most valuable first."""
-    yield "result.json", json.dumps(result.to_json(), allow_nan=False).encode() + b"\n"
+    yield "result.json", "".join(json_line(json_fields(result))).encode()
     for name, table in ({"progress": _progress_table(result)} | result.tables).items():
         yield csv_name(name), csv_bytes(table)
     for name, text in result.documents.items():

@@ -10,7 +10,7 @@ import jinja2
 from minorant.outputs.charts import convergence_charts, figure_charts
 from minorant.outputs.numbers import explanation, format_gap, format_value, headline
 from minorant.outputs.plotly_chart import COLOURS, scripts
-from minorant.result import Result, Seconds
+from minorant.result import Result, Seconds, json_fields
 
 _ROWS, _COLUMNS = 12, 30  # shown of each table; the CSV files hold the rest
 
@@ -38,7 +38,7 @@ def render_report(result: Result, title: str, warnings: Sequence[str] = ()) -> s
         .render(
             title=title,
             result=result,
-            facts=dict(headline(result.to_json())),
+            facts=dict(headline(json_fields(result))),
             explanation=explanation(result.status, result.message),
             warnings=warnings,
             convergence=convergence,

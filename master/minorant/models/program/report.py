@@ -1,12 +1,13 @@
 """A program's solution in its user's names and sense, with tables, a picture and a HiGHS file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minorant.models.program.structure import LINKING, ProgramSolution, Structure
+from minorant.named_values import NamedValues
 from minorant.result import Figure, Result, Status, Table
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.lp.mps.bounds import shape_as_written
@@ -55,7 +56,7 @@ def user_result(
         ("duals", program.row_names, duals),
     ):
         if numbers is not None:
-            parts[part] = dict(zip(names, (numbers + 0.0).tolist(), strict=True))
+            parts[part] = NamedValues(names, numbers)
     parts["blocks"] = structure.count if structure else 1
     if structure:
         parts["structure"] = describe(program, structure)
@@ -117,9 +118,17 @@ def _highs_file(
         for kind, side, count in zip(("Columns", "Rows"), sides, shape[::-1], strict=True):
             if (numbers := side[part]) is not None:
                 lines.append(f"# {kind} {count}")
-                names = (name.replace(" ", "_") for name in side[0])
-                lines += map("{} {!r}".format, names, np.asarray(numbers)[:count].tolist())
+                lines += _named_lines(side[0], np.asarray(numbers)[:count])
     return "\n".join([*lines, "", "# Basis", "HiGHS_basis_file v2", "None", ""])
+
+
+def _named_lines(names: Sequence[str], numbers: Vector) -> Iterator[str]:
+    """A line for each number, in batches. HiGHS takes no blank in a name."""
+    from minorant.outputs.digits import batches, exact_digits  # only for a run with details
+
+    for batch in batches(len(numbers)):
+        words = [name.replace(" ", "_") for name in names[batch]]
+        yield "\n".join(map(" ".join, zip(words, exact_digits(numbers[batch]), strict=True)))
 
 
 def _matrix_figure(program: LinearProgram, structure: Structure) -> Figure:
@@ -127,7 +136,9 @@ def _matrix_figure(program: LinearProgram, structure: Structure) -> Figure:
     entries, places = program.matrix.tocoo(), []
     for labels, at in ((structure.column_block, entries.col), (structure.row_block, entries.row)):
         order = np.argsort(np.where(labels == LINKING, structure.count, labels), kind="stable")
-        places.append(np.argsort(order)[at] * _PIXELS // max(len(labels), 1))
+        pixel_of = np.empty_like(order)
+        pixel_of[order] = np.arange(len(labels)) * _PIXELS // max(len(labels), 1)
+        places.append(pixel_of[at])
     pixels = places[0] * _PIXELS + places[1]
     in_row, in_column = structure.row_block[entries.row], structure.column_block[entries.col]
     kinds = {

@@ -26,8 +26,11 @@ _MIXER = _u(0x9E3779B97F4A7C15)  # odd, so that multiplying loses nothing
 _HALF, _LOW_HALF = _u(32), _u(0xFFFFFFFF)
 
 # The kernels allocate nothing, and counting references to their arrays would double their time.
-_compiled: Any = njit(cache=True, nogil=True, _nrt=False)
-_inlined: Any = njit(forceinline=True, _nrt=False)
+_OPTIONS: Any = {"_nrt": False}
+_compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)
+_inlined: Any = njit(forceinline=True, **_OPTIONS)
+_intrinsic: Any = intrinsic
+_lowest_bit: Any = trailing_zeros
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -36,25 +39,25 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(array.data, [arguments[1]])
 
 
-def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
+def _load(kind: Any, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Code that loads a `kind` from that address, aligned or not."""
     address = _address(context, builder, signature, arguments)
     return builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
 
 
-@intrinsic
+@_intrinsic
 def _eight_bytes(_: Any, text: Any, at: Any) -> Any:
     """`text[at : at + 8]` as a little-endian number."""
-    return types.uint64(text, types.int64), lambda *call: _load(*call, ir.IntType(64))
+    return types.uint64(text, types.int64), lambda *call: _load(ir.IntType(64), *call)
 
 
-@intrinsic
+@_intrinsic
 def _bits_below(_: Any, text: Any, at: Any, limit: Any) -> Any:
     """A number of 64 bits, of which bit k says whether `text[at + k] < limit`."""
     block = ir.VectorType(ir.IntType(8), 64)
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        loaded = _load(context, builder, signature, arguments, block)
+        loaded = _load(block, context, builder, signature, arguments)
         below = builder.icmp_unsigned("<", loaded, ir.Constant(block, [limit.literal_value] * 64))
         return builder.bitcast(below, ir.IntType(64))
 
@@ -62,7 +65,7 @@ def _bits_below(_: Any, text: Any, at: Any, limit: Any) -> Any:
     return (types.uint64(text, types.int64, limit), code) if is_constant else None
 
 
-@intrinsic
+@_intrinsic
 def _prefetch(_: Any, array: Any, at: Any) -> Any:
     """Have `array[at]` brought into the processor's cache, without waiting for it."""
 
@@ -90,7 +93,7 @@ def split_lines(text: Bytes, edges: Indices, lines: Indices) -> tuple[int, int, 
         changes = blanks ^ (blanks << _u(1) | blank_before)
         blank_before, events = blanks >> _u(63), changes | controls
         while events:
-            bit = _u(trailing_zeros(events))
+            bit = _u(_lowest_bit(events))
             events &= events - _u(1)
             edges[edge_count] = at = block + np.int64(bit)
             edge_count += np.int64(changes >> bit & _u(1))
