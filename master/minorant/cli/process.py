@@ -3,6 +3,8 @@
 import gc
 import os
 import signal
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from minorant.host.blas import THREAD_VARIABLES, threads_are_chosen
@@ -24,6 +26,22 @@ def tune_process() -> None:
     if not threads_are_chosen():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     gc.set_threshold(100_000, 20, 20)
+    _put_off_numpy_tools()
+
+
+def _put_off_numpy_tools() -> None:
+    """SciPy copies all of NumPy's names, and to import these takes longer than NumPy itself."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        vars(numpy).setdefault(name, _ImportedOnUse(f"numpy.{name}"))
+
+
+class _ImportedOnUse(ModuleType):
+    """Unlike importlib's `LazyLoader`, it may be first used by two threads at once."""
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(import_module(self.__name__), name)
 
 
 def prepare_exit(code: int) -> int:

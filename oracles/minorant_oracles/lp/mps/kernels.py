@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from minorant_oracles.arrays import Indices
+from minorant_oracles.kernel_cache import cached
 
 Bytes = NDArray[np.uint8]
 Slots = NDArray[np.uint64]  # 0 if free; else a word's hash in the high half, its position + 1 below
@@ -27,7 +28,7 @@ _HALF, _LOW_HALF = _u(32), _u(0xFFFFFFFF)
 
 # The kernels allocate nothing, and counting references to their arrays would double their time.
 _OPTIONS: Any = {"_nrt": False}
-_compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)
+_compiled: Any = njit(nogil=True, **_OPTIONS)
 _inlined: Any = njit(forceinline=True, **_OPTIONS)
 _intrinsic: Any = intrinsic
 _lowest_bit: Any = trailing_zeros
@@ -78,6 +79,7 @@ def _prefetch(_: Any, array: Any, at: Any) -> Any:
     return types.void(array, types.uint64), code
 
 
+@cached
 @_compiled
 def split_lines(text: Bytes, edges: Indices, lines: Indices) -> tuple[int, int, int, int]:
     """Cut lines into words, up to one that is not indented or holds a control character.
@@ -146,6 +148,7 @@ def _copy(text: Bytes, begin: int, other: Bytes, other_begin: int, length: int) 
         target[offset] = source[offset]
 
 
+@cached
 @_compiled
 def place_words(
     words: tuple[Bytes, Indices, Indices],
@@ -183,6 +186,7 @@ def place_words(
     return count
 
 
+@cached
 @_compiled
 def move_slots(old: Slots, slots: Slots) -> None:
     mask = _u(len(slots) - 1)
