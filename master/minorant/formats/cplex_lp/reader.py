@@ -1,9 +1,10 @@
 """From the sections of an LP file to a program."""
 
+import contextlib
 import math
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -14,11 +15,13 @@ from minorant.formats.cplex_lp.names import compact_slips, misspellings, spaced_
 from minorant.formats.cplex_lp.sections import LISTS, LpText
 from minorant.formats.cplex_lp.syntax import syntax_of, to_number
 from minorant.formats.fields import warn
+from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
-from minorant_oracles.files import Files, stoppable
+from minorant_oracles.files import PIECE_BYTES, Files, stoppable
 from minorant_oracles.lp.mps.bounds import switch_semicontinuous
 from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT
 from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.stop import current_stop
 
 _BLANKS = re.compile(r"\s*")
 # GLPK states the objective's constant only in a comment.
@@ -35,7 +38,7 @@ class _Parser:
         self.text, self.name, self.error = self.source.text, name, self.source.error
         self.columns: dict[str, int] = {}
         self.labels: list[str] = []  # of the rows; empty where a row has none
-        self.limits: list[tuple[float, float]] = []
+        self.limits = array("d")  # each row's lower and upper
         # The objective is the first of these sparse rows.
         self.starts, self.indices, self.values = array("q", [0]), array("q"), array("d")
         self.lower: dict[int, float] = {}
@@ -65,6 +68,9 @@ class _Parser:
 
     def _column(self, name: str) -> int:
         return self.columns.setdefault(name, len(self.columns))
+
+    def _columns(self, names: list[str]) -> Indices:
+        return np.fromiter(map(self._column, names), np.int64, len(names))
 
     def _read_objective(self, begin: int, end: int) -> None:
         label = self.syntax.label.match(self.text, begin, end)
@@ -102,10 +108,21 @@ class _Parser:
         return self.error(at, f"expected + or - and then a term, found {found!r}")
 
     def _matches(
-        self, pattern: re.Pattern[str], begin: int, end: int, expected: str
+        self, pattern: re.Pattern[str], bulk: Callable[[str], int], span: range, expected: str
     ) -> Iterator[re.Match[str]]:
-        at = _BLANKS.match(self.text, begin, end).end()  # type: ignore[union-attr]
+        """The matches that fill a span, but for what `bulk` takes, whose length it returns."""
+        at, end = self._past_blanks(span.start, span.stop), span.stop
+        # A shorter file is read by the patterns in less time than the compiled code takes to load.
+        next_try = at if len(self.text) >= PIECE_BYTES else end
         while at < end:
+            if at >= next_try:
+                current_stop().check()
+                next_try = self.text.find("\n", at + PIECE_BYTES, end) + 1 or end
+                with contextlib.suppress(LookupError, ValueError):
+                    taken = bulk(self.text[at:next_try])
+                    at = self._past_blanks(at + taken, end)
+                    next_try = at if 2 * taken > PIECE_BYTES else next_try
+                continue
             if not (match := pattern.match(self.text, at, end)):
                 line = self.text[at : self.text.find("\n", at)]
                 if "->" in line:
@@ -114,21 +131,37 @@ class _Parser:
             at = match.end()
             yield match
 
+    def _past_blanks(self, at: int, end: int) -> int:
+        return _BLANKS.match(self.text, at, end).end()  # type: ignore[union-attr]
+
     def _read_rows(self, begin: int, end: int) -> None:
         expected = (
             "terms, a relation and a number" + ", with blanks between" * self.syntax.is_spaced
         )
-        for row in stoppable(self._matches(self.syntax.row, begin, end, expected)):
+        rows = self._matches(self.syntax.row, self._read_rows_in_bulk, range(begin, end), expected)
+        for row in stoppable(rows):
             label, left, before, _, relation, right = row.groups()
             self.labels.append(label[:-1].rstrip() if label else "")
             constant = self._read_terms(*row.span(4))
             low, high = self._sides(row, left, before, relation, right)
             low, high = -math.inf if low is None else low, math.inf if high is None else high
-            self.limits.append((low - constant, high - constant))
+            self.limits.extend((low - constant, high - constant))
+
+    def _read_rows_in_bulk(self, text: str) -> int:
+        from minorant.formats.cplex_lp.bulk import read_rows  # which loads numba
+
+        rows = read_rows(text, self.syntax)
+        self.labels += rows.labels
+        self.limits.frombytes(rows.limits.tobytes())
+        self.starts.frombytes((len(self.indices) + rows.ends).tobytes())
+        self.indices.frombytes(self._columns(rows.names)[rows.columns].tobytes())
+        self.values.frombytes(rows.values.tobytes())
+        return rows.size
 
     def _read_bounds(self, begin: int, end: int) -> None:
         expected = "a bound such as 0 <= x <= 5"
-        for bound in stoppable(self._matches(self.syntax.bound, begin, end, expected)):
+        bulk, span = self._read_bounds_in_bulk, range(begin, end)
+        for bound in stoppable(self._matches(self.syntax.bound, bulk, span, expected)):
             left, before, name, relation, right, free = bound.groups()
             if not (left or right or free):
                 raise self.error(bound.start(), f"expected a bound for {name[:40]}")
@@ -138,6 +171,16 @@ class _Parser:
                 self.lower[column] = -math.inf if low is None else low
             if free or high is not None:
                 self.upper[column] = math.inf if high is None else high
+
+    def _read_bounds_in_bulk(self, text: str) -> int:
+        from minorant.formats.cplex_lp.bulk import read_bounds
+
+        bounds = read_bounds(text, self.syntax)
+        columns = self._columns(bounds.names)[bounds.columns]
+        for known, values in ((self.lower, bounds.lower), (self.upper, bounds.upper)):
+            given = ~np.isnan(values)
+            known.update(zip(columns[given].tolist(), values[given].tolist(), strict=True))
+        return bounds.size
 
     def _read_list(self, kind: str, begin: int, end: int) -> None:
         for name in self.text[begin:end].split():
@@ -196,7 +239,7 @@ class _Parser:
 
     def _assemble(self, maximize: bool) -> LinearProgram:
         count = len(self.columns)
-        parts = (np.array(self.values), np.array(self.indices), np.array(self.starts))
+        parts = (np.asarray(self.values), np.asarray(self.indices), np.asarray(self.starts))
         listed = sparse.csr_array(parts, shape=(len(self.starts) - 1, count))
         listed.sum_duplicates()
         listed.eliminate_zeros()

@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass
 
 _DIGITS = r"(?:\d++\.?+\d*+|\.\d++)"
-_DECIMAL = rf"{_DIGITS}(?:[eE][+-]?\d++)?+"
+DECIMAL = rf"{_DIGITS}(?:[eE][+-]?\d++)?+"
 _SIGNS = r"[+-][\s+-]*+"
 _RELATION = r"[<>]=?+|=[<>=]?+"
 _LETTERS = r"[^\s+\-*^<>=:\[]*+"
@@ -57,16 +57,16 @@ COMPACT = _syntax(
     name=_NAME,
     label=r"[^\s:]++[ \t]*+:",
     term=rf"({_SIGNS})?+({_COEFFICIENT})?+\s*+({_NAME})?+",
-    left=rf"(?:{_SIGNS})?+(?:{_DECIMAL}|{_INFINITY})",
+    left=rf"(?:{_SIGNS})?+(?:{DECIMAL}|{_INFINITY})",
     terms=r"[^<>=:]*+",
 )
-_SPACED_NAME = rf"(?!(?:{_DECIMAL}|\[)\s)[^\s+\-<>=]\S*+"
+_SPACED_NAME = rf"(?!(?:{DECIMAL}|\[)\s)[^\s+\-<>=]\S*+"
 SPACED = _syntax(
     is_spaced=True,
     name=_SPACED_NAME,
     label=r"\S++(?<=:)",
-    term=rf"((?:[+-]++(?:\s++|(?={_DECIMAL}\s)))++)?+({_DECIMAL}(?=\s))?+\s*+({_SPACED_NAME})?+",
-    left=rf"(?:{_SIGNS})?+{_DECIMAL}(?=\s)",
+    term=rf"((?:[+-]++(?:\s++|(?={DECIMAL}\s)))++)?+({DECIMAL}(?=\s))?+\s*+({_SPACED_NAME})?+",
+    left=rf"(?:{_SIGNS})?+{DECIMAL}(?=\s)",
     terms=r"\s*+(?:[^\s<>=]\S*+(?<!:)\s++)*+",
 )
 

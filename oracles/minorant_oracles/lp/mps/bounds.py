@@ -10,7 +10,7 @@ from scipy import sparse
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.lp.mps.given import Given
 from minorant_oracles.lp.mps.names import Names
-from minorant_oracles.lp.mps.records import INFINITE, LARGEST_COEFFICIENT, Records
+from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Records, as_bounds, require
 from minorant_oracles.lp.program import LinearProgram
 
 if TYPE_CHECKING:
@@ -76,14 +76,13 @@ class ColumnBounds:
         kinds = ("LO", "UP", "FX", "LI", "UI", "FR", "MI", "PL", "BV")
         kind = lines.field(0).look_up({name: at for at, name in enumerate(kinds)})
         valued = np.isin(kinds, _WITH_VALUE)[kind]
-        lines.require((lines.counts == 3 + valued).all())
+        require((lines.counts == 3 + valued).all())
         column, value = self._columns.find_all(lines.field(2)), np.zeros(len(kind))
-        value[valued] = lines.field(3, valued).numbers(math.inf)
-        value = np.where(np.abs(value) < INFINITE, value, np.copysign(math.inf, value))
+        value[valued] = as_bounds(lines.field(3, valued).numbers(math.inf))
         none, inf = math.nan, math.inf
         lower = np.choose(kind, [value, none, value, value, none, -inf, -inf, none, 0.0])
         upper = np.choose(kind, [none, value, value, none, value, inf, none, inf, 1.0])
-        lines.require(not ((lower == inf) | (upper == -inf)).any())
+        require(not ((lower == inf) | (upper == -inf)).any())
         for bounds, values in ((self._lower, lower), (self._upper, upper)):
             given = ~np.isnan(values)
             bounds.values()[column[given]] = values[given]

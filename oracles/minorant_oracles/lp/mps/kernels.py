@@ -22,7 +22,9 @@ Slots = NDArray[np.uint64]  # 0 if free; else a word's hash in the high half, it
 PADDING = 64
 _AHEAD = 16  # words; about as many as are placed while one slot comes from memory
 _TAB, _NEWLINE, _SPACE, _HASH, _STAR = b"\t\n #*"
-_u: Any = np.uint64  # numba turns a mix of signed and unsigned integers into floats
+# numba turns a mix of signed and unsigned integers into floats.
+_u: Any = np.uint64
+_signed: Any = np.int64
 _MIXER = _u(0x9E3779B97F4A7C15)  # odd, so that multiplying loses nothing
 _HALF, _LOW_HALF = _u(32), _u(0xFFFFFFFF)
 
@@ -97,8 +99,8 @@ def split_lines(text: Bytes, edges: Indices, lines: Indices) -> tuple[int, int, 
         while events:
             bit = _u(_lowest_bit(events))
             events &= events - _u(1)
-            edges[edge_count] = at = block + np.int64(bit)
-            edge_count += np.int64(changes >> bit & _u(1))
+            edges[edge_count] = at = block + _signed(bit)
+            edge_count += _signed(changes >> bit & _u(1))
             if not controls >> bit & _u(1) or text[at] == _TAB:
                 continue
             if text[at] != _NEWLINE:
@@ -171,7 +173,7 @@ def place_words(
         slot, positions[k] = key & mask, -1
         while slots[slot]:
             if slots[slot] >> _HALF == key:
-                position = np.int64(slots[slot] & _LOW_HALF) - 1
+                position = _signed(slots[slot] & _LOW_HALF) - 1
                 start, end = starts[position], starts[position + 1] - 1
                 if end - start == length and _are_equal(text, begin, stored, start, length):
                     positions[k] = position

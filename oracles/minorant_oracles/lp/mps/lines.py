@@ -11,6 +11,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Mask
 from minorant_oracles.lp.mps.kernels import split_lines
+from minorant_oracles.lp.mps.records import require
 from minorant_oracles.lp.mps.words import Words, padded
 
 _UNUSUAL_BLANK = re.compile(r"[^\S\0-\x7f]")
@@ -31,16 +32,11 @@ class Lines:
         taken = text[begin : begin + self.size]
         # A search for one letter is faster than one for two.
         has_comment = b"$" in taken or (b"*" in taken and b"/*" in taken)
-        self.require(count and not has_comment)
-        self.require(taken.isascii() or not _UNUSUAL_BLANK.search(taken.decode()))
-
-    @staticmethod
-    def require(condition: Any) -> None:
-        if not condition:
-            raise ValueError
+        require(count and not has_comment)
+        require(taken.isascii() or not _UNUSUAL_BLANK.search(taken.decode()))
 
     def field(self, position: int, lines: Mask | slice = slice(None)) -> Words:
-        self.require((self.counts[lines] > position).all())
+        require((self.counts[lines] > position).all())
         return self._words(self._first[lines] + position)
 
     def quoted(self, position: int) -> Any:
@@ -50,7 +46,7 @@ class Lines:
     def pairs(self, lines: Mask | slice = slice(None)) -> tuple[Indices, Words, Words]:
         """For lines of a name and one or two pairs: each pair's line, and its two words."""
         counts = self.counts[lines]
-        self.require(((counts == 3) | (counts == 5)).all())
+        require(((counts == 3) | (counts == 5)).all())
         line = np.repeat(np.arange(len(counts)), counts >> 1)
         at = self._first[lines][line] + 1 + 2 * (np.diff(line, prepend=-1) == 0)
         return line, self._words(at), self._words(at + 1)

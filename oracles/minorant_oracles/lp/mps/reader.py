@@ -17,7 +17,12 @@ from minorant_oracles.files import Files
 from minorant_oracles.lp.mps.bounds import ColumnBounds, switch_semicontinuous
 from minorant_oracles.lp.mps.given import Given
 from minorant_oracles.lp.mps.names import Names
-from minorant_oracles.lp.mps.records import LARGEST_COEFFICIENT, Records, parse_either_layout
+from minorant_oracles.lp.mps.records import (
+    LARGEST_COEFFICIENT,
+    Records,
+    parse_either_layout,
+    require,
+)
 from minorant_oracles.lp.program import LinearProgram
 
 if TYPE_CHECKING:
@@ -144,7 +149,7 @@ class _Parser:
             self.senses.append(words[0].upper())
 
     def _read_rows_in_bulk(self, lines: "Lines") -> None:
-        lines.require((lines.counts == 2).all())
+        require((lines.counts == 2).all())
         senses = lines.field(0).look_up({sense: sense for sense in "NLGE"}, object)
         self.rows.add_all(lines.field(1))
         self.senses += senses.tolist()
@@ -178,8 +183,8 @@ class _Parser:
 
     def _read_columns_in_bulk(self, lines: "Lines") -> None:
         marker = lines.quoted(1)
-        lines.require((lines.counts[marker] == 3).all())
-        lines.require(lines.field(1, marker).distinct()[0] in ([], ["'MARKER'"]))
+        require((lines.counts[marker] == 3).all())
+        require(lines.field(1, marker).distinct()[0] in ([], ["'MARKER'"]))
         states = lines.field(2, marker).look_up({"'INTORG'": True, "'INTEND'": False}, bool)
         integer = np.append(self.in_integers, states)[np.cumsum(marker)]
         line, names, words = lines.pairs(~marker)
@@ -212,7 +217,7 @@ class _Parser:
         set_name, given = self._only_set(section, lines, 0), self.row_values[section].values()
         _, names, words = lines.pairs()
         rows, values = self.rows.find_all(names), words.numbers(1e19)
-        lines.require(np.isnan(given[rows]).all() and np.diff(np.sort(rows)).all())
+        require(np.isnan(given[rows]).all() and np.diff(np.sort(rows)).all())
         given[rows], self.sets[section] = values, set_name
 
     def _read_bounds(self) -> None:
@@ -229,7 +234,7 @@ class _Parser:
 
     def _only_set(self, section: str, lines: "Lines", field: int) -> str:
         names, _ = lines.field(field).distinct()
-        lines.require(names == [self.sets.get(section, names[0])])
+        require(names == [self.sets.get(section, names[0])])
         return names[0]
 
     def _pairs(self, words: list[str]) -> Iterator[tuple[int, str]]:

@@ -8,6 +8,9 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
+from minorant_oracles.arrays import Vector
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import PIECE_BYTES, Files, parse_number
 from minorant_oracles.stop import current_stop
@@ -158,6 +161,16 @@ class Records:
         if text[0].isspace():
             return len(words) == 1 or first not in _SET_SECTIONS
         return len(words) < 3 or first not in _SET_SECTIONS  # data may begin in the first column
+
+
+def require(condition: object) -> None:
+    """Refuses text that is being read in bulk, so that the slower reader takes it."""
+    if not condition:
+        raise ValueError
+
+
+def as_bounds(values: Vector) -> Vector:
+    return np.where(np.abs(values) < INFINITE, values, np.copysign(math.inf, values))
 
 
 def parse_either_layout(

@@ -8,6 +8,7 @@ import numpy as np
 
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.lp.mps.kernels import PADDING, Bytes, move_slots, place_words
+from minorant_oracles.lp.mps.records import require
 from minorant_oracles.lp.packed_names import PackedNames
 
 
@@ -42,8 +43,7 @@ class Words(NamedTuple):
         """As `float` reads them. Raises `ValueError` unless all are within the limit in size."""
         distinct, places = self.distinct()
         values = np.fromiter(map(float, distinct), float, len(distinct))
-        if not (np.abs(values) <= limit).all() or "_" in "".join(distinct):
-            raise ValueError
+        require((np.abs(values) <= limit).all() and "_" not in "".join(distinct))
         return values[places]
 
 
