@@ -121,7 +121,11 @@ class Search:
 
         A witness's bound is not meant. It may be a cutoff, and its model checks its own bounds.
         """
-        if self.proved <= self.upper or self.best is None:
+        return self.refutes(self.proved)
+
+    def refutes(self, bound: float) -> bool:
+        """Whether the best point's value is below `bound` by more than rounding explains."""
+        if bound <= self.upper or self.best is None:
             return False
         formulation, bundle, x = self.formulation, self.bundle, self.best
         weights = np.where(bundle.in_objective, 0.0, bundle.multipliers)
@@ -129,9 +133,7 @@ class Search:
         steepness = abs(bundle.slopes).T @ weights + np.abs(formulation.explicit_gradient(x))
         constants = weights @ np.abs(bundle.intercepts) + abs(formulation.offset)
         rounding = steepness @ leeway(x) + RESIDUAL * constants
-        return bool(
-            self.proved - self.upper > rounding + self.precision * max(1.0, abs(self.upper))
-        )
+        return bool(bound - self.upper > rounding + self.precision * max(1.0, abs(self.upper)))
 
     @property
     def _has_every_group(self) -> bool:

@@ -74,7 +74,9 @@ class Watch(Guide):
         return self._unbounded
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        lower = max(lower, self._floor)
+        # Where a large constant cancels, the rounding in a plan's value can take it below the bound.
+        is_rounding = upper < self._floor and not self.search.refutes(self._floor)
+        lower = max(lower, upper if is_rounding else self._floor)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
 
     def in_user_terms(self, result: Result) -> Result:
