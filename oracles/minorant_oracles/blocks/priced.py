@@ -19,8 +19,9 @@ from minorant_oracles.stop import current_stop
 # Prices settle as a solve goes on, so older solutions are seldom the best again.
 _STORED_SOLUTIONS = 50
 # Prices at which a ray costs nothing are on the domain's edge, and rounding may put them outside.
-# The costs are then moved back, up to this many times, by at most `TOLERANCE` of their terms.
-_EDGE_MOVES = 8
+# The costs are then moved back, up to this many times, by at most this share of their terms.
+# More would show in the bound, multiplied by the size of a solution that may lie far along the ray.
+_EDGE_MOVES, _EDGE = 8, 2e-14
 # A price that should be 0 carries this share of the largest value that it has had, up to 1.
 _PRICE_NOISE = 1e-13
 
@@ -77,7 +78,7 @@ class PricedBlock:
             enough = target - TOLERANCE * abs(target) - 1e-300
             highs.set_options(mip_abs_gap=float(query.accuracy), objective_target=float(enough))
         self._extent = np.clip(np.abs(x), self._extent, 1.0)
-        play = TOLERANCE * terms + _PRICE_NOISE * (self._sizes @ self._extent)
+        play = _EDGE * terms + _PRICE_NOISE * (self._sizes @ self._extent)
         solved = self._solve_near(cost, play, best)
         if (ray := solved.ray) is not None and solved.outcome is Outcome.UNBOUNDED:
             descent = -float(cost @ ray) - sum_error(len(ray), terms @ np.abs(ray))
