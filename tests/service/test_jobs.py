@@ -111,7 +111,7 @@ def test_a_job_that_never_started_can_be_cancelled(bench, tmp_path):
 def test_a_stopped_master_leaves_running_jobs_for_the_next(tmp_path, cancel):
     with Bench(tmp_path / "state") as bench:
         oracle, release = held_after(6)
-        bench.oracle("a/bowl", oracle)
+        bench.oracle("a/bowl", oracle, version="1" if cancel else "")  # it keeps the saved value
         job = bench.client.submit(write_job(tmp_path, "a/bowl"))
         wait_until(lambda: bench.client.job(job).iteration == 6)
     release.set()
