@@ -37,6 +37,11 @@ RARE = {
     "a cut comes from far off before any point is feasible": (24152,),
     "a scenario's parts differ in size by ten orders": (19577,),
     "a point misses a block's row whose dual is 0": (29718,),
+    "a large constant cancels, and takes a plan's value below the first bound": (1002935, 1003332),
+    "a far origin in a column of small units excuses a missed row": (1003173, 1003248, 1003424),
+    "a resumed centre was valued at a lower penalty": (1002789,),
+    "a penalty takes the cuts out of HiGHS's range": (1004474, 1005823),
+    "prices just outside a block's domain meet a solution far along its ray": (1005791,),
 }
 
 

@@ -137,13 +137,14 @@ class ModelProgram:
             self._solver = Highs(program, check=False, small_matrix_value=1e-12)
         if (gone := ~np.isin(self._ids, bundle.ids)).any():
             self._solver.delete(rows=len(rows) + np.flatnonzero(gone))
+            self._ids = self._ids[~gone]  # now, since HiGHS may refuse the new cuts
         if len(new := np.flatnonzero(~np.isin(bundle.ids, self._ids))):
             owned = np.flatnonzero(bundle.in_objective[new])
             places = (owned, bundle.owners[new][owned])
             values = sparse.csr_array((np.ones(len(owned)), places), (len(new), bundle.groups))
             matrix = sparse.hstack((-sparse.csr_array(bundle.slopes[new]), values))
             self._solver.add_rows(matrix, bundle.intercepts[new], math.inf)
-        self._ids = np.append(self._ids[~gone], bundle.ids[new])
+        self._ids = np.append(self._ids, bundle.ids[new])
         self.owners = np.full(len(rows) + len(bundle), -1)
         self.owners[len(rows) + self._rows_of(bundle.ids)] = bundle.group_of
         return self._solver

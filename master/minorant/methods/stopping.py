@@ -36,7 +36,8 @@ class Stopping(Stored):
         self.next_proof = centre.steps
         if self._attempts > _PROOFS_A_MODEL:
             return
-        decrease = min(centre.gap, 10 * scaling.decrease) or scaling.decrease
+        # The gap is negative at a centre that was valued before a guide raised the objective.
+        decrease = min(max(centre.gap, 0.0), 10 * scaling.decrease) or scaling.decrease
         self._search.tighten(centre.x, 10 * scaling.step_length, decrease)
 
     def is_due(self) -> bool:

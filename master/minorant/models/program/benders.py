@@ -12,9 +12,10 @@ from minorant.models.program.bounds import Bounds, is_within
 from minorant.models.program.repair import Repair
 from minorant.models.program.split import Split
 from minorant_oracles.arrays import Indices, NamedArrays, Vector
+from minorant_oracles.errors import OracleError
 from minorant_oracles.families.program.oracle import ElasticBlocks, Record
 from minorant_oracles.family import Findings
-from minorant_oracles.lp.feasibility import RowCheck, misses, upper_bound
+from minorant_oracles.lp.feasibility import CAP, RowCheck, misses, upper_bound
 from minorant_oracles.stop import Stopped
 
 # The penalty is too low if a point's cost, plus this share of its penalty, is below the bound.
@@ -182,7 +183,7 @@ class Benders(Guide):
         family, search, bundle = self._family, self.search, self.search.bundle
         program, left = search.model_program or ModelProgram(), search.upper - search.lower
         solved = None
-        with suppress(Stopped):  # the values are still worth handing over
+        with suppress(Stopped, OracleError):  # the values are still worth handing over
             solved = program.solve(search, gap=_DUALS_LOSS * left) if math.isfinite(left) else None
             if solved is None or solved.bound < search.lower:
                 solved = program.solve(search)
@@ -248,7 +249,9 @@ class Benders(Guide):
         if given.cost @ own + given.offset >= self.upper:
             return
         # The search would exploit any allowance beyond rounding, so none is given.
-        if not self._own_rows.is_accurate(given, own):
+        # Noise is a share of the values, so it is capped: they may be mostly origin.
+        left = misses(given, own) - self._own_rows.rounding(own)
+        if (left > CAP).any() or not self._own_rows.is_accurate(given, own):
             return
         if (upper := upper_bound(given, own, self._prices(near))) < self.upper:
             self.values, self.upper, self._own_values = values, upper, own

@@ -90,7 +90,8 @@ class Model:
 
     def add_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> None:
         new = LinearProgram.of(0, matrix, lower, upper, 0, 0)
-        self._model.addRows(len(new.row_lower), new.row_lower, new.row_upper, *_packed(new.matrix))
+        limits = new.row_lower, new.row_upper
+        _require_change(self._model.addRows(len(new.row_lower), *limits, *_packed(new.matrix)))
         self._extend(new, sparse.vstack, "row_lower", "row_upper")
 
     def add_columns(
@@ -99,7 +100,8 @@ class Model:
         """Continuous columns; `matrix` has a row for each of the program's."""
         new = LinearProgram.of(cost, matrix, 0, 0, lower, upper)
         entries = _packed(new.matrix.tocsc())
-        self._model.addCols(len(new.cost), new.cost, new.lower, new.upper, *entries)
+        status = self._model.addCols(len(new.cost), new.cost, new.lower, new.upper, *entries)
+        _require_change(status)
         self._extend(new, sparse.hstack, "cost", "lower", "upper", "integer")
 
     def delete(self, *, rows: ArrayLike = (), columns: ArrayLike = ()) -> None:
@@ -142,8 +144,7 @@ class Model:
         for name, values in given.items():
             arrays[name][positions] = values
         status = change(len(positions), positions, *(each[positions] for each in arrays.values()))
-        if refused(status):
-            raise OracleError("HiGHS refused a change; look for numbers of 1e20 or more")
+        _require_change(status)
         self.program = replace(self.program, **arrays)
 
     def _extend(self, new: LinearProgram, stack: Callable[..., Matrix], *names: str) -> None:
@@ -156,6 +157,11 @@ class Model:
         self.program = program
         vars(self).pop("_row_check", None)
         vars(self).pop("_dual_check", None)
+
+
+def _require_change(status: Any) -> None:
+    if refused(status):
+        raise OracleError("HiGHS refused a change; look for numbers of 1e20 or more")
 
 
 def _packed(matrix: Matrix) -> tuple[Any, ...]:
