@@ -74,7 +74,7 @@ class Watch(Guide):
         return self._unbounded
 
     def user_bounds(self, lower: float, upper: float) -> tuple[float, float]:
-        # Where a large constant cancels, the rounding in a plan's value can take it below the bound.
+        # Where a large constant cancels, rounding can take a plan's value below the bound.
         is_rounding = upper < self._floor and not self.search.refutes(self._floor)
         lower = max(lower, upper if is_rounding else self._floor)
         return (lower, upper) if self._sign > 0 else (0.0 - upper, 0.0 - lower)
