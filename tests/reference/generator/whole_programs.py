@@ -164,7 +164,10 @@ def _fault_in_solution(program, row_units, result):
         return "the values break a bound or are not integer"
     for number, row in enumerate(program.matrix.toarray()):
         activity = sum(Fraction(a) * Fraction(b) for a, b in zip(row, x, strict=True))
-        room = Fraction(1e-6 * row_units[number] + 10 * EPSILON * np.abs(row) @ np.abs(x))
+        # In a row of any unit, a miss of 1e-7 may be charged to the bound instead.
+        room = Fraction(
+            max(1e-6 * row_units[number], 1e-7) + 10 * EPSILON * np.abs(row) @ np.abs(x)
+        )
         if (
             activity + room < program.row_lower[number]
             or activity - room > program.row_upper[number]
