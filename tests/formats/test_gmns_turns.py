@@ -63,6 +63,10 @@ def test_a_zone_with_two_centroids_uses_the_better_and_no_path_crosses_either(ca
     assert "no zone 2, so its trips use the centroid" in caplog.text
 
 
+def test_a_turn_pocket_changes_nothing():
+    assert cost(FORK | {"segment.csv": "link_id,lanes,capacity\na,2,60\nb,,\n"}) == 20
+
+
 def test_cars_may_use_a_link_through_a_group_of_uses():
     links = LINKS.replace("capacity", "capacity,allowed_uses") + "a,1,3,1,99,road\nb,1,3,5,99,\n"
     groups = 'use_group,uses\nroad,"bus, private"\nprivate,"car,bike"\n'
@@ -79,6 +83,10 @@ def test_cars_may_use_a_link_through_a_group_of_uses():
         ({"link.csv": "from_node_id,to_node_id,length,free_speed\n1,3,900,50\n"}, "over an hour"),
         ({"config.csv": "long_length\nm\n"}, "both long_length and speed"),
         ({"demands.txt": FORK["demand.csv"]}, "demand.csv is a demand table too"),
+        ({"segment.csv": "link_id,capacity\nb,99\na,5\n"}, "line 3: this segment has less capa"),
+        ({"segment.csv": "link_id,lanes\na,0\n"}, "less capacity"),
+        ({"segment.csv": "link_id,toll\na,2\n"}, "another toll"),
+        ({"segment.csv": "link_id,allowed_uses\na,bus\n"}, "fewer allowed_uses"),
     ],
 )
 def test_what_would_need_a_guess_is_refused(tables, message):

@@ -14,14 +14,15 @@ from minorant.formats.csv_table import CsvTable, Row, read_table
 from minorant.formats.fields import warn
 from minorant.formats.gmns.cells import Uses, id_in, values
 from minorant.formats.gmns.nodes import Nodes
+from minorant.formats.gmns.segments import check_segments
 from minorant.formats.gmns.turns import connected, read_movements, turns_of
 from minorant.formats.network import LARGEST_NUMBER, NO_LIMIT, Demand, Network, warn_of_links
 from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, plain_name, stoppable
 
-_UNREAD = ("segment", "link_tod", "segment_tod", "movement_tod")
-_KINDS = ("link", "node", "demand", "config", "movement", "use_group", *_UNREAD)
+_UNREAD = ("link_tod", "segment_tod", "movement_tod")
+_KINDS = ("link", "node", "demand", "config", "movement", "use_group", "segment", *_UNREAD)
 _TABLE = re.compile(rf"(.*?)({'|'.join(_KINDS)})s?\.(csv|txt|tsv)")
 _LINK_ALIASES = {f"vdf_{key}1": f"vdf_{key}" for key in ("fftt", "cap", "alpha", "beta", "plf")}
 _LINK_ALIASES |= {"free_flow_time": "vdf_fftt", "allowed_use": "allowed_uses"}
@@ -75,6 +76,8 @@ def read_gmns(files: Files, name: str, trips: str | None) -> tuple[Network, Dema
     nodes = Nodes(files, tables.get("node"), links, junctions)
     uses = Uses(files, tables.get("use_group"))
     network = _network(links, nodes, uses, _minutes_a_unit(files, tables.get("config")))
+    if "segment" in tables:
+        check_segments(files, tables["segment"], links, uses)
     turns = turns_of(movements, network, nodes, uses) if movements else []
 
     required = ("origin", "destination", "volume")
