@@ -65,6 +65,8 @@ class Findings:
     # The groups whose answers so far, this one included, may not all be of today's function.
     # Either is None where it would mark no group.
     unconfirmed: Mask | None = None
+    # From a family that answers with something other than cuts: one vector for each group.
+    messages: list[Vector] | None = None
 
     @classmethod
     def nothing(cls, groups: int, dimension: int) -> Self:

@@ -12,6 +12,7 @@ from minorant_oracles.family import OracleFamily
 FAMILIES: dict[str, str] = {
     "water-limits": ".expansion.water:WaterLimits",
     "elastic-blocks": ".program.oracle:ElasticBlocks",
+    "newton-blocks": ".interior.oracle:NewtonBlocks",
     "recourse": ".stochastic.oracle:RecourseFamily",
     "integer-recourse-candidate": ".integer_recourse.oracle:CandidateScenarios",
     "subtrees": ".stochastic.multistage:SubtreeFamily",
@@ -28,6 +29,8 @@ FAMILIES: dict[str, str] = {
     "priced-plants": ".power.priced:PricedPlants",
     "power-system": ".power.suppliers:Suppliers",
 }
+# A component of these keeps an iterate between requests, so it must stay in one process.
+KEEP_STATE = {"newton-blocks"}
 
 
 def build_family(kind: str, arrays: NamedArrays) -> OracleFamily:

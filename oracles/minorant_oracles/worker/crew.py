@@ -30,6 +30,7 @@ class Task:
     key: int
     argument: Any
     home: int = 0
+    stays_home: bool = False  # it waits for that process, even while others are idle
     time_limit: float = math.inf  # seconds, not counting the making of the function
     owner: Any = None  # for whoever submitted it
     result: Any = None
@@ -140,9 +141,10 @@ class Crew:
         for task in self._queue.copy():
             if self._is_idle(task.home):
                 self._begin(task.home, task)
-        for place in range(self.size if self._queue else 0):
-            if self._queue and self._is_idle(place):
-                self._begin(place, self._queue[0])
+        movable = [task for task in self._queue if not task.stays_home]
+        for place in range(self.size if movable else 0):
+            if movable and self._is_idle(place):
+                self._begin(place, movable.pop(0))
         for place in range(self._ready if len(self._members) < self.size else 0):
             self._member(place)
         for member in self._members.values():

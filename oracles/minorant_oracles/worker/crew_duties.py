@@ -9,12 +9,13 @@ from functools import partial
 from typing import Any
 
 from minorant_oracles.errors import InputError, OracleError
+from minorant_oracles.families.catalog import KEEP_STATE
 from minorant_oracles.family import Batch
 from minorant_oracles.worker import pool_wire
 from minorant_oracles.worker.child import Failed
 from minorant_oracles.worker.crew import Crew, Died, Task
 from minorant_oracles.worker.duty import ORACLE_PROTOCOL, POOL_PROTOCOL, Duty
-from minorant_oracles.worker.pieces import Piece, divide, merge
+from minorant_oracles.worker.pieces import Piece, divide, divide_by_home, merge
 from minorant_oracles.worker.pool import reply_frames
 from minorant_oracles.worker.registered import OracleDuty
 from minorant_oracles.worker.shard import Reply, Shard, answer_batch
@@ -106,6 +107,7 @@ class PoolCrewDuty(CrewDuty):
         super().__init__(crew)
         self._hello = {"label": label, "release": release, "processes": crew.size}
         self._shards: dict[int, Shard] = {}  # their grouping only: the families are the crew's
+        self._keep_state: set[int] = set()
 
     def greeting(self) -> pool_pb2.FromWorker:
         return pool_pb2.FromWorker(hello=self._hello)
@@ -119,6 +121,8 @@ class PoolCrewDuty(CrewDuty):
             case "shard":
                 key = message.shard.key
                 self._shards[key] = pool_wire.unpack_shard(message.shard, family=None)  # type: ignore[arg-type]
+                if message.shard.kind in KEEP_STATE:
+                    self._keep_state.add(key)
                 self.crew.hold(key, partial(_family_evaluator, message.shard.SerializeToString()))
             case "drop":
                 return self._drop(message.drop)
@@ -135,6 +139,7 @@ class PoolCrewDuty(CrewDuty):
         ]
         frames = [frame for number in numbers for frame in self._cancel(number)]
         self._shards.pop(key, None)
+        self._keep_state.discard(key)
         self.crew.release(key)
         return frames
 
@@ -145,6 +150,13 @@ class PoolCrewDuty(CrewDuty):
                 self._no_answer(message.id, error="a worker was asked about a shard it never got")
             ]
         batch = self._shards[key].batch(pool_wire.unpack_request(message))
+        if key in self._keep_state:
+            homes = divide_by_home(batch, size)
+            tasks = [
+                Task(key, (part.batch, message.seconds), home=home, stays_home=True)
+                for home, part in homes.items()
+            ]
+            return self._begin(_Errand(message.id, tasks, list(homes.values())))
         parts = divide(batch, size) if size > 1 else []
         tasks = [
             # Shards begin at different processes, so that small ones do not meet in the first.

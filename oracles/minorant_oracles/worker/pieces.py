@@ -42,6 +42,12 @@ def divide(batch: Batch, processes: int) -> list[Piece]:
     ]
 
 
+def divide_by_home(batch: Batch, processes: int) -> dict[int, Piece]:
+    """For groups of one component that keep state: each always goes to the same process."""
+    homes, sizes = batch.components % processes, np.diff(batch.starts)
+    return {home: _of_groups(batch, homes == home, sizes) for home in np.unique(homes).tolist()}
+
+
 def _of_groups(batch: Batch, chosen: np.ndarray, sizes: Indices) -> Piece:
     groups, members = chosen.nonzero()[0], chosen.repeat(sizes).nonzero()[0]
     own = Batch(
@@ -97,6 +103,9 @@ def merge(pieces: list[Piece], found: list[Findings]) -> Findings:
         if marked := [piece.groups[flag] for piece, flag in flags if flag is not None]:
             mask: Any = np.isin(np.arange(len(upper)), np.concatenate(marked))
             merged = replace(merged, **{name: mask})
+    if found[0].messages is not None:
+        messages = [message for each in found for message in each.messages or ()]
+        merged = replace(merged, messages=[messages[place] for place in np.argsort(groups)])
     return merged if len(groups) == len(upper) else _summed(merged, pairs)
 
 

@@ -1,5 +1,6 @@
 """Shards, requests and findings to and from the messages of pool.proto."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -103,11 +104,9 @@ def _pack_findings(findings: Findings, packed: wire.Findings) -> None:
     if findings.feasibility is not None:
         packed.feasibility = np.asarray(findings.feasibility, dtype=bool).tobytes()
     if findings.primal is not None:
-        lengths = [-1 if one is None else np.size(one) for one in findings.primal]
-        packed.primal.lengths = _index_bytes(lengths)
-        packed.primal.entries = b"".join(
-            _real_bytes(one) for one in findings.primal if one is not None
-        )
+        _pack_vectors(findings.primal, packed.primal)
+    if findings.messages is not None:
+        _pack_vectors(findings.messages, packed.messages)
     if findings.primal_sizes is not None:
         packed.primal_sizes = _index_bytes(findings.primal_sizes)
     for name in GROUP_FLAGS:
@@ -115,11 +114,20 @@ def _pack_findings(findings: Findings, packed: wire.Findings) -> None:
             setattr(packed, name, np.asarray(marked, dtype=bool).tobytes())
 
 
+def _pack_vectors(vectors: Sequence[Vector | None], packed: wire.Findings.Primal) -> None:
+    packed.lengths = _index_bytes([-1 if one is None else np.size(one) for one in vectors])
+    packed.entries = b"".join(_real_bytes(one) for one in vectors if one is not None)
+
+
 def _unpack_findings(packed: wire.Findings, request: Request) -> Findings:
     owners, values, upper = _indices(packed.owners), _reals(packed.values), _reals(packed.upper)
     count = len(owners)
     if len(values) != count or len(upper) != len(request.groups):
         raise ValueError("it has too few or too many values or upper estimates")
+    messages = None
+    if packed.HasField("messages"):
+        vectors = _primal(packed.messages, len(upper))
+        messages = [np.empty(0) if one is None else one for one in vectors]
     return Findings(
         owners=owners,
         values=values,
@@ -131,6 +139,7 @@ def _unpack_findings(packed: wire.Findings, request: Request) -> Findings:
         primal_sizes=_indices(packed.primal_sizes) if packed.HasField("primal_sizes") else None,
         not_convex=_mask(packed, "not_convex", len(upper)),
         unconfirmed=_mask(packed, "unconfirmed", len(upper)),
+        messages=messages,
     )
 
 

@@ -136,7 +136,7 @@ class Reply(_message.Message):
     def __init__(self, id: _Optional[int] = ..., seconds: _Optional[float] = ..., findings: _Optional[_Union[Findings, _Mapping]] = ..., error: _Optional[str] = ..., lost: _Optional[str] = ...) -> None: ...
 
 class Findings(_message.Message):
-    __slots__ = ("owners", "values", "slopes", "sparse", "upper", "solves", "feasibility", "primal", "primal_sizes", "not_convex", "unconfirmed")
+    __slots__ = ("owners", "values", "slopes", "sparse", "upper", "solves", "feasibility", "primal", "primal_sizes", "not_convex", "unconfirmed", "messages")
     class Sparse(_message.Message):
         __slots__ = ("row_starts", "columns")
         ROW_STARTS_FIELD_NUMBER: _ClassVar[int]
@@ -162,6 +162,7 @@ class Findings(_message.Message):
     PRIMAL_SIZES_FIELD_NUMBER: _ClassVar[int]
     NOT_CONVEX_FIELD_NUMBER: _ClassVar[int]
     UNCONFIRMED_FIELD_NUMBER: _ClassVar[int]
+    MESSAGES_FIELD_NUMBER: _ClassVar[int]
     owners: bytes
     values: bytes
     slopes: bytes
@@ -173,4 +174,5 @@ class Findings(_message.Message):
     primal_sizes: bytes
     not_convex: bytes
     unconfirmed: bytes
-    def __init__(self, owners: _Optional[bytes] = ..., values: _Optional[bytes] = ..., slopes: _Optional[bytes] = ..., sparse: _Optional[_Union[Findings.Sparse, _Mapping]] = ..., upper: _Optional[bytes] = ..., solves: _Optional[int] = ..., feasibility: _Optional[bytes] = ..., primal: _Optional[_Union[Findings.Primal, _Mapping]] = ..., primal_sizes: _Optional[bytes] = ..., not_convex: _Optional[bytes] = ..., unconfirmed: _Optional[bytes] = ...) -> None: ...
+    messages: Findings.Primal
+    def __init__(self, owners: _Optional[bytes] = ..., values: _Optional[bytes] = ..., slopes: _Optional[bytes] = ..., sparse: _Optional[_Union[Findings.Sparse, _Mapping]] = ..., upper: _Optional[bytes] = ..., solves: _Optional[int] = ..., feasibility: _Optional[bytes] = ..., primal: _Optional[_Union[Findings.Primal, _Mapping]] = ..., primal_sizes: _Optional[bytes] = ..., not_convex: _Optional[bytes] = ..., unconfirmed: _Optional[bytes] = ..., messages: _Optional[_Union[Findings.Primal, _Mapping]] = ...) -> None: ...

@@ -1,0 +1,87 @@
+"""Makes an LP smaller and well scaled, by steps that each carry their inverse.
+
+A solver's presolve expects a vertex back, and rounds small duals to zero. These inverses are
+exact for any point, so a point from the interior that is feasible here is feasible there.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from minorant.models.program.presolve.pruning import Pruning
+from minorant.models.program.presolve.substitution import Substitution
+from minorant.models.program.presolve.units import Units
+from minorant_oracles.arrays import Indices, Mask, Vector
+from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.stop import current_stop
+
+_MOST_ROUNDS = 8
+_WORTH_A_ROUND = 0.01  # the share of the entries that the round before must have removed
+
+
+class Step(Protocol):
+    def values(self, values: Vector) -> Vector:
+        """The columns' values before this step."""
+
+    def duals(self, duals: Vector, cost_weight: float) -> Vector:
+        """The rows' duals before this step. With a weight of 0 they are a ray."""
+
+
+class Presolved:
+    """`program` is what is left, and `columns` says which columns of the given program it has.
+
+    `objective_unit` times its objective is the given one's. If some rows contradict each other,
+    `conflict` is a ray of the given rows that should prove it. `linking` columns and rows take no
+    part in substitutions, which would tie the user's blocks to each other.
+    """
+
+    def __init__(
+        self, given: LinearProgram, linking: tuple[Mask, Mask] | None = None, reduce: bool = True
+    ) -> None:
+        self._steps: list[Step] = []
+        self.program, self.objective_unit = given, 1.0
+        self.columns: Indices = np.arange(len(given.cost))
+        self.rows: Indices = np.arange(len(given.row_lower))
+        self.conflict: Vector | None = None
+        self._rescale()
+        if reduce:
+            self._reduce(linking or (self.columns < 0, self.rows < 0))
+            self._rescale()
+
+    def values(self, values: Vector) -> Vector:
+        for step in reversed(self._steps):
+            values = step.values(values)
+        return values
+
+    def duals(self, duals: Vector, cost_weight: float = 1.0) -> Vector:
+        for step in reversed(self._steps):
+            duals = step.duals(duals, cost_weight)
+        return duals
+
+    def _reduce(self, linking: tuple[Mask, Mask]) -> None:
+        self._prune()
+        for _ in range(_MOST_ROUNDS):
+            current_stop().check()
+            entries = self.program.matrix.nnz
+            step = Substitution(self.program, linking[0][self.columns], linking[1][self.rows])
+            if self.conflict is not None or step.is_empty:
+                return
+            self.program, self.columns = step.apply(self.program), self.columns[step.kept]
+            self._steps.append(step)
+            self._prune()
+            if self.program.matrix.nnz > (1 - _WORTH_A_ROUND) * entries:
+                return
+
+    def _prune(self) -> None:
+        step = Pruning(self.program)
+        self.program = step.apply(self.program)
+        self.columns, self.rows = self.columns[step.kept], self.rows[step.kept_rows]
+        self._steps.append(step)
+        if step.conflict is not None:
+            self.conflict = self.duals(step.conflict, cost_weight=0.0)
+
+    def _rescale(self) -> None:
+        step = Units(self.program)
+        self.program = step.apply(self.program)
+        self.objective_unit /= step.scaling.objective
+        self._steps.append(step)
