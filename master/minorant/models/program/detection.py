@@ -23,6 +23,9 @@ _FEWEST_BLOCKS, _SMALLEST_BLOCK = 24, 700
 _SHORT_INDEX = 100
 # Dense lines have at least this many times the entries of any other.
 _DENSITY_GAP = 3.0
+# How many lines may be dense, in square roots of all. There may be many, as with hundreds of
+# capacities over a few typical days, only if each has `_CLEARLY_DENSE` entries.
+FEW_DENSE, _MANY_DENSE, _CLEARLY_DENSE = 3, 10, 16
 # So few integer columns are investments: the master takes them, and the blocks are LPs.
 _MOST_INVESTMENTS = 500
 # A row that would turn more columns than this into linking ones links instead.
@@ -37,10 +40,12 @@ _DENSE_COLUMN = 100
 _FEWEST_SPARSE_COLUMNS = 150_000
 
 
-def find_structure(program: LinearProgram, count: int | None = None) -> Structure:
-    """About `count` blocks, or as many as suit the program's size."""
+def find_structure(
+    program: LinearProgram, count: int | None = None, most_dense: int = _MANY_DENSE
+) -> Structure:
+    """About `count` blocks, or as many as suit the program's size. See `FEW_DENSE`."""
     pattern = _pattern(program)
-    dense_rows, linking = _dense_lines(program, pattern)
+    dense_rows, linking = _dense_lines(program, pattern, most_dense)
     inner = np.flatnonzero(~linking)
     core = pattern[np.flatnonzero(~dense_rows)][:, inner]
     core = core[np.flatnonzero(np.diff(core.indptr) > 1)]
@@ -169,24 +174,25 @@ def _has_investments(program: LinearProgram) -> bool:
     return bool(0 < program.integer.sum() <= min(_MOST_INVESTMENTS, len(program.cost) / 10))
 
 
-def _dense_lines(program: LinearProgram, pattern: Matrix) -> tuple[Mask, Mask]:
+def _dense_lines(program: LinearProgram, pattern: Matrix, most_dense: int) -> tuple[Mask, Mask]:
     """The rows and the columns that link before anything is cut."""
     in_rows = np.diff(pattern.indptr)
     in_columns = np.bincount(pattern[np.flatnonzero(in_rows > 1)].indices, None, pattern.shape[1])
-    columns = _above_the_gap(in_columns)
+    columns = _above_the_gap(in_columns, most_dense)
     columns |= program.integer & _has_investments(program)
     # A fixed column stays in a block, unless it would make the rows of several into linking ones.
     shared = np.bincount(program.matrix.indices, minlength=len(columns)) > 0
     columns |= (program.lower == program.upper) & shared
-    rows = _above_the_gap(pattern @ (~columns).astype(np.int64))
+    rows = _above_the_gap(pattern @ (~columns).astype(np.int64), most_dense)
     return rows, columns
 
 
-def _above_the_gap(counts: Indices) -> Mask:
+def _above_the_gap(counts: Indices, most_dense: int) -> Mask:
     """The few counts above the lowest wide gap in their sorted list."""
-    most = int(min(3 * math.sqrt(len(counts)), len(counts) / 4))
-    top = np.maximum(-np.sort(-counts)[: most + 1], 2)
+    root = math.sqrt(len(counts))
+    top = np.maximum(-np.sort(-counts)[: int(min(most_dense * root, len(counts) / 4)) + 1], 2)
     gaps = np.flatnonzero(top[:-1] >= _DENSITY_GAP * top[1:])
+    gaps = gaps[(gaps < int(FEW_DENSE * root)) | (top[gaps] >= _CLEARLY_DENSE)]
     return counts >= (top[gaps[-1]] if len(gaps) else math.inf)
 
 

@@ -85,7 +85,7 @@ class Block:
         node = self._bound_nodes()
         slack[:] = np.maximum(sign * (values[node] - limit), margins[node])
         dual[:] = product / slack
-        return Answer((len(node),))
+        return Answer()
 
     def step(self, primal_step: float, dual_step: float) -> None:
         if primal_step or dual_step:
@@ -177,12 +177,13 @@ class Block:
     def begin_projection(
         self, numbers: Vector, border: Vector, below: FromBlocks | None = None
     ) -> Answer:
-        """Its number is the worst miss, in units of the rounding error that a sum may have."""
+        """Its numbers are the worst miss in ulps of its terms, and the largest value or miss."""
         vectors = self._measure(border, below)
         misses = self.projection.misses(self._sums[: self.own])
         self.work[: self.own], self.work[self.own :] = misses, 0.0
         worst = (np.abs(misses) / (self._sizes[: self.own] + numbers[0])).max(initial=0.0) / ULP
-        return Answer((worst,), (*vectors, self._forward(self.work, below)))
+        largest = np.abs(self.projection.values[: self.own] + misses).max(initial=0.0)
+        return Answer((worst, largest), (*vectors, self._forward(self.work, below)))
 
     def finish_projection(self, numbers: Vector, border: Vector) -> Answer:
         self.factor.backward(self.work, border)

@@ -8,18 +8,15 @@ from minorant.models.program.interior.system import NewtonSystem
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.families.interior.messages import Task
 
-# In the units of the presolved program, the first point's least slack and its products.
-START_SLACK, START_PRODUCT = 10.0, 100.0
-STEP_SHARE = 0.95
-START=lambda xm,xr,mm,mr,cm,cr:(max(10,xm,mm),max(10,cm))
-SIGMA=lambda s:np.clip(s**3,1e-3,.9)
-TRUST=lambda st:min(1.0,10*st.min())
-TRY=lambda st:1.5*st+.1
-GAIN=1.02
-GOOD=.9
-CORRECTORS = 2
-REFINEMENTS = 2
-DRAG, DRAG_ENDS = 1e-3, 1e-4
+_LEAST_START = 10.0  # of a slack and of its dual, in the units of the presolved program
+_STEP_SHARE = 0.95  # of the way to the nearest bound
+_LEAST_CENTRING, _MOST_CENTRING = 1e-3, 0.9
+# Gondzio's correctors are tried while a step is shorter than this, and kept if they gain enough.
+_CORRECTORS, _LONG_STEP, _LEAST_GAIN = 2, 0.9, 1.02
+# Near the end, a direction is refined until it misses the equations by less than this.
+_REFINEMENTS, _REFINES_FROM, _ACCURATE = 2, 1e-3, 1e-9
+# Until this gap every slack has a small cost, or columns that cost nothing would grow for ever.
+_DRAG, _DRAG_ENDS = 1e-3, 1e-4
 
 
 class Measures(NamedTuple):
@@ -27,74 +24,83 @@ class Measures(NamedTuple):
 
     primal: float
     dual: float
+    products: float  # the sum of each slack times its dual
     gap: float  # relative
     row_error: float
     cost_error: float
 
 
 class Path:
-    """`least_objective` is the size below which the gap is no longer relative."""
+    """`least_objective` is the size below which the gap is no longer relative.
+
+    `centre` is the usual product of a slack and its dual, and `price` the usual size of a row's
+    dual. With the iterate, they are all that is needed to go on.
+    """
 
     def __init__(self, system: NewtonSystem, least_objective: float) -> None:
         self._system, self._least_objective = system, least_objective
-        self.centre, self.price = START_PRODUCT, 1.0
-        self._steps, self._keeps_trial = np.zeros(2), False
-        self.solves = 0
+        self.centre = self.price = 1.0
+        self.forget_step()
+
+    def forget_step(self) -> None:
+        self.steps, self._keeps_trial = np.zeros(2), False
 
     def start(self) -> None:
-        """From the least x that satisfies the equations."""
+        """From the least x that satisfies the equations, moved far enough inside its bounds for
+        its size and for the rows that it misses. A start that is too near them jams.
+        """
         system = self._system
         system.down(Task.GUESS, (False, 1.0, 0.0))
         system.up(Task.WEIGH, (1.0,), system.links.projection.values)
         system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)
         system.down(Task.FINISH_PROJECTION, (), system.links.work)
-        system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)
-        q=system.program
-        x=system.projected()[0]; ax=q.matrix@x
-        miss=np.maximum(q.row_lower-ax,ax-q.row_upper).clip(0)
-        self.stats=(abs(x).max(),np.sqrt((x**2).mean()),miss.max(),np.sqrt((miss**2).mean()),abs(q.cost).max(),np.sqrt((q.cost**2).mean()))
-        margin,dual=START(*self.stats)
-        self.centre=margin*dual
-        self.price=dual
-        self._bound_count = max(system.down(Task.START, (margin, margin*dual)).sum(), 1)
+        sizes = system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)[:, 1]
+        margin = max(_LEAST_START, sizes.max())
+        self.price = max(_LEAST_START, np.abs(system.program.cost).max())
+        self.centre = margin * self.price
+        system.down(Task.START, (margin, self.centre))
 
     def advance(self) -> Measures:
         """Takes the step that was planned, and finds the predictor at the new point."""
-        system, steps = self._system, tuple(self._steps)
-        self._steps = np.zeros(2)
+        system, steps = self._system, tuple(self.steps)
+        self.steps = np.zeros(2)
         keeps_trial = self._swap()
         system.links.step(*steps)
         numbers = (keeps_trial, *steps, self.centre, self.price)
         found = system.up(Task.ADVANCE, numbers, system.links.nodes.point)
-        primal, dual, self._products, spent = found[:, :4].sum(axis=0)
+        primal, dual, products, spent = found[:, :4].sum(axis=0).tolist()
         primal, dual = primal + system.program.offset, dual + system.program.offset
-        self.price = (spent + self._products) / len(system.program.row_lower)
-        self._gap = max(abs(primal - dual), self._products) / max(abs(primal), self._least_objective)
+        self.price = (spent + products) / len(system.program.row_lower) or self.price
+        gap = max(abs(primal - dual), products) / max(abs(primal), self._least_objective)
+        self._now = Measures(primal, dual, products, gap, *found[:, 4:].max(axis=0).tolist())
         self._predictor = self._complete()
-        return Measures(primal, dual, self._gap, *found[:, 4:].max(axis=0))
+        return self._now
 
     def plan_step(self) -> None:
-        steps, sums = self._predictor
-        shrinkage = 1 + sums @ [*steps, steps.prod()] / self._products
-        self.centre = SIGMA(shrinkage) * self._products / self._bound_count
-        drag = DRAG * self.centre * (self._gap > DRAG_ENDS)
+        (steps, sums), now = self._predictor, self._now
+        if now.products:
+            shrinkage = 1 + sums @ [*steps, steps.prod()] / now.products
+            centring = np.clip(shrinkage**3, _LEAST_CENTRING, _MOST_CENTRING)
+            self.centre = centring * now.products / self._system.bound_count
+        drag = _DRAG * self.centre * (now.gap > _DRAG_ENDS)
         self._keeps_trial = True
-        steps = self._correct(drag, TRUST(steps), np.zeros(2))
+        # After a very short predictor, its second-order term is no guide.
+        steps = self._correct(drag, min(1.0, 10 * steps.min()), np.zeros(2))
         self._keeps_trial = True
-        for _ in range(CORRECTORS):
-            if steps.min() >= GOOD:
+        for _ in range(_CORRECTORS):
+            if steps.min() >= _LONG_STEP:
                 break
-            longer = self._correct(drag, 0.0, np.minimum(TRY(steps), 1.0))
-            if longer.prod() < GAIN * steps.prod():
+            longer = self._correct(drag, 0.0, np.minimum(1.5 * steps + 0.1, 1.0))
+            if longer.prod() < _LEAST_GAIN * steps.prod():
                 break
             steps, self._keeps_trial = longer, True
-        for _ in range(REFINEMENTS if self._gap < 1e-3 else 0):
-            error = self._system.up(Task.BEGIN_REFINEMENT, (self._swap(),)).max()
-            steps, _ = _steps(self._system.down(Task.FINISH_REFINEMENT, (), self._system.links.work))
-            self.solves += 1
-            if error < 1e-9:
+        system = self._system
+        for _ in range(_REFINEMENTS if now.gap < _REFINES_FROM else 0):
+            error = system.up(Task.BEGIN_REFINEMENT, (self._swap(),)).max()
+            steps, _ = _steps(system.down(Task.FINISH_REFINEMENT, (), system.links.work))
+            if error < _ACCURATE:
                 break
-        self._steps = STEP_SHARE * steps
+        self.steps = _STEP_SHARE * steps
 
     def _swap(self) -> bool:
         """Makes the links keep the direction on trial, if they should. The blocks are told with
@@ -109,7 +115,6 @@ class Path:
         return self._complete()[0]
 
     def _complete(self) -> tuple[Vector, Vector]:
-        self.solves += 1
         return _steps(self._system.down(Task.COMPLETE, (), self._system.links.trial.move))
 
 

@@ -31,6 +31,7 @@ class NewtonSystem:
         self.program, self._labels = program, labels
         self.exchange = Exchange(NewtonBlocks(program, labels), executor)
         self._borders: list[Indices] = []
+        self.bound_count = len(self._bound_labels())
 
     def build(self) -> None:
         """Has the workers set up their blocks. Those that they hold already are kept."""

@@ -8,9 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from minorant.models.program.presolve.parallel_rows import ParallelRows
 from minorant.models.program.presolve.pruning import Pruning
 from minorant.models.program.presolve.substitution import Substitution
 from minorant.models.program.presolve.units import Units
+from minorant.models.program.singletons import Singletons
 from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.stop import current_stop
@@ -35,18 +37,19 @@ class Presolved:
     part in substitutions, which would tie the user's blocks to each other.
     """
 
-    def __init__(
-        self, given: LinearProgram, linking: tuple[Mask, Mask] | None = None, reduce: bool = True
-    ) -> None:
+    def __init__(self, given: LinearProgram, linking: tuple[Mask, Mask] | None = None) -> None:
         self._steps: list[Step] = []
-        self.program, self.objective_unit = given, 1.0
+        self.singletons = Singletons(given)
+        self.program, self.objective_unit = self.singletons.program, 1.0
         self.columns: Indices = np.arange(len(given.cost))
-        self.rows: Indices = np.arange(len(given.row_lower))
+        self.rows: Indices = self.singletons.kept
         self.conflict: Vector | None = None
+        self.dual_units = self._rescale()
+        self._reduce(linking or (self.columns < 0, np.zeros(len(given.row_lower), dtype=bool)))
+        self._merge_rows()
+        first_unit = self.objective_unit
         self._rescale()
-        if reduce:
-            self._reduce(linking or (self.columns < 0, self.rows < 0))
-            self._rescale()
+        self.dual_units *= self.objective_unit / first_unit
 
     def values(self, values: Vector) -> Vector:
         for step in reversed(self._steps):
@@ -80,8 +83,15 @@ class Presolved:
         if step.conflict is not None:
             self.conflict = self.duals(step.conflict, cost_weight=0.0)
 
-    def _rescale(self) -> None:
+    def _merge_rows(self) -> None:
+        if not (step := ParallelRows(self.program)).is_empty:
+            self.program, self.rows = step.apply(self.program), self.rows[step.kept_rows]
+            self._steps.append(step)
+
+    def _rescale(self) -> Vector:
+        """Returns what a dual of 1 is in the units before."""
         step = Units(self.program)
         self.program = step.apply(self.program)
         self.objective_unit /= step.scaling.objective
         self._steps.append(step)
+        return step.scaling.rows / step.scaling.objective

@@ -20,7 +20,7 @@ class Units:
         self._origin = np.clip(0.0, program.lower, program.upper)
         matrix = program.matrix
         pattern = matrix.indptr.astype(Place), matrix.indices.astype(Place)
-        logs = _balance(*pattern, np.log2(np.abs(matrix.data)), matrix.shape[1], _MEAN_SWEEPS, _LARGEST_SWEEPS)
+        logs = _balance(*pattern, np.log2(np.abs(matrix.data)), matrix.shape[1], _MEAN_SWEEPS)
         rows, columns = (np.exp2(np.round(each)) for each in logs)
         moved = self._moved(program)
         size = _usual(np.append(moved.row_lower * rows, moved.row_upper * rows))
@@ -59,7 +59,7 @@ def _usual(numbers: Vector) -> float:
 
 @compiled
 def _balance(
-    starts: Places, indices: Places, logs: Vector, width: int, mean_sweeps: int, largest_sweeps: int
+    starts: Places, indices: Places, logs: Vector, width: int, mean_sweeps: int
 ) -> tuple[Vector, Vector]:
     """Logarithms of factors for the rows and the columns.
 
@@ -81,7 +81,7 @@ def _balance(
                 sums[indices[entry]] += logs[entry] + rows[row]
         for column in range(width):
             columns[column] = -sums[column] / max(counts[column], 1.0)
-    for _ in range(largest_sweeps):
+    for _ in range(_LARGEST_SWEEPS):
         in_column = np.full(width, -np.inf)
         for row in range(len(rows)):
             largest = -np.inf
