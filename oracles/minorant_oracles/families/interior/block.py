@@ -16,6 +16,7 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import ULP
 
 _LOOSE = 1e3  # a bound this many times farther than a value's size is as good as none
+_VANISHING = 0.7  # the share of a slack that the predictor takes off, if it is to be zero
 
 
 class Block:
@@ -161,16 +162,27 @@ class Block:
         elif snap:
             sign, limit, slack, _ = self._bounds
             node = self._bound_nodes()
-            vanishes = slack + sign * self.trial.shift[node] < snap * slack
+            vanishes = (slack < snap) & (sign * self.trial.shift[node] < -_VANISHING * slack)
             own[node[vanishes]] = limit[vanishes]
         own[:] = np.where(moves, np.clip(own, lower, upper), 0.0)
         self.projection = Projection(values, moves, lower, upper, price if is_dual else 1.0)
         return Answer()
 
+    def survey(self, numbers: Vector, border: Vector, below: FromBlocks | None = None) -> Answer:
+        """Adds up the room of each sum's terms. The links have found their own room already."""
+        rooms, self._rooms = self.projection.rooms, np.empty(len(self.work))
+        if not below:
+            self.projection.survey(numbers[0])
+        rooms[self.own :] = border
+        self.factor.multiply(rooms, self.work, self._rooms)
+        if below:
+            self._rooms += below.vectors[0]
+        return Answer(vectors=(self._rooms[self.own :],))
+
     def weigh(self, numbers: Vector, border: Vector, below: FromBlocks | None = None) -> Answer:
         """Factors the projection's matrix."""
         vectors = self._measure(border, below)
-        diagonal = self.projection.diagonal(self._sums[: self.own], numbers[0])
+        diagonal = self.projection.diagonal(self._sums[: self.own], self._rooms[: self.own])
         in_pivots, schur = self._factorise(np.where(self._is_row, diagonal, -diagonal), below)
         return Answer((), (*vectors, in_pivots), schur)
 

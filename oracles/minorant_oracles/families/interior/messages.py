@@ -30,6 +30,7 @@ class Task(IntEnum):
     PROJECTED = 11
     SAVE = 12
     RESTORE = 13
+    SURVEY = 14
 
 
 class Answer(NamedTuple):

@@ -71,14 +71,16 @@ def _sweep(
                 continue
             wrong += 1
             too_large = positive if reduced < 0 else negative
-            # Tiny duals only ever shrink, so that they end at zero.
-            shrinks = _NOT_ROUNDING * terms < abs(reduced) <= too_large * (1 + _NOT_ROUNDING)
+            # Where duals only shrink, a cycle of them settles at once, and tiny ones end at zero.
+            is_far = abs(reduced) > _NOT_ROUNDING * terms
+            shrinks = is_far or not (is_open_below[column] and is_open_above[column])
+            shrinks &= abs(reduced) <= too_large * (1 + _NOT_ROUNDING)
             share = abs(reduced) / (too_large if shrinks else positive + negative)
             for entry in range(first, end):
                 row = rows[entry]
                 changed_in[row] = sweep
                 if (entries[entry] * duals[row] > 0) == (reduced < 0):
-                    is_gone = 1 - share < _ALL_BUT_GONE or (shrinks and abs(duals[row]) < noise[row])
+                    is_gone = 1 - share < _ALL_BUT_GONE or (is_far and abs(duals[row]) < noise[row])
                     duals[row] = 0.0 if is_gone else duals[row] - share * duals[row]
                 elif not shrinks and duals[row]:
                     duals[row] += share * duals[row]

@@ -51,7 +51,7 @@ class Path:
         """
         system = self._system
         system.down(Task.GUESS, (False, 1.0, 0.0))
-        system.up(Task.WEIGH, (1.0,), system.links.projection.values)
+        system.weigh(least_room=1.0)
         system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)
         system.down(Task.FINISH_PROJECTION, (), system.links.work)
         sizes = system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)[:, 1]

@@ -24,9 +24,10 @@ import os
 DEBUG = os.environ.get("DEBUG")
 _WEIGHINGS, _SOLVES = 3, 8
 _ROUNDING = 3.0  # ulps of a sum's terms
-FLOOR = 1e-6
+FLOOR = (10.0, 1e-6)
 LEAST = 0.0
-SNAPS = (0.1, 0.0)
+SNAPS = (0.1, 0.001, 0.0)
+CENTRE = [0.0]
 NOISE = 1e-13
 
 
@@ -36,8 +37,9 @@ class Proof:
         self._folded = presolved.singletons.program
         self._prices: Vector | None = None
 
-    def of_iterate(self, system: NewtonSystem, price: float, wanted: float) -> Bounds:
+    def of_iterate(self, system: NewtonSystem, price: float, centre: float, wanted: float) -> Bounds:
         """`wanted` is the gap, in the given units, that would do. This overwrites the factors."""
+        CENTRE[0] = math.sqrt(centre / price)
         duals = _project(system, True, price, 0.0)[1]
         found = Bounds()
         for snap in SNAPS:
@@ -52,9 +54,17 @@ class Proof:
 
     def below(self, duals: Vector, values: Vector, price: float) -> Bounds:
         presolved, folded = self._presolved, self._folded
-        near = presolved.values(values)
+        near = presolved.values(np.clip(values, -1e6, 1e6)); _d = duals
         duals, left = self._signs.mended(presolved.duals(duals), NOISE * price * presolved.dual_units)
-        if DEBUG: print("   left", left)
+        if DEBUG:
+            print("   left", left)
+            if left:
+                r, t = folded.reduced_costs(duals); r = r.astype(float)
+                bad = np.flatnonzero(np.isinf(np.where(r > 0, folded.lower, folded.upper)) & (abs(r) > 1.7e-15 * t))
+                C = folded.matrix.tocsc(); y0 = presolved.duals(_d)
+                for j in bad[:: max(1, len(bad) // 5)]:
+                    i = C.indices[C.indptr[j]:C.indptr[j+1]][:6]
+                    print("    ", j, j in presolved.columns, f"{r[j]/t[j]:.1e}", folded.cost[j], folded.lower[j], C.data[C.indptr[j]:C.indptr[j+1]][:6], (duals/price/presolved.dual_units)[i], (y0/price/presolved.dual_units)[i])
         lower = dual_bound(folded, duals, near)
         self._prices = presolved.singletons.all_duals(duals)
         return Bounds(lower, duals=self._prices) if lower > -math.inf else Bounds()
@@ -80,13 +90,13 @@ class Proof:
 
 
 def _project(system: NewtonSystem, is_dual: bool, usual: float, snap: float) -> tuple[Vector, Vector]:
-    system.down(Task.GUESS, (is_dual, usual, snap))
+    system.down(Task.GUESS, (is_dual, usual, snap * CENTRE[0]))
     values, log = system.links.projection.values, []
     for _ in range(_WEIGHINGS):
-        system.up(Task.WEIGH, (LEAST,), values)
+        system.weigh()
         before = math.inf
         for _ in range(_SOLVES):
-            worst = system.up(Task.BEGIN_PROJECTION, (FLOOR * usual,), values)[:, 0].max()
+            worst = system.up(Task.BEGIN_PROJECTION, (FLOOR[is_dual] * usual,), values)[:, 0].max()
             log.append(f"{worst:.0e}")
             if worst <= _ROUNDING or worst > before / 2:
                 break

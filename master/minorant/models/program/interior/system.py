@@ -65,6 +65,13 @@ class NewtonSystem:
         own = self.links.do(task, np.array(numbers, float), NOTHING)
         return np.array([answer.numbers for answer in (*self._ask(task, numbers, shared), own)])
 
+    def weigh(self, least_room: float = 0.0) -> None:
+        """Factors the matrix of the projection, for the room that its values have now."""
+        projection = self.links.projection
+        projection.survey(least_room)
+        self.up(Task.SURVEY, (least_room,), projection.rooms)
+        self.up(Task.WEIGH, (), projection.values)
+
     def projected(self) -> tuple[Vector, Vector]:
         """What the latest projection has given, for the columns and for the rows."""
         whole = np.empty(len(self._labels))
