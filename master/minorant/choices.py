@@ -11,5 +11,7 @@ METHODS = {
     "cutting-plane": "minorant.methods.cutting_plane:CuttingPlane",
     "subgradient": "minorant.methods.subgradient:Subgradient",
 }
+# These take a whole program, and so are no methods for a `Problem`.
+DIRECT, INTERIOR_POINT = PROGRAM_METHODS = "direct", "interior-point"
 ACCURACIES = ("exact", "on-demand")
 BACKENDS = ("interior", "osqp")

@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
-from minorant.choices import ACCURACIES, BACKENDS, METHODS
+from minorant.choices import ACCURACIES, BACKENDS, METHODS, PROGRAM_METHODS
 from minorant_oracles.errors import InputError
 
 _LEAST = {"max_iterations": 1, "workers": 0, "threads": 1, "groups": 1, "max_cuts": 2}
@@ -30,7 +30,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, allowed in (
-            ("method", (*METHODS, "direct")),
+            ("method", (*METHODS, *PROGRAM_METHODS)),
             ("accuracy", ACCURACIES),
             ("backend", BACKENDS),
         ):

@@ -62,6 +62,7 @@ class Progress:
     seconds: float
     oracle_calls: int
     stage: str = ""
+    estimated_gap: float | None = None  # from a method that proves its bounds only at the end
 
     @property
     def gap(self) -> float | None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, Protocol, Self
 
 from minorant.checkpoints.folder import CheckpointFolder
+from minorant.choices import DIRECT, PROGRAM_METHODS
 from minorant.coordinator.guide import Guide
 from minorant.coordinator.loop import Coordinator
 from minorant.coordinator.warm_start import WarmStart
@@ -37,8 +38,14 @@ class Checkpoints(Protocol):
 
     renews_limits: bool  # whether a resumed solve gets `max_iterations` more, or that many in all
 
-    def load(self, number: int, problem: Problem) -> NamedArrays | None:
-        """The state last saved; an `InputError` if it belongs to another problem."""
+    def load(self, number: int, problem: Problem | str) -> NamedArrays | None:
+        """The state last saved; an `InputError` if it belongs to another problem.
+
+        A solve that has no `Problem` gives a digest of its input.
+        """
+
+    def newest(self, number: int) -> NamedArrays | None:
+        """The state last saved, whichever problem it is of."""
 
     def same_terms(self, number: int) -> Mask:
         """After `load`, the oracles and constraints that are known to be as they were saved."""
@@ -79,7 +86,7 @@ class Session:
         self._placement: tuple[object, ...] | None = None  # of an executor started here
         if checkpoints is None and options.checkpoint is not None:
             checkpoints = CheckpointFolder(options.checkpoint)
-        self._checkpoints = checkpoints
+        self.checkpoints = checkpoints
         self._now = executor.now if executor else time.monotonic
         self._began = self._now()
         limit = math.inf if options.time_limit is None else options.time_limit
@@ -87,7 +94,7 @@ class Session:
         self._entered = ExitStack()
         self._history: list[Progress] = []
         self._totals = Result(Status.FAILED)
-        self._solves = 0
+        self._solves = self._renewed = 0
 
     def __enter__(self) -> Self:
         self._entered.enter_context(self.stop)
@@ -102,16 +109,29 @@ class Session:
     @property
     def resumes(self) -> bool:
         """Whether the next solve has a checkpoint."""
-        return self._checkpoints is not None and self._checkpoints.holds(self._solves)
+        return self.checkpoints is not None and self.checkpoints.holds(self._solves)
 
     def resumes_as(self, problem: Problem) -> bool:
         """Whether the next solve has a checkpoint, and it is of this problem."""
-        if self._checkpoints is None or not self.resumes:
+        if self.checkpoints is None or not self.resumes:
             return False
         try:
-            return self._checkpoints.load(self._solves, problem) is not None
+            return self.checkpoints.load(self._solves, problem) is not None
         except InputError:
             return False
+
+    def saved_names(self) -> set[str]:
+        """The names in the next solve's checkpoint, which tell what kind of solve saved it."""
+        return set((self.checkpoints and self.checkpoints.newest(self._solves)) or ())
+
+    def begin_solve(self) -> int:
+        """The number of the next solve's checkpoint. Only a solve that is not `solve` needs it."""
+        self._solves += 1
+        return self._solves - 1
+
+    @property
+    def seconds(self) -> float:
+        return self._now() - self._began
 
     def stop_reason(self) -> Status | None:
         """Why a model's own loops should end now, if they should."""
@@ -145,16 +165,16 @@ class Session:
         `prefer` fills in options that the user left open; `overrides` replace the user's.
         Ctrl-C ends the solve with status `interrupted` and requests the stop.
         """
-        if self.options.method == "direct" and "method" not in overrides:
+        if (method := self.options.method) in PROGRAM_METHODS and "method" not in overrides:
+            files = "MPS, LP and SMPS" if method == DIRECT else "MPS and LP"
             raise InputError(
-                "the method direct applies only to MPS, LP and SMPS files and to solve_model"
+                f"the method {method} applies only to {files} files and to solve_model"
             )
         options = replace(self.options.preferring(**prefer or {}), **overrides)
         guide = guide or Guide()
         iterations = min(self.iterations_left(), overrides.get("max_iterations", math.inf))
         executor = self.executor(**prefer or {})
-        number, checkpoints = self._solves, self._checkpoints
-        self._solves += 1
+        number, checkpoints = self.begin_solve(), self.checkpoints
         state = checkpoints.load(number, problem) if checkpoints else None
         if state and checkpoints and not checkpoints.renews_limits:
             iterations -= int(state["counts"][0])
@@ -190,8 +210,25 @@ class Session:
             seconds=Seconds(0.0, spent.master + seconds.master, spent.oracles + seconds.oracles),
         )
 
+    def count_resumed(self, iterations: int, oracle_calls: int) -> None:
+        """Add the work that a checkpoint holds. It may not count against the limit."""
+        self.count(iterations, oracle_calls)
+        if self.checkpoints and self.checkpoints.renews_limits:
+            self._renewed += iterations
+
+    def count_rest_as_master(self) -> None:
+        """For a model whose time outside the oracles is all the master's, reading included."""
+        spent = self._totals.seconds
+        self.count(seconds=Seconds(master=max(0.0, self.seconds - spent.master - spent.oracles)))
+
     def report(
-        self, lower: float, upper: float, stage: str = "", iterations: int = 0, calls: int = 0
+        self,
+        lower: float,
+        upper: float,
+        stage: str = "",
+        iterations: int = 0,
+        calls: int = 0,
+        estimate: float | None = None,
     ) -> None:
         """Show true bounds on the user's problem; the counts are those not yet in the totals."""
         if self.maximize:
@@ -203,9 +240,10 @@ class Session:
             iteration=self._totals.iterations + iterations,
             lower_bound=finite(lower),
             upper_bound=finite(upper),
-            seconds=self._now() - self._began,
+            seconds=self.seconds,
             oracle_calls=self._totals.oracle_calls + calls,
             stage=stage,
+            estimated_gap=estimate,
         )
         add_to_history(self._history, entry)
         if self._progress:
@@ -221,10 +259,10 @@ class Session:
             reconciled(result),
             iterations=totals.iterations,
             oracle_calls=totals.oracle_calls,
-            seconds=replace(totals.seconds, total=self._now() - self._began),
+            seconds=replace(totals.seconds, total=self.seconds),
             method=result.method or totals.method,
             history=list(self._history),
         )
 
     def iterations_left(self) -> float:
-        return (self.options.max_iterations or math.inf) - self._totals.iterations
+        return (self.options.max_iterations or math.inf) + self._renewed - self._totals.iterations

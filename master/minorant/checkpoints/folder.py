@@ -55,12 +55,11 @@ class CheckpointFolder:
         if check and not self._files(0):
             check_writable(self._path, "the checkpoint")
 
-    def load(self, number: int, problem: Problem) -> NamedArrays | None:
-        identity, complete = fingerprint(problem)
+    def load(self, number: int, problem: Problem | str) -> NamedArrays | None:
+        identity, complete = (problem, True) if isinstance(problem, str) else fingerprint(problem)
+        versions = [] if isinstance(problem, str) else term_versions(problem)
         files = self._files(number)
-        solve = self._solves[number] = _Solve(
-            identity, term_versions(problem), max(files, default=0)
-        )
+        solve = self._solves[number] = _Solve(identity, versions, max(files, default=0))
         for count in sorted(files, reverse=True):
             if (stored := _read(files[count])) is None:
                 continue

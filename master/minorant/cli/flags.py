@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from minorant.choices import ACCURACIES, BACKENDS, METHODS
+from minorant.choices import ACCURACIES, BACKENDS, METHODS, PROGRAM_METHODS
 
 _Decorator = Callable[[Any], Any]
 _Settings = TypeVar("_Settings")
@@ -56,7 +56,7 @@ def _ray_address(_: click.Context, __: click.Parameter, value: str | None) -> bo
 _FROM_ZERO = _Number(min=0)
 
 method_flags = _together(
-    _choice("--method", (*METHODS, "direct"), "The method"),
+    _choice("--method", (*METHODS, *PROGRAM_METHODS), "The method"),
     _value("--gap", "GAP", _FROM_ZERO, "The relative gap to reach (default 1e-6).", default=1e-6),
     _value("--time-limit", "SECONDS", _FROM_ZERO, "Stop then, with the best so far."),
     _count("--max-iterations", 1, "Stop after N iterations."),

@@ -38,4 +38,6 @@ class ProgressLines:
         self._stages.add(entry.stage)
         bounds = format_value(entry.lower_bound), format_value(entry.upper_bound)
         gap, seconds = format_gap(entry.gap), f"{entry.seconds:.1f} s"
+        if entry.gap is None and entry.estimated_gap is not None:
+            gap = f"~{format_gap(entry.estimated_gap)}"
         say(_ROW.format(entry.iteration, *bounds, gap, seconds, entry.stage).rstrip())

@@ -47,13 +47,13 @@ class JobCheckpoints(CheckpointFolder):
         self._terms = np.empty((0, 2), dtype=str)
         self._unversioned = np.zeros(0, dtype=bool)  # the terms, in the state that was loaded
 
-    def load(self, number: int, problem: Problem) -> NamedArrays | None:
-        if number == 0:
+    def load(self, number: int, problem: Problem | str) -> NamedArrays | None:
+        if number == 0 and isinstance(problem, Problem):
             self._terms = _term_digests(problem)
         if state := super().load(number, problem):
             versions = _explicit_versions(state.pop(_VERSIONS))
             self._versions.update(versions)  # the job waits for these
-            names = _registered_names(problem)
+            names = _registered_names(problem) if isinstance(problem, Problem) else []
             self._unversioned = np.array([name not in (None, *versions) for name in names])
             saved = state.pop(_HISTORY, np.array(b"[]")).item()
             history = [Progress(*entry) for entry in json.loads(saved)]
@@ -71,6 +71,9 @@ class JobCheckpoints(CheckpointFolder):
             return None
         if not (state := CheckpointFolder(folder, check=False).newest(0)):
             _log.warning("the earlier job has no checkpoint, so this one starts from nothing")
+            return None
+        if "state.centre" not in state:
+            _log.warning("the earlier job left no cuts, so this one starts from nothing")
             return None
         if (size := len(state["state.centre"])) != problem.dimension:
             cause = "the earlier job has %d variables and this one %d, so it starts from nothing"

@@ -1,16 +1,38 @@
-"""How the loops of the interior-point method are compiled."""
+"""How the loops of the interior-point method are compiled, and how they see a sparse matrix."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from minorant_oracles.arrays import Matrix, Vector
+from minorant_oracles.kernel_cache import cached
+
 # Unsigned, so that compiled code need not test each index for being negative.
 Place = np.uint32
 Places = NDArray[np.uint32]
 
-# These release the GIL, so that blocks run side by side on threads.
-compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
-# Sums may be taken in any order here, which lets them use vector instructions.
-vectorised = numba.njit(
-    nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"}
-)
+
+class Lines(NamedTuple):
+    """A matrix by rows, or by columns."""
+
+    starts: Places
+    indices: Places
+    entries: Vector
+
+
+def lines_of(matrix: Matrix) -> Lines:
+    return Lines(matrix.indptr.astype(Place), matrix.indices.astype(Place), matrix.data)
+
+
+def compiled(loop: Callable[..., Any]) -> Any:
+    """It releases the GIL, so that blocks run side by side on threads."""
+    return cached(numba.njit(loop, nogil=True, error_model="numpy"))
+
+
+def vectorised(loop: Callable[..., Any]) -> Any:
+    """As `compiled`, and sums may be taken in any order, which lets them use vector instructions."""
+    freedoms = {"reassoc", "contract"}
+    return cached(numba.njit(loop, nogil=True, error_model="numpy", fastmath=freedoms))

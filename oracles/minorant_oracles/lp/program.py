@@ -80,6 +80,13 @@ class LinearProgram:
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros(len(self.cost), dtype=bool))
 
+    def without_stored_zeros(self) -> Self:
+        if self.matrix.data.all():
+            return self
+        matrix = self.matrix.copy()
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix)
+
     def part(self, rows: Indices, columns: Indices) -> Self:
         """The program of some rows and columns alone, without the offset."""
         return replace(

@@ -7,8 +7,8 @@ from minorant.formats.cplex_lp import read_lp
 from minorant.formats.dec import read_dec
 from minorant.formats.smps.companions import has_companions
 from minorant.models import LP_SIGNATURE, Instance
-from minorant.models.program.detection import from_rows
-from minorant.models.program.instance import Blocks, UserProgram
+from minorant.models.program.instance import UserProgram
+from minorant.models.program.structure import Blocks
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, plain_name
@@ -36,6 +36,8 @@ def read_blocks(files: Files, given: str | None, program: LinearProgram) -> Bloc
     if given is None:
         return None
     if not re.fullmatch(r"[-+]?[\d.]+", given):
+        from minorant.models.program.detection import from_rows
+
         return from_rows(program, read_dec(files, given, program.row_names))
     if not (given.isdecimal() and len(given) < 10 and int(given) >= 1):
         raise InputError(f"blocks must be a whole number from 1 up, or a .dec file; got {given}")

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from minorant.models.program.boundaries import straightened
-from minorant.models.program.structure import LINKING, Structure
+from minorant.models.program.structure import LINKING, Structure, has_investments
 from minorant_oracles.arrays import Indices, Mask, Matrix
 from minorant_oracles.lp.program import LinearProgram
 
@@ -25,27 +25,20 @@ _SHORT_INDEX = 100
 _DENSITY_GAP = 3.0
 # How many lines may be dense, in square roots of all. There may be many, as with hundreds of
 # capacities over a few typical days, only if each has `_CLEARLY_DENSE` entries.
-FEW_DENSE, _MANY_DENSE, _CLEARLY_DENSE = 3, 10, 16
-# So few integer columns are investments: the master takes them, and the blocks are LPs.
-_MOST_INVESTMENTS = 500
+_FEW_DENSE, _MANY_DENSE, _CLEARLY_DENSE = 3, 10, 16
 # A row that would turn more columns than this into linking ones links instead.
 _COLUMNS_A_ROW = 2.5
 _SHORT_ROW = 30  # such a row is probably cut by chance, and a better boundary passes it
-# HiGHS solves a smaller program in about the time that splitting it takes.
-_FEWEST_COLUMNS = 15_000
 # With more links than this share of the columns, the master is as hard as the program.
 _MOST_LINKS = 0.01
-# Without a column of this many entries HiGHS is quick, up to the size below.
-_DENSE_COLUMN = 100
-_FEWEST_SPARSE_COLUMNS = 150_000
 
 
 def find_structure(
-    program: LinearProgram, count: int | None = None, most_dense: int = _MANY_DENSE
+    program: LinearProgram, count: int | None = None, *, few_dense: bool = False
 ) -> Structure:
-    """About `count` blocks, or as many as suit the program's size. See `FEW_DENSE`."""
+    """About `count` blocks, or as many as suit the program's size."""
     pattern = _pattern(program)
-    dense_rows, linking = _dense_lines(program, pattern, most_dense)
+    dense_rows, linking = _dense_lines(program, pattern, _FEW_DENSE if few_dense else _MANY_DENSE)
     inner = np.flatnonzero(~linking)
     core = pattern[np.flatnonzero(~dense_rows)][:, inner]
     core = core[np.flatnonzero(np.diff(core.indptr) > 1)]
@@ -56,16 +49,14 @@ def find_structure(
     return _with_fewer_links(program, pattern, structure, linking)
 
 
-def worthwhile_structure(program: LinearProgram) -> Structure | None:
-    """The blocks, unless HiGHS is expected to be quicker on the program in one piece."""
-    columns = len(program.cost)
-    if columns < _FEWEST_COLUMNS or (program.integer.any() and not _has_investments(program)):
-        return None
-    structure, pattern = find_structure(program), _pattern(program)
-    entries = np.bincount(pattern.indices, minlength=columns)[structure.column_block == LINKING]
+def suits_benders(program: LinearProgram, structure: Structure, *, is_asked: bool) -> bool:
+    """Whether the master can take all the integers and, unless blocks were asked for, the links."""
+    linking, pattern = structure.column_block == LINKING, _pattern(program)
+    if structure.count < 2 or program.integer[~linking].any():
+        return False
+    entries = np.bincount(pattern.indices, minlength=len(linking))[linking]
     links = np.count_nonzero(entries) + np.count_nonzero(_ties(pattern, structure))
-    is_hard = entries.max(initial=0) >= _DENSE_COLUMN or columns >= _FEWEST_SPARSE_COLUMNS
-    return structure if is_hard and structure.count > 1 and links <= _MOST_LINKS * columns else None
+    return is_asked or links <= _MOST_LINKS * len(linking)
 
 
 def from_rows(program: LinearProgram, row_block: Indices) -> Structure:
@@ -94,7 +85,7 @@ def from_columns(program: LinearProgram, labels: Indices, keep: Mask | None = No
         # A column that several such rows share costs each of them only a part.
         price = np.bincount(row, 1 / np.bincount(column)[column], height)
         labels[column[(price[row] <= _COLUMNS_A_ROW) & ~program.integer[column]]] = LINKING
-    if _has_investments(program):
+    if has_investments(program):
         labels[program.integer] = LINKING
     return complete(program, labels)
 
@@ -170,16 +161,12 @@ def _pattern(program: LinearProgram) -> Matrix:
     return pattern
 
 
-def _has_investments(program: LinearProgram) -> bool:
-    return bool(0 < program.integer.sum() <= min(_MOST_INVESTMENTS, len(program.cost) / 10))
-
-
 def _dense_lines(program: LinearProgram, pattern: Matrix, most_dense: int) -> tuple[Mask, Mask]:
     """The rows and the columns that link before anything is cut."""
     in_rows = np.diff(pattern.indptr)
     in_columns = np.bincount(pattern[np.flatnonzero(in_rows > 1)].indices, None, pattern.shape[1])
     columns = _above_the_gap(in_columns, most_dense)
-    columns |= program.integer & _has_investments(program)
+    columns |= program.integer & has_investments(program)
     # A fixed column stays in a block, unless it would make the rows of several into linking ones.
     shared = np.bincount(program.matrix.indices, minlength=len(columns)) > 0
     columns |= (program.lower == program.upper) & shared
@@ -192,7 +179,7 @@ def _above_the_gap(counts: Indices, most_dense: int) -> Mask:
     root = math.sqrt(len(counts))
     top = np.maximum(-np.sort(-counts)[: int(min(most_dense * root, len(counts) / 4)) + 1], 2)
     gaps = np.flatnonzero(top[:-1] >= _DENSITY_GAP * top[1:])
-    gaps = gaps[(gaps < int(FEW_DENSE * root)) | (top[gaps] >= _CLEARLY_DENSE)]
+    gaps = gaps[(gaps < int(_FEW_DENSE * root)) | (top[gaps] >= _CLEARLY_DENSE)]
     return counts >= (top[gaps[-1]] if len(gaps) else math.inf)
 
 

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 
+from minorant.choices import DIRECT
 from minorant.models.program.bounds import Bounds
 from minorant.models.program.infeasibility import explain_infeasible, explain_unbounded
 from minorant.models.program.structure import ProgramSolution
-from minorant.result import Result, Status, finite, relative_gap
+from minorant.result import Result, Seconds, Status, finite, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 
-DIRECT = "direct"
+_BETWEEN_REPORTS = 2.0  # seconds
 
 
 def solve_direct(
@@ -22,8 +23,9 @@ def solve_direct(
     # Half, so that rounding the integers and the bound does not open the gap again.
     gap = float(session.options.gap) / 2
     highs = Highs(program, mip_rel_gap=gap, mip_abs_gap=gap)
+    began = session.seconds
     found = highs.solve(start=start, enough=_reporter(session))
-    session.count(iterations=1, oracle_calls=1)
+    session.count(iterations=1, oracle_calls=1, seconds=Seconds(oracles=session.seconds - began))
     if found.outcome is Outcome.INFEASIBLE:
         message = explain_infeasible(program, found.ray)
         return ProgramSolution(Result(Status.INFEASIBLE, message=message, method=DIRECT))
@@ -53,12 +55,13 @@ def _verdict(found: Solution, gap: float | None, session: Session) -> tuple[Stat
 
 
 def _reporter(session: Session) -> Callable[[float, float], bool]:
-    """Shows a MIP's bounds when the upper one moves, or the lower one gains 1% of the gap."""
-    shown = [-math.inf, math.inf]
+    """Shows the bounds when the upper one moves, the lower gains 1% of the gap, or time passes."""
+    shown = [-math.inf, math.inf, session.seconds]
 
     def report(value: float, bound: float) -> bool:
-        if value < shown[1] or (bound > shown[0] and bound - shown[0] >= (value - bound) / 100):
-            shown[:] = bound, value
+        has_gained = bound > shown[0] and bound - shown[0] >= (value - bound) / 100
+        if value < shown[1] or has_gained or session.seconds > shown[2] + _BETWEEN_REPORTS:
+            shown[:] = bound, value, session.seconds
             session.report(min(bound, value), value, DIRECT)
         return False
 

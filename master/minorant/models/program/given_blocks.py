@@ -6,8 +6,8 @@ from typing import Any
 
 from minorant.models.program import read_blocks
 from minorant.models.program.detection import along_index
-from minorant.models.program.instance import Blocks
 from minorant.models.program.sources import Source
+from minorant.models.program.structure import Blocks
 from minorant_oracles.files import LocalFiles
 
 

@@ -26,10 +26,8 @@ class Split:
     """
 
     def __init__(self, program: LinearProgram, structure: Structure) -> None:
-        matrix = program.matrix.copy()
-        matrix.eliminate_zeros()
         self.given = program
-        self.singletons = Singletons(replace(program, matrix=matrix, column_names=()))
+        self.singletons = Singletons(replace(program.without_stored_zeros(), column_names=()))
         folded = self.singletons.program
         self._scaling = _units(folded)
         column_block = _merged(structure.column_block, folded.matrix.nnz)

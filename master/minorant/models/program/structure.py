@@ -1,11 +1,15 @@
 """Which block each row and column of a program belongs to, and what solving it gives."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from minorant.result import Result
 from minorant_oracles.arrays import Indices, Vector
+from minorant_oracles.lp.program import LinearProgram
 
 LINKING = -1
+# So few integer columns are investments: the master takes them, and the blocks are LPs.
+_MOST_INVESTMENTS = 500
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,15 @@ class Structure:
     @property
     def count(self) -> int:
         return int(self.column_block.max(initial=LINKING)) + 1
+
+
+Blocks: TypeAlias = (
+    Structure | int | None
+)  # as the user asks for them: these, about so many, or any
+
+
+def has_investments(program: LinearProgram) -> bool:
+    return bool(0 < program.integer.sum() <= min(_MOST_INVESTMENTS, len(program.cost) / 10))
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from minorant.choices import DIRECT
 from minorant.crossing import contradict, withdrawn
-from minorant.models.program.direct import DIRECT, solve_direct
+from minorant.models.program.direct import solve_direct
 from minorant.options import Options
 from minorant.result import Progress, Result, Status, finite, relative_gap
 from minorant.session import Session

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from minorant.choices import DIRECT
 from minorant.executors import usable_cores
-from minorant.models.program.direct import DIRECT
 from minorant.models.stochastic.decomposition import Watch, as_problem
 from minorant.models.stochastic.race import Race
 from minorant.models.stochastic.root import root_cuts

@@ -16,6 +16,7 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import ULP
 
 _LOOSE = 1e3  # a bound this many times farther than a value's size is as good as none
+_LONG = 1000  # entries
 _VANISHING = 0.7  # the share of a slack that the predictor takes off, if it is to be zero
 
 
@@ -51,6 +52,9 @@ class Block:
 
         self.order = order = self.factor.order[:own]
         self._lower, self._upper, self._is_row = lower[order], upper[order], is_row[order]
+        # A long column's slack is held up by all its rows, and so is larger when it vanishes.
+        entries = np.diff(matrix.indptr)[order] if joined is None else np.full(own, _LONG)
+        self._entries = np.minimum(entries, _LONG).astype(np.uint16)
         has_limit, total = has_limit[order], len(is_row)
         node, side = np.nonzero(has_limit)
         self.nodes = newton.Nodes(
@@ -145,8 +149,8 @@ class Block:
     # Projections, which give the first point and the points that prove the bounds.
 
     def guess(self, numbers: Vector, border: Vector) -> Answer:
-        """Sets up the projection of x or of y. In x, slacks that the predictor in `trial` leaves
-        with less than the share `snap` of themselves become zero.
+        """Sets up the projection of x or of y. In x, the slacks that the predictor in `trial`
+        shrinks become zero, if they are below `snap` for each of their node's entries.
         """
         is_dual, price, snap = numbers
         nodes, lower, upper = self.nodes, self._lower, self._upper
@@ -162,7 +166,9 @@ class Block:
         elif snap:
             sign, limit, slack, _ = self._bounds
             node = self._bound_nodes()
-            vanishes = (slack < snap) & (sign * self.trial.shift[node] < -_VANISHING * slack)
+            vanishes = (slack < snap * self._entries[node]) & (
+                sign * self.trial.shift[node] < -_VANISHING * slack
+            )
             own[node[vanishes]] = limit[vanishes]
         own[:] = np.where(moves, np.clip(own, lower, upper), 0.0)
         self.projection = Projection(values, moves, lower, upper, price if is_dual else 1.0)
@@ -251,7 +257,9 @@ class Block:
         return self.factor.forward(vector)
 
 
-def _part_of_matrix(program: LinearProgram, nodes: Indices, links: Indices) -> tuple[Indices, Matrix]:
+def _part_of_matrix(
+    program: LinearProgram, nodes: Indices, links: Indices
+) -> tuple[Indices, Matrix]:
     """The border, as positions in `links`, and the Newton matrix of the nodes and then the border,
     without its diagonal and without what joins the border's nodes to each other.
     """

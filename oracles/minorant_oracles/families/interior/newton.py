@@ -172,7 +172,9 @@ def complete(
 
 
 @vectorised
-def residual(nodes: Nodes, bounds: Bounds, direction: Direction, drag: float, sums: Vector) -> float:
+def residual(
+    nodes: Nodes, bounds: Bounds, direction: Direction, drag: float, sums: Vector
+) -> float:
     """Turns `sums`, the matrix times the direction, into what the direction fails to solve.
 
     Returns the largest such error in an equation.

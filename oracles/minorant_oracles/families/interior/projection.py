@@ -5,11 +5,12 @@ node of the other side a sum that must lie within limits of its own. The less *r
 sum has to its limit, the less it changes, so the objective all but stays and little is clipped.
 """
 
+import os
+
 import numpy as np
 
 from minorant_oracles.arrays import Mask, Vector
 
-import os
 # The room that a value has at its limit, so that it leaves it where nothing else can mend a sum.
 _LEAST_ROOM = float(os.environ.get("LR", 1e-13))
 # The room that a sum has at its limit, as a share of its values' room. Less would drown the rest

@@ -106,7 +106,7 @@ def start_from(model: Any, values: Vector) -> None:
 def run(
     model: Any, is_mip: bool, warm: bool, enough: Callable[[float, float], bool] | None = None
 ) -> Progress:
-    """`enough(value, bound)` may end a MIP early."""
+    """`enough(value, bound)` may end a MIP early. A long LP calls it too, as a sign of life."""
     seconds = current_stop().seconds_left
     if not is_mip and model.getNumNz() < (_LARGE if warm else _SMALL):
         outcome = _run(model, model.getRunTime() + min(seconds, _SLICE))
@@ -114,7 +114,7 @@ def run(
             return Progress(outcome)
         seconds = current_stop().seconds_left
     # An LP's limit is on a clock that runs on from one solve to the next; a MIP's is not.
-    return _watch(model, seconds if is_mip else model.getRunTime() + seconds, enough)
+    return _watch(model, seconds if is_mip else model.getRunTime() + seconds, is_mip, enough)
 
 
 def with_scheduler(model: Any, call: Callable[[], _Value]) -> _Value:
@@ -145,7 +145,7 @@ def _run(model: Any, time_limit: float) -> Outcome:
 
 
 def _watch(
-    model: Any, time_limit: float, enough: Callable[[float, float], bool] | None
+    model: Any, time_limit: float, is_mip: bool, enough: Callable[[float, float], bool] | None
 ) -> Progress:
     """Run on a second thread, so that this one can take signals and look at the stop."""
     stop, progress, interrupted = current_stop(), Progress(), threading.Event()
@@ -179,7 +179,8 @@ def _watch(
     threading.Thread(target=work, name=_THREAD, daemon=True).start()
     try:
         while not ended.wait(_POLL) and not stop.due:
-            pass
+            if enough and not is_mip:
+                enough(math.inf, -math.inf)
     finally:
         if not ended.is_set():
             interrupted.set()

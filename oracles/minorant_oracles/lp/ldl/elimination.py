@@ -7,7 +7,10 @@ from minorant_oracles.lp.compiled import Places, vectorised
 from minorant_oracles.lp.ldl.layout import WIDEST_PANEL, Layout
 
 _PIVOT_NOISE = 1e-15  # as a share of the terms that were summed in the pivot
-_BLAS_WIDTH, _BLAS_ROWS = 5, 48  # the narrowest panel that BLAS multiplies, and how many rows at once
+_BLAS_WIDTH, _BLAS_ROWS = (
+    5,
+    48,
+)  # the narrowest panel that BLAS multiplies, and how many rows at once
 
 _u = np.uint64  # an unsigned index needs no test for being negative
 

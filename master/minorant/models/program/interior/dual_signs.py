@@ -1,89 +1,98 @@
 """Mends the last wrong signs among the reduced costs, one column at a time.
 
-A projection leaves two kinds. Rounding leaves a few ulps. And where a column can grow for ever at
+A projection leaves two kinds. Rounding leaves some ulps. And where a column can grow for ever at
 no cost, the duals of its rows must be exactly zero, but are only tiny.
 """
 
 import numpy as np
 
 from minorant_oracles.arrays import Mask, Vector
-from minorant_oracles.lp.compiled import Place, Places, compiled
+from minorant_oracles.lp.compiled import Lines, compiled, lines_of
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import RESIDUAL
 
-_ALLOWED = 0.75 * RESIDUAL  # the rest is for the rounding in the products here
+# A column is mended when it nears what a proof allows, and not all the way, so that an error
+# which is passed along a chain of periods dies out.
+_ALLOWED, _LEFT = 0.8 * RESIDUAL, 0.5 * RESIDUAL
 _NOT_ROUNDING = 1e-9  # as a share of a reduced cost's terms
-_ALL_BUT_GONE = 1e-3  # a dual that would keep less than this share of itself becomes zero
-_MOST_SWEEPS = 60
+_ALL_BUT_GONE = 1e-6  # a dual that would keep less than this share of itself becomes zero
+_VISITS, _FEWEST_VISITS = 10, 1_000_000  # to the matrix's entries, before giving up
 
 
 class DualSigns:
     def __init__(self, program: LinearProgram) -> None:
-        self._program, by_column = program, program.matrix.tocsc()
-        self._columns = by_column.indptr.astype(Place), by_column.indices.astype(Place)
-        self._entries = by_column.data
+        self._program = program
+        self._lines = lines_of(program.matrix), lines_of(program.matrix.tocsc())
 
-    def mended(self, duals: Vector, noise: Vector) -> tuple[Vector, int]:
-        """Also returns how many columns are left wrong. A dual may be dropped below `noise`."""
+    def mended(self, duals: Vector, noise: Vector) -> Vector:
+        """As far as they can be. A dual that is in the way is dropped if it is below `noise`."""
         program = self._program
         sides = np.where(duals > 0, program.row_lower, program.row_upper)
         duals = np.where(np.isfinite(sides) & np.isfinite(duals), duals, 0.0)
         is_open = np.isinf(program.lower), np.isinf(program.upper)
-        left = _sweep(*self._columns, self._entries, program.cost, *is_open, noise, duals)
-        return duals, left
+        # Where duals only shrink, a cycle of them settles in one turn. A cost may need them back.
+        for prefers_shrinking in (True, False):
+            if _mend(*self._lines, program.cost, *is_open, prefers_shrinking, noise, duals):
+                break
+        return duals
 
 
 @compiled
-def _sweep(
-    starts: Places,
-    rows: Places,
-    entries: Vector,
+def _mend(
+    rows: Lines,
+    columns: Lines,
     cost: Vector,
     is_open_below: Mask,
     is_open_above: Mask,
+    prefers_shrinking: bool,
     noise: Vector,
     duals: Vector,
-) -> int:
-    changed_in = np.zeros(len(duals), np.int32)
-    wrong = 0
-    for sweep in range(1, _MOST_SWEEPS + 1):
-        wrong = 0
-        for step in range(len(cost)):
-            # Both ways in turn, so that a change runs along a chain of periods in one sweep.
-            column = step if sweep % 2 else len(cost) - 1 - step
-            first, end = np.int64(starts[column]), np.int64(starts[column + 1])
-            is_stale = sweep == 1
-            for entry in range(first, end):
-                is_stale |= changed_in[rows[entry]] >= sweep - 1
-            if not is_stale:
+) -> bool:
+    """Returns whether no wrong sign is left."""
+    width = len(cost)
+    queue, is_queued = np.arange(width), np.ones(width, np.bool_)
+    done, queued, visits = 0, width, 0
+    while done < queued and visits < _VISITS * len(rows.indices) + _FEWEST_VISITS:
+        column, done = queue[done % width], done + 1
+        is_queued[column] = False
+        first, end = np.int64(columns.starts[column]), np.int64(columns.starts[column + 1])
+        reduced, positive, negative = _reduced_cost(columns, first, end, cost[column], duals)
+        terms, visits = abs(cost[column]) + positive + negative, visits + end - first
+        is_open = is_open_above[column] if reduced < 0 else is_open_below[column]
+        if not is_open or abs(reduced) <= _ALLOWED * terms:
+            continue
+        if positive + negative == 0:
+            return False
+        too_large, excess = positive if reduced < 0 else negative, abs(reduced) - _LEFT * terms
+        is_far = excess > _NOT_ROUNDING * terms
+        shrinks = (prefers_shrinking or is_far) and excess <= too_large
+        share = excess / (too_large if shrinks else positive + negative)
+        for entry in range(first, end):
+            row, before = columns.indices[entry], duals[columns.indices[entry]]
+            if (columns.entries[entry] * before > 0) == (reduced < 0):
+                is_gone = 1 - share < _ALL_BUT_GONE or (is_far and abs(before) < noise[row])
+                duals[row] = 0.0 if is_gone else before - share * before
+            elif not shrinks:
+                duals[row] += share * before
+            if duals[row] == before:
                 continue
-            reduced, lost, positive, negative = cost[column], 0.0, 0.0, 0.0
-            for entry in range(first, end):
-                term = entries[entry] * duals[rows[entry]]
-                positive, negative = positive + max(term, 0.0), negative - min(term, 0.0)
-                total = reduced - term
-                part = total - reduced  # Knuth's two-sum keeps what the subtraction rounds away
-                lost, reduced = lost + (reduced - (total - part)) - (term + part), total
-            reduced += lost
-            terms = abs(cost[column]) + positive + negative
-            is_open = is_open_above[column] if reduced < 0 else is_open_below[column]
-            if not is_open or abs(reduced) <= _ALLOWED * terms:
-                continue
-            wrong += 1
-            too_large = positive if reduced < 0 else negative
-            # Where duals only shrink, a cycle of them settles at once, and tiny ones end at zero.
-            is_far = abs(reduced) > _NOT_ROUNDING * terms
-            shrinks = is_far or not (is_open_below[column] and is_open_above[column])
-            shrinks &= abs(reduced) <= too_large * (1 + _NOT_ROUNDING)
-            share = abs(reduced) / (too_large if shrinks else positive + negative)
-            for entry in range(first, end):
-                row = rows[entry]
-                changed_in[row] = sweep
-                if (entries[entry] * duals[row] > 0) == (reduced < 0):
-                    is_gone = 1 - share < _ALL_BUT_GONE or (is_far and abs(duals[row]) < noise[row])
-                    duals[row] = 0.0 if is_gone else duals[row] - share * duals[row]
-                elif not shrinks and duals[row]:
-                    duals[row] += share * duals[row]
-        if not wrong:
-            break
-    return wrong
+            for other in rows.indices[rows.starts[row] : rows.starts[row + 1]]:
+                visits += 1
+                if not is_queued[other]:
+                    queue[queued % width], is_queued[other], queued = other, True, queued + 1
+    return done == queued
+
+
+@compiled
+def _reduced_cost(
+    columns: Lines, first: int, end: int, cost: float, duals: Vector
+) -> tuple[float, float, float]:
+    """And the sizes of the positive and of the negative terms that were taken off the cost."""
+    reduced, lost, positive, negative = cost, 0.0, 0.0, 0.0
+    for entry in range(first, end):
+        term = columns.entries[entry] * duals[columns.indices[entry]]
+        positive, negative = positive + max(term, 0.0), negative - min(term, 0.0)
+        total = reduced - term
+        part = total - reduced  # Knuth's two-sum keeps what the subtraction rounds away
+        lost, reduced = lost + (reduced - (total - part)) - (term + part), total
+    return reduced + lost, positive, negative

@@ -63,7 +63,9 @@ class Exchange:
             self._homes[block] = worker
             load[worker] += self._sizes[block]
 
-    def ask(self, task: Task, numbers: Sequence[float] = (), shared: Vector = NOTHING) -> list[Answer]:
+    def ask(
+        self, task: Task, numbers: Sequence[float] = (), shared: Vector = NOTHING
+    ) -> list[Answer]:
         """`shared` is a vector over the linking nodes, of which each block takes its border."""
         message = pack((self._heading(task), numbers, shared))
         answers = self._round({worker: (own, message) for worker, own in self._blocks().items()})

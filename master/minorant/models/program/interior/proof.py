@@ -4,13 +4,12 @@ The blocks project it. What they find is then judged without trust in them, or i
 """
 
 import math
-from dataclasses import replace
+import os
 from functools import cached_property
 
 import numpy as np
 
-from minorant.master_problems.implied import implied_bounds
-from minorant.models.program.bounds import Bounds
+from minorant.models.program.bounds import Bounds, is_within
 from minorant.models.program.interior.dual_signs import DualSigns
 from minorant.models.program.interior.system import NewtonSystem
 from minorant.models.program.presolve import Presolved
@@ -20,65 +19,64 @@ from minorant_oracles.lp.feasibility import RowCheck, charged_objective
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import dual_bound
 
-import os
 DEBUG = os.environ.get("DEBUG")
-_WEIGHINGS, _SOLVES = 3, 8
-_ROUNDING = 3.0  # ulps of a sum's terms
-FLOOR = (10.0, 1e-6)
-LEAST = 0.0
-SNAPS = (0.1, 0.001, 0.0)
-CENTRE = [0.0]
-NOISE = 1e-13
+_WEIGHINGS, _SOLVES = 6, 8  # for one projection, and for each weighing
+# A sum is right if it misses by a few ulps of its terms, or of these shares of a usual value.
+_ROUNDING, _LEAST_VALUE, _LEAST_DUAL = 3.0, 100.0, 1e-3
+_NOISE = 1e-13  # as a share of a usual value or dual
+# Slacks that are on their way to zero are put there, if they are below this share of the size
+# that divides them from the others. A wrong guess is costly, so later tries are more cautious.
+_SNAPS = (1e-3, 1e-5, 0.0)
 
 
 class Proof:
-    def __init__(self, given: LinearProgram, presolved: Presolved) -> None:
-        self._given, self._presolved = given, presolved
+    """`best` keeps whatever has been proved, even by a proof that is cut short."""
+
+    def __init__(self, given: LinearProgram, presolved: Presolved, best: Bounds) -> None:
+        self._given, self._presolved, self.best = given, presolved, best
         self._folded = presolved.singletons.program
-        self._prices: Vector | None = None
 
-    def of_iterate(self, system: NewtonSystem, price: float, centre: float, wanted: float) -> Bounds:
-        """`wanted` is the gap, in the given units, that would do. This overwrites the factors."""
-        CENTRE[0] = math.sqrt(centre / price)
-        duals = _project(system, True, price, 0.0)[1]
-        found = Bounds()
-        for snap in SNAPS:
-            values = _project(system, False, 1.0, snap)[0]
-            if snap == SNAPS[0]:
-                found = self.below(duals, values, price)
-            found = found.joined(self.above(values))
-            if DEBUG: print("   proof", snap, found.lower, found.upper)
-            if found.upper < math.inf and not found.upper - found.lower > wanted * 1.0 or found.lower == -math.inf and found.upper < math.inf:
-                break
-        return found
-
-    def below(self, duals: Vector, values: Vector, price: float) -> Bounds:
-        presolved, folded = self._presolved, self._folded
-        near = presolved.values(np.clip(values, -1e6, 1e6)); _d = duals
-        duals, left = self._signs.mended(presolved.duals(duals), NOISE * price * presolved.dual_units)
-        if DEBUG:
-            print("   left", left)
-            if left:
-                r, t = folded.reduced_costs(duals); r = r.astype(float)
-                bad = np.flatnonzero(np.isinf(np.where(r > 0, folded.lower, folded.upper)) & (abs(r) > 1.7e-15 * t))
-                C = folded.matrix.tocsc(); y0 = presolved.duals(_d)
-                for j in bad[:: max(1, len(bad) // 5)]:
-                    i = C.indices[C.indptr[j]:C.indptr[j+1]][:6]
-                    print("    ", j, j in presolved.columns, f"{r[j]/t[j]:.1e}", folded.cost[j], folded.lower[j], C.data[C.indptr[j]:C.indptr[j+1]][:6], (duals/price/presolved.dual_units)[i], (y0/price/presolved.dual_units)[i])
-        lower = dual_bound(folded, duals, near)
-        self._prices = presolved.singletons.all_duals(duals)
-        return Bounds(lower, duals=self._prices) if lower > -math.inf else Bounds()
-
-    def above(self, values: Vector) -> Bounds:
-        given, folded = self._given, self._folded
-        values = np.clip(self._presolved.values(values), folded.lower, folded.upper)
-        if not (np.isfinite(values).all() and self._rows.is_accurate(given, values)):
+    def of_iterate(self, system: NewtonSystem, price: float, product: float, gap: float) -> None:
+        """`price` is a usual dual, and `product` a usual slack's with its own. No more is tried
+        once `gap` is reached. This overwrites the factors.
+        """
+        duals = self._given_duals(_project(system, True, price, 0.0)[1], price)
+        for snap in _SNAPS:
+            values = _project(system, False, 1.0, snap * math.sqrt(product / price))[0]
+            is_feasible = self._take(values, duals, is_first=snap == _SNAPS[0])
             if DEBUG:
-                from minorant_oracles.lp.feasibility import misses
-                m = misses(given, values); a = self._rows.rounding(values) + self._rows.noise(values)
-                i = np.argmax(m - a); print("   bad rows", (m > a).sum(), m[i], a[i], (m > self._rows.allowed(given, values)).sum())
-            return Bounds()
-        return Bounds(upper=charged_objective(given, values, self._prices), values=values)
+                print("   proof", snap, is_feasible, self.best.lower, self.best.upper)
+            is_unproved = self.best.lower == -math.inf or not gap
+            if is_within(self.best.lower, self.best.upper, gap) or (is_feasible and is_unproved):
+                return
+
+    def of_presolve(self) -> None:
+        """For a program of which presolve has left no rows."""
+        program = self._presolved.program
+        values = np.clip(0.0, program.lower, program.upper)
+        self._take(values, self._given_duals(np.empty(0), 0.0), is_first=True)
+
+    def _given_duals(self, duals: Vector, price: float) -> Vector:
+        presolved = self._presolved
+        if not self._given.cost.any():
+            return np.zeros(len(self._folded.row_lower))
+        return self._signs.mended(presolved.duals(duals), _NOISE * price * presolved.dual_units)
+
+    def _take(self, values: Vector, duals: Vector, *, is_first: bool) -> bool:
+        """Returns whether the values are feasible."""
+        given, folded, small = self._given, self._folded, self._presolved.program
+        for bound in (small.lower, small.upper):
+            np.copyto(values, bound, where=np.abs(values - bound) < _NOISE)
+        values = np.clip(self._presolved.values(values), folded.lower, folded.upper)
+        every_dual = self._presolved.singletons.all_duals(duals)
+        is_feasible = np.isfinite(values).all() and self._rows.is_accurate(given, values)
+        if is_feasible:
+            upper = charged_objective(given, values, every_dual)
+            self.best = self.best.joined(Bounds(upper=upper, values=values))
+        if is_first:
+            near = values if is_feasible else self.best.values
+            self.best = self.best.joined(Bounds(dual_bound(folded, duals, near), duals=every_dual))
+        return bool(is_feasible)
 
     @cached_property
     def _signs(self) -> DualSigns:
@@ -89,21 +87,27 @@ class Proof:
         return RowCheck(self._given.matrix)
 
 
-def _project(system: NewtonSystem, is_dual: bool, usual: float, snap: float) -> tuple[Vector, Vector]:
-    system.down(Task.GUESS, (is_dual, usual, snap * CENTRE[0]))
-    values, log = system.links.projection.values, []
-    for _ in range(_WEIGHINGS):
+def _project(
+    system: NewtonSystem, is_dual: bool, usual: float, snap: float
+) -> tuple[Vector, Vector]:
+    """Solves again while that halves the worst miss, and then weighs again while that does."""
+    system.down(Task.GUESS, (is_dual, usual, snap))
+    least, log = usual * (_LEAST_DUAL if is_dual else _LEAST_VALUE), []
+    worst = math.inf
+    for weighing in range(_WEIGHINGS):
         system.weigh()
-        before = math.inf
+        at_first, before = worst, math.inf
         for _ in range(_SOLVES):
-            worst = system.up(Task.BEGIN_PROJECTION, (FLOOR[is_dual] * usual,), values)[:, 0].max()
+            found = system.up(Task.BEGIN_PROJECTION, (least,), system.links.projection.values)
+            worst = found[:, 0].max()
             log.append(f"{worst:.0e}")
-            if worst <= _ROUNDING or worst > before / 2:
+            if not _ROUNDING < worst < before / 2:
                 break
             system.down(Task.FINISH_PROJECTION, (), system.links.work)
             before = worst
         log.append("|")
-        if worst <= _ROUNDING:
+        if not _ROUNDING < worst < at_first / 2:
             break
-    if DEBUG: print("   project", is_dual, snap, *log)
+    if DEBUG:
+        print("   project", is_dual, snap, *log)
     return system.projected()

@@ -90,7 +90,9 @@ class NewtonSystem:
     def restore(self, iterate: Iterate) -> None:
         labels = (self._labels, self._labels, *[self._bound_labels()] * 2)
         links, *blocks = (
-            np.concatenate([whole[own == block] for whole, own in zip(iterate, labels, strict=True)])
+            np.concatenate(
+                [whole[own == block] for whole, own in zip(iterate, labels, strict=True)]
+            )
             for block in range(-1, self.exchange.count)
         )
         self.links.restore(NOTHING, links)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minorant_oracles.arrays import Indices, Mask, Matrix, Vector
-from minorant_oracles.lp.compiled import Place, Places, compiled
+from minorant_oracles.arrays import Indices, Mask, Vector
+from minorant_oracles.lp.compiled import Lines, compiled, lines_of
 from minorant_oracles.lp.program import LinearProgram
 
 # A row is met if it is missed by less than this share of its terms, or of 1: the units are even.
@@ -21,14 +21,6 @@ _CONFLICT = 1e-9  # a row that is missed by less is left for the solver to judge
 
 # What was done, and so what must be undone. All but the last name a row.
 _SET_LOWER, _SET_UPPER, _FORCED_DOWN, _FORCED_UP, _GREW = range(5)
-
-
-class _Lines(NamedTuple):
-    """A matrix by rows, or by columns."""
-
-    starts: Places
-    indices: Places
-    entries: Vector
 
 
 class _State(NamedTuple):
@@ -59,7 +51,7 @@ class Pruning:
             np.empty((2 * height + width, 3), np.int32),
             np.array([width + height, 0]),
         )
-        row, sign = _prune(_lines(matrix), _lines(matrix.tocsc()), program.cost, state)
+        row, sign = _prune(lines_of(matrix), lines_of(matrix.tocsc()), program.cost, state)
         self.kept, self.kept_rows = state.is_kept[:width], state.is_kept[width:]
         self.conflict = None if row < 0 else sign * (np.flatnonzero(self.kept_rows) == row)
         self._limits: tuple[Vector, Vector] | None = state.lower, state.upper
@@ -102,7 +94,7 @@ class Pruning:
             turn[grown] = np.arange(len(grown))
             freed_by = self._removed_by[width + self._needed_rows]
             rows = np.argsort(-turn[freed_by], kind="stable")[: np.count_nonzero(freed_by >= 0)]
-            _grow(_lines(self._of_rows), *self._sides, rows, freed_by, values)
+            _grow(lines_of(self._of_rows), *self._sides, rows, freed_by, values)
         return values
 
     def duals(self, duals: Vector, cost_weight: float) -> Vector:
@@ -111,7 +103,7 @@ class Pruning:
         reduced = np.zeros(width)
         reduced[self._needed_columns] = cost_weight * self._costs - self._of_columns @ every
         lines = np.searchsorted(self._needed_rows, self._log[:, 1] - width)
-        _price(_lines(self._of_rows), self._log, lines, self._removed_by, reduced, every)
+        _price(lines_of(self._of_rows), self._log, lines, self._removed_by, reduced, every)
         return every
 
     def _with_settled(self, values: Vector) -> Vector:
@@ -120,12 +112,8 @@ class Pruning:
         return every
 
 
-def _lines(matrix: Matrix) -> _Lines:
-    return _Lines(matrix.indptr.astype(Place), matrix.indices.astype(Place), matrix.data)
-
-
 @compiled
-def _prune(rows: _Lines, columns: _Lines, cost: Vector, state: _State) -> tuple[int, float]:
+def _prune(rows: Lines, columns: Lines, cost: Vector, state: _State) -> tuple[int, float]:
     """Returns a row that cannot hold and its multiplier's sign, or -1 if there is none."""
     width, done = len(cost), 0
     while done < state.counts[0]:
@@ -143,7 +131,7 @@ def _prune(rows: _Lines, columns: _Lines, cost: Vector, state: _State) -> tuple[
 
 
 @compiled
-def _try_row(rows: _Lines, columns: _Lines, state: _State, row: int, width: int) -> float:
+def _try_row(rows: Lines, columns: Lines, state: _State, row: int, width: int) -> float:
     lower, upper, node = state.lower, state.upper, width + row
     least = most = fixed = least_terms = most_terms = 0.0
     live, last = 0, 0
@@ -194,7 +182,7 @@ def _try_row(rows: _Lines, columns: _Lines, state: _State, row: int, width: int)
 
 @compiled
 def _try_column(
-    rows: _Lines, columns: _Lines, cost: float, state: _State, column: int, width: int
+    rows: Lines, columns: Lines, cost: float, state: _State, column: int, width: int
 ) -> None:
     lower, upper = state.lower, state.upper
     if lower[column] == upper[column]:
@@ -226,14 +214,14 @@ def _try_column(
 
 
 @compiled
-def _fix(columns: _Lines, state: _State, column: int, value: float, width: int) -> None:
+def _fix(columns: Lines, state: _State, column: int, value: float, width: int) -> None:
     state.lower[column] = state.upper[column] = value
     state.is_kept[column] = False
     _wake(columns, state, column, width)
 
 
 @compiled
-def _wake(lines: _Lines, state: _State, line: int, first_node: int) -> None:
+def _wake(lines: Lines, state: _State, line: int, first_node: int) -> None:
     """Queues the nodes that a row or a column touches."""
     for entry in range(lines.starts[line], lines.starts[line + 1]):
         node = first_node + lines.indices[entry]
@@ -251,7 +239,7 @@ def _note(state: _State, action: int, node: int, column: int) -> None:
 
 @compiled
 def _grow(
-    lines: _Lines,
+    lines: Lines,
     lower: Vector,
     upper: Vector,
     rows: Indices,
@@ -269,7 +257,7 @@ def _grow(
 
 @compiled
 def _price(
-    rows: _Lines,
+    rows: Lines,
     log: NDArray[np.int32],
     lines: Indices,
     removed_by: NDArray[np.int32],

@@ -105,8 +105,14 @@ def _choose(
             cheapest = min(cheapest, abs(cost[column] / coefficient))
             one, other = coefficient * lower[column], coefficient * upper[column]
             low, high = min(one, other), max(one, other)
-            least, open_below = least + (low if low > -np.inf else 0.0), open_below + (low == -np.inf)
-            most, open_above = most + (high if high < np.inf else 0.0), open_above + (high == np.inf)
+            least, open_below = (
+                least + (low if low > -np.inf else 0.0),
+                open_below + (low == -np.inf),
+            )
+            most, open_above = (
+                most + (high if high < np.inf else 0.0),
+                open_above + (high == np.inf),
+            )
 
         least_fill, others = 1, end - first - 1
         for entry in range(first, first if is_blocked else end):

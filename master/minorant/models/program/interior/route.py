@@ -1,0 +1,163 @@
+"""The interior-point method as a route for a user's program, with the simplex method as its rival."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from minorant.choices import INTERIOR_POINT
+from minorant.models.program.bounds import Bounds, is_within
+from minorant.models.program.fallback import solve_whole
+from minorant.models.program.interior.resources import Resources
+from minorant.models.program.interior.saved import Saved
+from minorant.models.program.interior.search import Ending, Search
+from minorant.models.program.interior.witness import find_witness, infeasible_by
+from minorant.models.program.report import describe
+from minorant.models.program.rival import Rival
+from minorant.models.program.structure import Blocks, ProgramSolution, Structure
+from minorant.result import Seconds, Status
+from minorant.session import Session
+from minorant_oracles.lp.feasibility import integer_bounds
+from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.stop import Stopped
+from minorant_oracles.worker.cores import usable_cores
+
+# With fewer entries, threads spend more time waiting for the interpreter than they save.
+_THREADS_FROM = 100_000
+# A factorisation of this many operations an entry is so dense that the simplex method may win.
+_HEAVY_WORK = 2000
+_ROUNDING_GAP = 1e-9  # no other route would prove a smaller one
+_SIDE_GAP = 1e-7  # for the programs that give a witness
+_WHOLE = 1e-6  # a value this near an integer is that integer
+
+_log = logging.getLogger("minorant.program")
+
+
+class InteriorRoute:
+    """`structure` holds the blocks, once they are found. `why` completes the note on the route."""
+
+    def __init__(
+        self,
+        program: LinearProgram,
+        session: Session,
+        blocks: Blocks,
+        why: str,
+        rival: Rival | None,
+    ) -> None:
+        self._program, self._session, self._blocks = program.without_stored_zeros(), session, blocks
+        self._why, self._rival = why, rival
+        free_cores = usable_cores() - bool(rival and rival.is_running)
+        threads = max(1, free_cores) if program.matrix.nnz >= _THREADS_FROM else 1
+        self._resources = Resources(session, threads)
+        if rival:
+            rival.on_proof(self._resources.given_up.set)
+        self.structure: Structure | None = None
+        self._best = Bounds()  # of the user's program
+
+    def solve(self) -> ProgramSolution:
+        """For a MIP, the status is `duality_gap` if another route should go on from the bounds."""
+        resources, before = self._resources, self._session.seconds
+        try:
+            found = self._solve()
+        except Stopped:
+            found = self._ended(self._session.stop_reason() or Status.INTERRUPTED)
+        finally:
+            self._session.count(seconds=Seconds(oracles=resources.waited))
+        stages = {"reading": before, **resources.seconds}
+        stages["the rest"] = max(0.0, self._session.seconds - sum(stages.values()))
+        _log.info("seconds: %s", ", ".join(f"{name} {each:.2f}" for name, each in stages.items()))
+        if self._rival and found.result.status is not Status.OPTIMAL:
+            return self._rival.proof() or found
+        return found
+
+    def _solve(self) -> ProgramSolution:
+        program, session, gap = self._program, self._session, self._session.options.gap
+        saved = Saved(program, session)
+        session.count_resumed(saved.iterations, saved.oracle_calls)
+        has_integers = program.integer.any()
+        show = self._show_relaxation if has_integers else self._show
+        relaxed = program.relaxed()
+        search = Search(relaxed, self._resources, gap / 4**has_integers, show, self._blocks, saved)
+        search.on_ready = self._announce
+        ending = search.run()
+        show(ending.bounds, None)
+        if ending.status is Status.STALLED and not self._is_within(_ROUNDING_GAP, ending.bounds):
+            return self._hand_over(relaxed, ending)
+        if has_integers and ending.status in (Status.OPTIMAL, Status.STALLED):
+            self._round(ending.bounds)
+            is_solved = self._is_within(gap, self._best)
+            return self._ended(
+                Status.OPTIMAL if is_solved else self._resources.limit() or Status.DUALITY_GAP
+            )
+        message = "rounding errors keep the gap from closing further"
+        return self._ended(ending.status, message * (ending.status is Status.STALLED))
+
+    def _announce(self, search: Search) -> None:
+        self.structure = search.structure
+        rival, structure, why = self._rival, search.structure, self._why
+        blocks = describe(self._program, structure) if structure else "what presolve leaves"
+        is_alone = structure is not None and structure.count == 1
+        if rival and not rival.is_running and (is_alone or search.work_an_entry > _HEAVY_WORK):
+            rival.race()
+        if rival and rival.is_running:
+            why += "; the simplex method races it"
+        _log.info("interior-point method on %s: %s", blocks, why)
+
+    def _hand_over(self, relaxed: LinearProgram, ending: Ending) -> ProgramSolution:
+        """A program without an optimum is the likeliest cause of a stall."""
+        program, rival = self._program, self._rival
+        if ending.ray is not None:
+            witness = infeasible_by(relaxed, ending.ray)
+        else:
+            if rival:
+                rival.race()
+            solve = partial(self._side_solve, "witness", _SIDE_GAP)
+            witness = find_witness(relaxed, ending.bounds, solve)
+        # A MIP whose relaxation is unbounded may have no integer point.
+        if witness and not (witness.status is Status.UNBOUNDED and program.integer.any()):
+            return ProgramSolution(replace(witness, method=INTERIOR_POINT))
+        if limit := self._resources.limit():
+            return self._ended(limit)
+        if rival and rival.is_running and (proof := rival.wait(self._best, ending.trouble)):
+            return proof
+        return solve_whole(program, self._session, ending.trouble, self._best)
+
+    def _round(self, relaxation: Bounds) -> None:
+        """Investments are rounded up, which is mostly feasible, and then to the nearest number."""
+        program, values = self._program, relaxation.values
+        assert values is not None
+        least, most = integer_bounds(program)
+        tried = None
+        for rounded in (np.ceil(values - _WHOLE), np.round(values)):
+            fixed = np.clip(rounded, least, most)[program.integer] + 0.0
+            is_done = (
+                self._is_within(self._session.options.gap, self._best) or self._resources.limit()
+            )
+            if is_done or np.array_equal(fixed, tried) or (least > most).any():  # type: ignore[arg-type]
+                return
+            lower, upper, tried = program.lower.copy(), program.upper.copy(), fixed
+            lower[program.integer] = upper[program.integer] = fixed
+            rest = replace(program.relaxed(), lower=lower, upper=upper)
+            plan = self._side_solve("rounding", self._session.options.gap / 4, rest)
+            self._show(Bounds(upper=plan.upper, values=plan.values), None, "rounding")
+
+    def _side_solve(self, stage: str, gap: float, program: LinearProgram) -> Bounds:
+        def show(own: Bounds, estimate: float | None) -> None:
+            self._show(Bounds(), None, stage)
+
+        return Search(program, self._resources, gap, show).run().bounds
+
+    def _show(self, found: Bounds, estimate: float | None, stage: str = INTERIOR_POINT) -> None:
+        self._best = self._best.joined(found)
+        self._session.report(*self._best.stated(self._program), stage, estimate=estimate)
+
+    def _show_relaxation(self, found: Bounds, estimate: float | None) -> None:
+        self._show(Bounds(found.lower), estimate, "relaxation")
+
+    def _ended(self, status: Status, message: str = "") -> ProgramSolution:
+        return self._best.solution(self._program, status, INTERIOR_POINT, message)
+
+    @staticmethod
+    def _is_within(gap: float, bounds: Bounds) -> bool:
+        return is_within(bounds.lower, bounds.upper, gap)
