@@ -4,9 +4,12 @@ A projection leaves two kinds. Rounding leaves some ulps. And where a column can
 no cost, the duals of its rows must be exactly zero, but are only tiny.
 """
 
-import numpy as np
+from typing import NamedTuple
 
-from minorant_oracles.arrays import Mask, Vector
+import numpy as np
+from numpy.typing import NDArray
+
+from minorant_oracles.arrays import Indices, Mask, Vector
 from minorant_oracles.lp.compiled import Lines, compiled, lines_of
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import RESIDUAL
@@ -14,85 +17,140 @@ from minorant_oracles.lp.weak_duality import RESIDUAL
 # A column is mended when it nears what a proof allows, and not all the way, so that an error
 # which is passed along a chain of periods dies out.
 _ALLOWED, _LEFT = 0.8 * RESIDUAL, 0.5 * RESIDUAL
-_NOT_ROUNDING = 1e-9  # as a share of a reduced cost's terms
+_NOT_ROUNDING = 1e-8  # as a share of a reduced cost's terms
+_SLIGHT = 1e-6  # a change by this share is made to any dual, sooner than to a stiffer one
 _ALL_BUT_GONE = 1e-6  # a dual that would keep less than this share of itself becomes zero
 _VISITS, _FEWEST_VISITS = 10, 1_000_000  # to the matrix's entries, before giving up
 
 
+class _Program(NamedTuple):
+    rows: Lines
+    columns: Lines
+    cost: Vector
+    is_open_below: Mask
+    is_open_above: Mask
+    stiffness: NDArray[np.uint8]  # the least stiff rows that can mend a column do so
+
+
 class DualSigns:
-    def __init__(self, program: LinearProgram) -> None:
-        self._program = program
-        self._lines = lines_of(program.matrix), lines_of(program.matrix.tocsc())
+    """A row's dual is stiff if a free column ties it to others, and more so if presolve has worked
+    it out from them. `solved` lists the rows whose duals it has not.
+    """
+
+    def __init__(self, program: LinearProgram, solved: Indices) -> None:
+        is_open = np.isinf([program.lower, program.upper])
+        is_tied = abs(program.matrix) @ is_open.all(axis=0) > 0
+        stiffness = (2 * is_tied).astype(np.uint8)
+        stiffness[solved] //= 2
+        self._sides = program.row_lower, program.row_upper
+        lines = lines_of(program.matrix), lines_of(program.matrix.tocsc())
+        self._program = _Program(*lines, program.cost, is_open[0], is_open[1], stiffness)
 
     def mended(self, duals: Vector, noise: Vector) -> Vector:
         """As far as they can be. A dual that is in the way is dropped if it is below `noise`."""
-        program = self._program
-        sides = np.where(duals > 0, program.row_lower, program.row_upper)
+        sides = np.where(duals > 0, *self._sides)
         duals = np.where(np.isfinite(sides) & np.isfinite(duals), duals, 0.0)
-        is_open = np.isinf(program.lower), np.isinf(program.upper)
         # Where duals only shrink, a cycle of them settles in one turn. A cost may need them back.
-        for prefers_shrinking in (True, False):
-            if _mend(*self._lines, program.cost, *is_open, prefers_shrinking, noise, duals):
+        for prefers_shrinking in (True, False, True):
+            errors = _errors(self._program, duals)
+            if not len(wrong := np.flatnonzero(errors)):
                 break
+            # The worst first, since its change sweeps up the lesser ones on its way.
+            worst_first = wrong[np.argsort(-errors[wrong])]
+            _mend(self._program, worst_first, prefers_shrinking, noise, duals)
         return duals
 
 
 @compiled
-def _mend(
-    rows: Lines,
-    columns: Lines,
-    cost: Vector,
-    is_open_below: Mask,
-    is_open_above: Mask,
-    prefers_shrinking: bool,
-    noise: Vector,
-    duals: Vector,
-) -> bool:
-    """Returns whether no wrong sign is left."""
-    width = len(cost)
-    queue, is_queued = np.arange(width), np.ones(width, np.bool_)
-    done, queued, visits = 0, width, 0
-    while done < queued and visits < _VISITS * len(rows.indices) + _FEWEST_VISITS:
-        column, done = queue[done % width], done + 1
-        is_queued[column] = False
-        first, end = np.int64(columns.starts[column]), np.int64(columns.starts[column + 1])
-        reduced, positive, negative = _reduced_cost(columns, first, end, cost[column], duals)
-        terms, visits = abs(cost[column]) + positive + negative, visits + end - first
-        is_open = is_open_above[column] if reduced < 0 else is_open_below[column]
-        if not is_open or abs(reduced) <= _ALLOWED * terms:
-            continue
-        if positive + negative == 0:
-            return False
-        too_large, excess = positive if reduced < 0 else negative, abs(reduced) - _LEFT * terms
-        is_far = excess > _NOT_ROUNDING * terms
-        shrinks = (prefers_shrinking or is_far) and excess <= too_large
-        share = excess / (too_large if shrinks else positive + negative)
-        for entry in range(first, end):
-            row, before = columns.indices[entry], duals[columns.indices[entry]]
-            if (columns.entries[entry] * before > 0) == (reduced < 0):
-                is_gone = 1 - share < _ALL_BUT_GONE or (is_far and abs(before) < noise[row])
-                duals[row] = 0.0 if is_gone else before - share * before
-            elif not shrinks:
-                duals[row] += share * before
-            if duals[row] == before:
-                continue
-            for other in rows.indices[rows.starts[row] : rows.starts[row + 1]]:
-                visits += 1
-                if not is_queued[other]:
-                    queue[queued % width], is_queued[other], queued = other, True, queued + 1
-    return done == queued
+def _errors(program: _Program, duals: Vector) -> Vector:
+    errors = np.zeros(len(program.cost))
+    for column in range(len(errors)):
+        errors[column] = abs(_error(program, column, duals)[0])
+    return errors
 
 
 @compiled
-def _reduced_cost(
-    columns: Lines, first: int, end: int, cost: float, duals: Vector
-) -> tuple[float, float, float]:
-    """And the sizes of the positive and of the negative terms that were taken off the cost."""
-    reduced, lost, positive, negative = cost, 0.0, 0.0, 0.0
-    for entry in range(first, end):
+def _mend(
+    program: _Program, wrong: Indices, prefers_shrinking: bool, noise: Vector, duals: Vector
+) -> None:
+    """Mends each wrong column, and then all that this has upset, before it turns to the next."""
+    rows, columns, width = program.rows, program.columns, len(program.cost)
+    queue, is_queued = np.empty(width, np.int64), np.zeros(width, np.bool_)
+    changed = np.empty(len(duals), np.int64)
+    visits_left = _VISITS * len(rows.indices) + _FEWEST_VISITS
+    for origin in wrong:
+        queue[0], done, queued, last_visit = origin, 0, 1, visits_left // 2
+        while done < queued:
+            column, done = queue[done % width], done + 1
+            is_queued[column] = False
+            if visits_left < last_visit:  # it goes round in circles
+                continue
+            visits_left -= columns.starts[column + 1] - np.int64(columns.starts[column])
+            count = _change_duals(program, column, prefers_shrinking, noise, duals, changed)
+            for row in changed[:count]:
+                for other in rows.indices[rows.starts[row] : rows.starts[row + 1]]:
+                    visits_left -= 1
+                    if not is_queued[other]:
+                        queue[queued % width], is_queued[other], queued = other, True, queued + 1
+
+
+@compiled
+def _change_duals(
+    program: _Program,
+    column: int,
+    prefers_shrinking: bool,
+    noise: Vector,
+    duals: Vector,
+    changed: Indices,
+) -> int:
+    """Mends one column, if it is wrong. Lists the rows in `changed`, and returns their number."""
+    error, terms = _error(program, column, duals)
+    if error == 0:
+        return 0
+    columns, is_far = program.columns, abs(error) > _NOT_ROUNDING * terms
+    entries = range(np.int64(columns.starts[column]), np.int64(columns.starts[column + 1]))
+    for stiffest in range(3):
+        too_large = usable = 0.0
+        for entry in entries:
+            if program.stiffness[columns.indices[entry]] <= stiffest:
+                term = columns.entries[entry] * duals[columns.indices[entry]]
+                too_large, usable = too_large + abs(term) * (term * error < 0), usable + abs(term)
+        shrinks = (prefers_shrinking or is_far) and abs(error) <= too_large
+        if shrinks or abs(error) < _SLIGHT * usable:
+            break
+    if usable == 0:
+        return 0
+    share, count = abs(error) / (too_large if shrinks else usable), 0
+    is_free = program.is_open_below[column] and program.is_open_above[column]
+    for entry in entries:
+        row = columns.indices[entry]
+        before, term = duals[row], columns.entries[entry] * duals[row]
+        if program.stiffness[row] > stiffest:
+            continue
+        if term * error < 0:
+            is_noise = abs(before) < noise[row] or abs(term) < _NOT_ROUNDING * terms
+            is_gone = 1 - share < _ALL_BUT_GONE or (is_noise and (is_far or not is_free))
+            duals[row] = 0.0 if is_gone else before - share * before
+        elif not shrinks:
+            duals[row] += share * before
+        if duals[row] != before:
+            changed[count], count = row, count + 1
+    return count
+
+
+@compiled
+def _error(program: _Program, column: int, duals: Vector) -> tuple[float, float]:
+    """What is to be taken off the reduced cost, if anything, and the size of its terms."""
+    columns, cost = program.columns, program.cost[column]
+    reduced, lost, terms = cost, 0.0, abs(cost)
+    for entry in range(np.int64(columns.starts[column]), np.int64(columns.starts[column + 1])):
         term = columns.entries[entry] * duals[columns.indices[entry]]
-        positive, negative = positive + max(term, 0.0), negative - min(term, 0.0)
-        total = reduced - term
+        total, terms = reduced - term, terms + abs(term)
         part = total - reduced  # Knuth's two-sum keeps what the subtraction rounds away
         lost, reduced = lost + (reduced - (total - part)) - (term + part), total
-    return reduced + lost, positive, negative
+    reduced += lost
+    if reduced < -_ALLOWED * terms and program.is_open_above[column]:
+        return reduced + _LEFT * terms, terms
+    if reduced > _ALLOWED * terms and program.is_open_below[column]:
+        return reduced - _LEFT * terms, terms
+    return 0.0, terms

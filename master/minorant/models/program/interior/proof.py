@@ -23,7 +23,7 @@ DEBUG = os.environ.get("DEBUG")
 _WEIGHINGS, _SOLVES = 6, 8  # for one projection, and for each weighing
 # A sum is right if it misses by a few ulps of its terms, or of these shares of a usual value.
 _ROUNDING, _LEAST_VALUE, _LEAST_DUAL = 3.0, 100.0, 1e-3
-_NOISE = 1e-13  # as a share of a usual value or dual
+_NOISE, _DUAL_NOISE = 1e-13, 1e-11  # as a share of a usual value or dual
 # Slacks that are on their way to zero are put there, if they are below this share of the size
 # that divides them from the others. A wrong guess is costly, so later tries are more cautious.
 _SNAPS = (1e-3, 1e-5, 0.0)
@@ -60,7 +60,7 @@ class Proof:
         presolved = self._presolved
         if not self._given.cost.any():
             return np.zeros(len(self._folded.row_lower))
-        return self._signs.mended(presolved.duals(duals), _NOISE * price * presolved.dual_units)
+        return self._signs.mended(presolved.duals(duals), _DUAL_NOISE * price * presolved.dual_units)
 
     def _take(self, values: Vector, duals: Vector, *, is_first: bool) -> bool:
         """Returns whether the values are feasible."""
@@ -80,7 +80,8 @@ class Proof:
 
     @cached_property
     def _signs(self) -> DualSigns:
-        return DualSigns(self._folded)
+        presolved = self._presolved
+        return DualSigns(self._folded, np.searchsorted(presolved.singletons.kept, presolved.rows))
 
     @cached_property
     def _rows(self) -> RowCheck:
