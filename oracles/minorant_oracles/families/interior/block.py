@@ -152,7 +152,7 @@ class Block:
         """Sets up the projection of x or of y. In x, the slacks that the predictor in `trial`
         shrinks become zero, if they are below `snap` for each of their node's entries.
         """
-        is_dual, price, snap = numbers
+        is_dual, snap = numbers
         nodes, lower, upper = self.nodes, self._lower, self._upper
         moves = self._is_row if is_dual else ~self._is_row
         values = nodes.point.copy()
@@ -171,7 +171,7 @@ class Block:
             )
             own[node[vanishes]] = limit[vanishes]
         own[:] = np.where(moves, np.clip(own, lower, upper), 0.0)
-        self.projection = Projection(values, moves, lower, upper, price if is_dual else 1.0)
+        self.projection = Projection(values, moves, lower, upper)
         return Answer()
 
     def survey(self, numbers: Vector, border: Vector, below: FromBlocks | None = None) -> Answer:
@@ -195,13 +195,15 @@ class Block:
     def begin_projection(
         self, numbers: Vector, border: Vector, below: FromBlocks | None = None
     ) -> Answer:
-        """Its numbers are the worst miss in ulps of its terms, and the largest value or miss."""
+        """Its numbers are the worst miss in ulps of its terms, the largest miss, and value."""
         vectors = self._measure(border, below)
         misses = self.projection.misses(self._sums[: self.own])
         self.work[: self.own], self.work[self.own :] = misses, 0.0
-        worst = (np.abs(misses) / (self._sizes[: self.own] + numbers[0])).max(initial=0.0) / ULP
-        largest = np.abs(self.projection.values[: self.own] + misses).max(initial=0.0)
-        return Answer((worst, largest), (*vectors, self._forward(self.work, below)))
+        sizes = np.abs(misses)
+        ulps = sizes / (self._sizes[: self.own] + numbers[0]) / ULP
+        largest = ulps, sizes * (ulps > 1), np.abs(self.projection.values)
+        found = [each.max(initial=0.0) for each in largest]
+        return Answer(found, (*vectors, self._forward(self.work, below)))
 
     def finish_projection(self, numbers: Vector, border: Vector) -> Answer:
         self.factor.backward(self.work, border)

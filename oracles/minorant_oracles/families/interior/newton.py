@@ -94,7 +94,7 @@ def linearise(
         else:
             weight[node] = 1 / curvature
             cost_error = max(cost_error, abs(point[node] - force) / (price + size))
-        diagonal[node] = weight[node] + _DUAL_PROXIMITY / price
+        diagonal[node] = weight[node] + _DUAL_PROXIMITY / (price + size)
         base[node] = miss - point[node] * weight[node]
     return primal, dual_value, products, spent, row_error, cost_error
 

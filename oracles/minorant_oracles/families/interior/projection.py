@@ -16,27 +16,25 @@ _LEAST_ROOM = float(os.environ.get("LR", 1e-13))
 # The room that a sum has at its limit, as a share of its values' room. Less would drown the rest
 # of the factor in rounding. The error that this leaves is taken up by solving again.
 _LEAST_SHARE = float(os.environ.get("LS", 1e-12))
+_START_SHARE = 1e-8  # the equations may contradict each other
 
 
 class Projection:
-    """`values` and `rooms` cover the border too, and are 0 wherever `moves` is false.
+    """`values` and `rooms` cover the border too, and are 0 wherever `moves` is false."""
 
-    Room is a share of `usual`, and at most 1.
-    """
-
-    def __init__(self, values: Vector, moves: Mask, lower: Vector, upper: Vector, usual: float):
-        self.values, self._moves, self._usual = values, moves, usual
+    def __init__(self, values: Vector, moves: Mask, lower: Vector, upper: Vector) -> None:
+        self.values, self._moves = values, moves
         self._lower, self._upper = lower, upper
         self.rooms = np.zeros(len(values))
 
-    def survey(self, least_room: float) -> None:
-        own = len(self._moves)
-        self._least_room = least_room
+    def survey(self, ample: float) -> None:
+        """Room is a share of `ample`, and at most 1. If that is 0, all have as much but equations."""
+        own, self._ample = len(self._moves), ample
         self.rooms[:own] = self._moves * (self._room(self.values[:own]) + _LEAST_ROOM)
 
     def diagonal(self, sums: Vector, room_of_terms: Vector) -> Vector:
         """The sizes of the diagonal entries of the least-squares system."""
-        share = 1e-8 if self._least_room else _LEAST_SHARE
+        share = _LEAST_SHARE if self._ample else _START_SHARE
         diagonal = self._room(sums) + share * (room_of_terms + _LEAST_ROOM)
         return np.divide(1.0, self.rooms[: len(sums)], out=diagonal, where=self._moves)
 
@@ -49,5 +47,6 @@ class Projection:
         np.copyto(own, moved, where=self._moves)
 
     def _room(self, numbers: Vector) -> Vector:
-        room = np.minimum(numbers - self._lower, self._upper - numbers) / self._usual
-        return np.clip(room, self._least_room * (self._lower < self._upper), 1.0)
+        if not self._ample:
+            return 1.0 * (self._lower < self._upper)
+        return np.clip(np.minimum(numbers - self._lower, self._upper - numbers) / self._ample, 0, 1)

@@ -20,6 +20,8 @@ _ALLOWED, _LEFT = 0.8 * RESIDUAL, 0.5 * RESIDUAL
 _NOT_ROUNDING = 1e-8  # as a share of a reduced cost's terms
 _SLIGHT = 1e-6  # a change by this share is made to any dual, sooner than to a stiffer one
 _ALL_BUT_GONE = 1e-6  # a dual that would keep less than this share of itself becomes zero
+# A dual is the stiffer the more free columns its row has, since each ties it to other duals.
+_STIFFEST = 3
 _VISITS, _FEWEST_VISITS = 10, 1_000_000  # to the matrix's entries, before giving up
 
 
@@ -33,15 +35,10 @@ class _Program(NamedTuple):
 
 
 class DualSigns:
-    """A row's dual is stiff if a free column ties it to others, and more so if presolve has worked
-    it out from them. `solved` lists the rows whose duals it has not.
-    """
-
-    def __init__(self, program: LinearProgram, solved: Indices) -> None:
+    def __init__(self, program: LinearProgram) -> None:
         is_open = np.isinf([program.lower, program.upper])
-        is_tied = abs(program.matrix) @ is_open.all(axis=0) > 0
-        stiffness = (2 * is_tied).astype(np.uint8)
-        stiffness[solved] //= 2
+        free_columns = program.matrix.astype(bool) @ is_open.all(axis=0).astype(np.int32)
+        stiffness = np.minimum(free_columns, _STIFFEST).astype(np.uint8)
         self._sides = program.row_lower, program.row_upper
         lines = lines_of(program.matrix), lines_of(program.matrix.tocsc())
         self._program = _Program(*lines, program.cost, is_open[0], is_open[1], stiffness)
@@ -109,7 +106,7 @@ def _change_duals(
         return 0
     columns, is_far = program.columns, abs(error) > _NOT_ROUNDING * terms
     entries = range(np.int64(columns.starts[column]), np.int64(columns.starts[column + 1]))
-    for stiffest in range(3):
+    for stiffest in range(_STIFFEST + 1):
         too_large = usable = 0.0
         for entry in entries:
             if program.stiffness[columns.indices[entry]] <= stiffest:

@@ -10,7 +10,7 @@ from minorant_oracles.families.interior.messages import Task
 
 _LEAST_START = 10.0  # of a slack and of its dual, in the units of the presolved program
 _STEP_SHARE = 0.95  # of the way to the nearest bound
-_LEAST_CENTRING, _MOST_CENTRING = 1e-3, 0.9
+_LEAST_CENTRING, _MOST_CENTRING, _MOST_LEAD = 1e-3, 0.9, 1e-2
 # Gondzio's correctors are tried while a step is shorter than this, and kept if they gain enough.
 _CORRECTORS, _LONG_STEP, _LEAST_GAIN = 2, 0.9, 1.02
 # Near the end, a direction is refined until it misses the equations by less than this.
@@ -50,11 +50,11 @@ class Path:
         its size and for the rows that it misses. A start that is too near them jams.
         """
         system = self._system
-        system.down(Task.GUESS, (False, 1.0, 0.0))
-        system.weigh(least_room=1.0)
+        system.down(Task.GUESS, (False, 0.0))
+        system.weigh(ample=0.0)
         system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)
         system.down(Task.FINISH_PROJECTION, (), system.links.work)
-        sizes = system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)[:, 1]
+        sizes = system.up(Task.BEGIN_PROJECTION, (1.0,), system.links.projection.values)[:, 1:]
         margin = max(_LEAST_START, sizes.max())
         self.price = max(_LEAST_START, np.abs(system.program.cost).max())
         self.centre = margin * self.price
@@ -80,7 +80,9 @@ class Path:
         (steps, sums), now = self._predictor, self._now
         if now.products:
             shrinkage = 1 + sums @ [*steps, steps.prod()] / now.products
-            centring = np.clip(shrinkage**3, _LEAST_CENTRING, _MOST_CENTRING)
+            # The products may not run ahead of the part of the gap that infeasibility causes.
+            lag = _MOST_LEAD * abs(now.primal - now.dual) / now.products
+            centring = np.clip(max(shrinkage**3, lag), _LEAST_CENTRING, _MOST_CENTRING)
             self.centre = centring * now.products / self._system.bound_count
         drag = _DRAG * self.centre * (now.gap > _DRAG_ENDS)
         self._keeps_trial = True

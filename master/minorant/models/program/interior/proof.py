@@ -20,6 +20,8 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import dual_bound
 
 DEBUG = os.environ.get("DEBUG")
+# More room than this many times the largest miss is of no use, and makes the solves inexact.
+_AMPLE = 1e4
 _WEIGHINGS, _SOLVES = 6, 8  # for one projection, and for each weighing
 # A sum is right if it misses by a few ulps of its terms, or of these shares of a usual value.
 _ROUNDING, _LEAST_VALUE, _LEAST_DUAL = 3.0, 100.0, 1e-3
@@ -80,8 +82,7 @@ class Proof:
 
     @cached_property
     def _signs(self) -> DualSigns:
-        presolved = self._presolved
-        return DualSigns(self._folded, np.searchsorted(presolved.singletons.kept, presolved.rows))
+        return DualSigns(self._folded)
 
     @cached_property
     def _rows(self) -> RowCheck:
@@ -92,15 +93,15 @@ def _project(
     system: NewtonSystem, is_dual: bool, usual: float, snap: float
 ) -> tuple[Vector, Vector]:
     """Solves again while that halves the worst miss, and then weighs again while that does."""
-    system.down(Task.GUESS, (is_dual, usual, snap))
+    system.down(Task.GUESS, (is_dual, snap))
     least, log = usual * (_LEAST_DUAL if is_dual else _LEAST_VALUE), []
-    worst = math.inf
-    for weighing in range(_WEIGHINGS):
-        system.weigh()
+    worst, ample = math.inf, usual
+    for _ in range(_WEIGHINGS):
+        system.weigh(ample)
         at_first, before = worst, math.inf
         for _ in range(_SOLVES):
             found = system.up(Task.BEGIN_PROJECTION, (least,), system.links.projection.values)
-            worst = found[:, 0].max()
+            worst, largest, _ = found.max(axis=0)
             log.append(f"{worst:.0e}")
             if not _ROUNDING < worst < before / 2:
                 break
@@ -109,6 +110,7 @@ def _project(
         log.append("|")
         if not _ROUNDING < worst < at_first / 2:
             break
+        ample = min(usual, _AMPLE * largest)
     if DEBUG:
         print("   project", is_dual, snap, *log)
     return system.projected()

@@ -176,8 +176,9 @@ class Search:
         product = now.products / max(self._system.bound_count, 1)
         # Far from the optimum, nothing can be guessed to be zero.
         product *= now.gap < _WORTH_A_PROOF
+        gap = self._gap * (now.gap < self._gap)
         with self._resources.timing("proving"), suppress(*[BlocksLost] * is_hurried):
-            self._proof.of_iterate(self._system, self._path.price, product, self._gap)
+            self._proof.of_iterate(self._system, self._path.price, product, gap)
 
     def _keep(self, *, is_last: bool) -> None:
         """Takes a snapshot when one is due, saves it, and lets new workers take blocks."""

@@ -65,11 +65,11 @@ class NewtonSystem:
         own = self.links.do(task, np.array(numbers, float), NOTHING)
         return np.array([answer.numbers for answer in (*self._ask(task, numbers, shared), own)])
 
-    def weigh(self, least_room: float = 0.0) -> None:
+    def weigh(self, ample: float) -> None:
         """Factors the matrix of the projection, for the room that its values have now."""
         projection = self.links.projection
-        projection.survey(least_room)
-        self.up(Task.SURVEY, (least_room,), projection.rooms)
+        projection.survey(ample)
+        self.up(Task.SURVEY, (ample,), projection.rooms)
         self.up(Task.WEIGH, (), projection.values)
 
     def projected(self) -> tuple[Vector, Vector]:

@@ -24,7 +24,7 @@ _MINOR = (1e-3, 1e-6, 0.0)
 def infeasible_by(program: LinearProgram, folded_ray: Vector) -> Result | None:
     """The verdict, if this ray of the rows with two entries or more proves it."""
     singletons = Singletons(replace(program, cost=0 * program.cost))
-    ray = DualSigns(singletons.program, np.arange(0)).mended(folded_ray, np.zeros(len(folded_ray)))
+    ray = DualSigns(singletons.program).mended(folded_ray, np.zeros(len(folded_ray)))
     return _infeasible(program, singletons.all_duals(ray))
 
 
