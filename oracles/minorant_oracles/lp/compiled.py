@@ -33,6 +33,6 @@ def compiled(loop: Callable[..., Any]) -> Any:
 
 
 def vectorised(loop: Callable[..., Any]) -> Any:
-    """As `compiled`, and sums may be taken in any order, which lets them use vector instructions."""
+    """As `compiled`, and sums may be taken in any order, so that they use vector instructions."""
     freedoms = {"reassoc", "contract"}
     return cached(numba.njit(loop, nogil=True, error_model="numpy", fastmath=freedoms))

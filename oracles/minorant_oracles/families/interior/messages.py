@@ -24,13 +24,13 @@ class Task(IntEnum):
     BEGIN_REFINEMENT = 5
     FINISH_REFINEMENT = 6
     GUESS = 7
-    WEIGH = 8
-    BEGIN_PROJECTION = 9
-    FINISH_PROJECTION = 10
-    PROJECTED = 11
-    SAVE = 12
-    RESTORE = 13
-    SURVEY = 14
+    SURVEY = 8
+    WEIGH = 9
+    BEGIN_PROJECTION = 10
+    FINISH_PROJECTION = 11
+    PROJECTED = 12
+    SAVE = 13
+    RESTORE = 14
 
 
 class Answer(NamedTuple):

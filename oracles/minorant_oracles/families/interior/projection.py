@@ -5,17 +5,15 @@ node of the other side a sum that must lie within limits of its own. The less *r
 sum has to its limit, the less it changes, so the objective all but stays and little is clipped.
 """
 
-import os
-
 import numpy as np
 
 from minorant_oracles.arrays import Mask, Vector
 
 # The room that a value has at its limit, so that it leaves it where nothing else can mend a sum.
-_LEAST_ROOM = float(os.environ.get("LR", 1e-13))
+_LEAST_ROOM = 1e-13
 # The room that a sum has at its limit, as a share of its values' room. Less would drown the rest
 # of the factor in rounding. The error that this leaves is taken up by solving again.
-_LEAST_SHARE = float(os.environ.get("LS", 1e-12))
+_LEAST_SHARE = 1e-12
 _START_SHARE = 1e-8  # the equations may contradict each other
 
 

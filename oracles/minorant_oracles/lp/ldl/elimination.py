@@ -10,7 +10,7 @@ _PIVOT_NOISE = 1e-15  # as a share of the terms that were summed in the pivot
 _BLAS_WIDTH, _BLAS_ROWS = (
     5,
     48,
-)  # the narrowest panel that BLAS multiplies, and how many rows at once
+)  # the narrowest panel that BLAS gets, and its rows at a time
 
 _u = np.uint64  # an unsigned index needs no test for being negative
 

@@ -4,7 +4,6 @@ The blocks project it. What they find is then judged without trust in them, or i
 """
 
 import math
-import os
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +18,6 @@ from minorant_oracles.lp.feasibility import RowCheck, charged_objective
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import dual_bound
 
-DEBUG = os.environ.get("DEBUG")
 # More room than this many times the largest miss is of no use, and makes the solves inexact.
 _AMPLE = 1e4
 _WEIGHINGS, _SOLVES = 6, 8  # for one projection, and for each weighing
@@ -46,8 +44,6 @@ class Proof:
         for snap in _SNAPS:
             values = _project(system, False, 1.0, snap * math.sqrt(product / price))[0]
             is_feasible = self._take(values, duals, is_first=snap == _SNAPS[0])
-            if DEBUG:
-                print("   proof", snap, is_feasible, self.best.lower, self.best.upper)
             is_unproved = self.best.lower == -math.inf or not gap
             if is_within(self.best.lower, self.best.upper, gap) or (is_feasible and is_unproved):
                 return
@@ -62,7 +58,9 @@ class Proof:
         presolved = self._presolved
         if not self._given.cost.any():
             return np.zeros(len(self._folded.row_lower))
-        return self._signs.mended(presolved.duals(duals), _DUAL_NOISE * price * presolved.dual_units)
+        return self._signs.mended(
+            presolved.duals(duals), _DUAL_NOISE * price * presolved.dual_units
+        )
 
     def _take(self, values: Vector, duals: Vector, *, is_first: bool) -> bool:
         """Returns whether the values are feasible."""
@@ -94,7 +92,7 @@ def _project(
 ) -> tuple[Vector, Vector]:
     """Solves again while that halves the worst miss, and then weighs again while that does."""
     system.down(Task.GUESS, (is_dual, snap))
-    least, log = usual * (_LEAST_DUAL if is_dual else _LEAST_VALUE), []
+    least = usual * (_LEAST_DUAL if is_dual else _LEAST_VALUE)
     worst, ample = math.inf, usual
     for _ in range(_WEIGHINGS):
         system.weigh(ample)
@@ -102,15 +100,11 @@ def _project(
         for _ in range(_SOLVES):
             found = system.up(Task.BEGIN_PROJECTION, (least,), system.links.projection.values)
             worst, largest, _ = found.max(axis=0)
-            log.append(f"{worst:.0e}")
             if not _ROUNDING < worst < before / 2:
                 break
             system.down(Task.FINISH_PROJECTION, (), system.links.work)
             before = worst
-        log.append("|")
         if not _ROUNDING < worst < at_first / 2:
             break
         ample = min(usual, _AMPLE * largest)
-    if DEBUG:
-        print("   project", is_dual, snap, *log)
     return system.projected()

@@ -6,11 +6,11 @@ import numpy as np
 
 from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.checks import Scaling
-from minorant_oracles.lp.compiled import Place, Places, compiled
+from minorant_oracles.lp.compiled import Lines, compiled, lines_of
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import WIDE
 
-_MEAN_SWEEPS, _LARGEST_SWEEPS = 0, 4
+_MEAN_SWEEPS, _LARGEST_SWEEPS = 6, 4
 
 
 class Units:
@@ -19,8 +19,8 @@ class Units:
     def __init__(self, program: LinearProgram) -> None:
         self._origin = np.clip(0.0, program.lower, program.upper)
         matrix = program.matrix
-        pattern = matrix.indptr.astype(Place), matrix.indices.astype(Place)
-        logs = _balance(*pattern, np.log2(np.abs(matrix.data)), matrix.shape[1], _MEAN_SWEEPS)
+        lines = lines_of(matrix)._replace(entries=np.log2(np.abs(matrix.data)))
+        logs = _balance(lines, matrix.shape[1])
         rows, columns = (np.exp2(np.round(each)) for each in logs)
         moved = self._moved(program)
         size = _usual(np.append(moved.row_lower * rows, moved.row_upper * rows))
@@ -58,19 +58,18 @@ def _usual(numbers: Vector) -> float:
 
 
 @compiled
-def _balance(
-    starts: Places, indices: Places, logs: Vector, width: int, mean_sweeps: int
-) -> tuple[Vector, Vector]:
-    """Logarithms of factors for the rows and the columns.
+def _balance(lines: Lines, width: int) -> tuple[Vector, Vector]:
+    """Logarithms of factors for the rows and the columns, from those of the entries' sizes.
 
     Geometric means undo whatever units the model was given in (Curtis and Reid, 1972). Then the
     largest entry of each row and column is brought to 1 (Ruiz, 2001), so that tiny entries, such
     as the sun's yield at dawn, decide nothing.
     """
+    starts, indices, logs = lines
     rows, columns, counts = np.zeros(len(starts) - 1), np.zeros(width), np.zeros(width)
     for column in indices:
         counts[column] += 1
-    for _ in range(mean_sweeps):
+    for _ in range(_MEAN_SWEEPS):
         sums = np.zeros(width)
         for row in range(len(rows)):
             total = 0.0
