@@ -20,6 +20,7 @@ _SOURCE_ROOTS = ("master", "oracles", "proto")
 _MOST_SECONDS = 300
 # Between them, these reach every kernel. The slowest to compile come first.
 _RUNS = (
+    "{program} --method interior-point",
     "{examples}/capacity/capacity.cor --sample 5000 --max-iterations 1",
     "{examples}/commitment/triangle.json --prices-only",
     "{examples}/depots/villages.csv --medians 4",
@@ -50,7 +51,11 @@ class CompileKernels(BuildHookInterface):
         self._scratch.cleanup()
 
     def _compile(self, sources: Path, scratch: Path) -> None:
-        files = {"examples": Path(self.root) / "examples", "network": _write_network(scratch)}
+        files = {
+            "examples": Path(self.root) / "examples",
+            "network": _write_network(scratch),
+            "program": _write_program(scratch),
+        }
         # Not by PYTHONPATH, from which pip's isolation removes an earlier editable install.
         roots = [str(sources / root) for root in _SOURCE_ROOTS]
         program = f"import sys; sys.path[:0] = {roots!r}; from minorant.cli import main; main()"
@@ -89,4 +94,23 @@ def _write_network(folder: Path) -> Path:
     file.write_text(
         "\n".join([str(len(nodes)), str(len(arcs)), str(len(demands)), *arcs, *demands])
     )
+    return file
+
+
+def _write_program(folder: Path) -> Path:
+    """A ring of storage, large enough for the compiled reader. Its size costs nothing, a case for
+    which presolve and the proof have kernels of their own.
+    """
+    hours = range(12_000)
+    lines = ["NAME ring", "ROWS", " N cost", *(f" E sum{k}\n L full{k}" for k in hours), "COLUMNS"]
+    lines += (f" size full{k} -1" for k in hours)
+    for k in hours:
+        lines += [
+            f" level{k} sum{k} -1 sum{(k + 1) % len(hours)} 1",
+            f" level{k} full{k} 1",
+            f" bought{k} cost {1 + k % 7} sum{k} 1",
+        ]
+    lines += ["RHS", *(f" rhs sum{k} 1" for k in hours), "ENDATA"]
+    file = folder / "ring.mps"
+    file.write_text("\n".join(lines))
     return file

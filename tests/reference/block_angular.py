@@ -72,3 +72,18 @@ def storage_model(hours, batteries=1):
     builder.rows(gas.total(), upper=hours / 4)
     program = builder.build()
     return program.part(*map(rng.permutation, program.matrix.shape))
+
+
+def many_capacities(plants=200, hours=16, modules=0):
+    """Typical hours with far more capacities than hours. The first `modules` are whole numbers."""
+    number, builder = np.arange(plants), ProgramBuilder()
+    plant, hour = np.divmod(np.arange(plants * hours), hours)
+    sizes = builder.columns(np.zeros(plants), 9.0)
+    output = builder.columns(np.zeros(len(plant)), np.inf)
+    builder.rows(output - sizes.at(plant) * ((plant * 7 + hour * 5) % 8 + 1.0), upper=0)
+    near, far, farther = (output.at((plant + hop) % plants * hours + hour) for hop in (1, 37, 91))
+    builder.rows(output + near + far + farther, lower=5.5 + (plant + 3 * hour) % 7)
+    builder.add_cost(sizes, 50.0 + number * 13 % 41)
+    builder.add_cost(output, 1.0 + plant % 5)
+    program = builder.build()
+    return replace(program, integer=np.arange(len(program.cost)) < modules)

@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 
 from minorant.models.program.boundaries import straightened
-from minorant.models.program.detection import find_structure, worthwhile_structure
-from tests.reference.block_angular import block_angular, storage_model
+from minorant.models.program.detection import find_structure
+from tests.reference.block_angular import block_angular, many_capacities, storage_model
 
 
 def assert_is_a_structure(program, structure):
@@ -37,9 +37,11 @@ def test_planted_blocks_are_found(columns, rows):
     assert ((planted < 0) == (structure.column_block < 0)).all()
 
 
-def test_only_a_large_program_is_worth_splitting():
-    assert worthwhile_structure(storage_model(500)) is None
-    assert worthwhile_structure(storage_model(4000)).count > 10
+def test_hundreds_of_capacities_link_a_few_typical_hours():
+    program = many_capacities()
+    structure = find_structure(program, 4)
+    assert_is_a_structure(program, structure)
+    assert np.flatnonzero(structure.column_block < 0).tolist() == list(range(200))
 
 
 @pytest.mark.parametrize("seed", range(20))

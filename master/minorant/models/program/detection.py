@@ -36,9 +36,21 @@ _MOST_LINKS = 0.01
 def find_structure(
     program: LinearProgram, count: int | None = None, *, few_dense: bool = False
 ) -> Structure:
-    """About `count` blocks, or as many as suit the program's size."""
+    """About `count` blocks, or as many as suit the program's size.
+
+    Hundreds of capacities link typical days, but each may as well lie in its own plant's block.
+    So both are tried, unless `few_dense`.
+    """
     pattern = _pattern(program)
-    dense_rows, linking = _dense_lines(program, pattern, _FEW_DENSE if few_dense else _MANY_DENSE)
+    few, many = (_dense_lines(program, pattern, most) for most in (_FEW_DENSE, _MANY_DENSE))
+    choices = [few] if few_dense or all(map(np.array_equal, few, many)) else [few, many]
+    found = [_around(program, pattern, *dense, count) for dense in choices]
+    return found[0] if len(found) == 1 else min(found, key=lambda each: _links(pattern, each))
+
+
+def _around(
+    program: LinearProgram, pattern: Matrix, dense_rows: Mask, linking: Mask, count: int | None
+) -> Structure:
     inner = np.flatnonzero(~linking)
     core = pattern[np.flatnonzero(~dense_rows)][:, inner]
     core = core[np.flatnonzero(np.diff(core.indptr) > 1)]
@@ -128,12 +140,13 @@ def _with_fewer_links(
     labels[columns[held]] = _shared_label(entries.col, row_block[entries.row], len(columns))[held]
     # A row of links alone was left out above. Its columns may now lie in two blocks.
     found = from_columns(program, labels, keep=long_ties)
-    before, after = (
-        (each.column_block == LINKING).sum() + _ties(pattern, each).sum()
-        for each in (structure, found)
-    )
+    before, after = _links(pattern, structure), _links(pattern, found)
     links_integers = (program.integer & ~settled & (found.column_block == LINKING)).any()
     return found if after < before and not links_integers else structure
+
+
+def _links(pattern: Matrix, structure: Structure) -> int:
+    return int((structure.column_block == LINKING).sum() + _ties(pattern, structure).sum())
 
 
 def _ties(pattern: Matrix, structure: Structure) -> Mask:

@@ -25,7 +25,7 @@ from minorant_oracles.errors import InputError
 from minorant_oracles.lp.program import LinearProgram
 
 # HiGHS solves a smaller LP, or MIP, in about the time that the other methods take to start.
-_FEWEST_ENTRIES, _FEWEST_MIP_COLUMNS = 25_000, 15_000
+_FEWEST_ENTRIES, _FEWEST_COLUMNS = 25_000, 15_000
 # A column of this many entries, such as a capacity, slows the simplex method and not the other.
 _DENSE_COLUMN = 100
 
@@ -80,7 +80,7 @@ class UserProgram:
     def _by_model(self, session: Session) -> _Solved:
         program, is_asked = self.program, self.blocks is not None
         if program.integer.any():
-            is_large = len(program.cost) >= _FEWEST_MIP_COLUMNS
+            is_large = len(program.cost) >= _FEWEST_COLUMNS
             if is_large and has_investments(program):
                 return self._interior(session, "the relaxation of a few integers comes first")
             if is_asked:
@@ -89,7 +89,9 @@ class UserProgram:
             return self._direct(session, why)
         if is_asked:
             return self._interior(session, "blocks were asked for")
-        if program.matrix.nnz < _FEWEST_ENTRIES:
+        # The service's pool is reached over a network, and a job may have to wait for it.
+        is_far = session.has_own_workers and not session.options.workers
+        if program.matrix.nnz < _FEWEST_ENTRIES or (is_far and len(program.cost) < _FEWEST_COLUMNS):
             return self._direct(session, "the model is small")
         entries = np.bincount(program.matrix.indices, minlength=len(program.cost))
         with Rival(program, session) as rival:

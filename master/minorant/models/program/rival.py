@@ -50,7 +50,7 @@ class Rival:
         return bool(self._stop and not self._stop.due and not self._proof.done())
 
     def go_first(self) -> ProgramSolution | None:
-        """The proof, if it comes quickly. Otherwise the search goes on only with a core to spare."""
+        """The proof, if it comes quickly. If not, the method goes on only with a core to spare."""
         entries = self._program.matrix.nnz
         self._start()
         head_start = min(_HEAD_START * entries, _LONGEST_HEAD_START)

@@ -26,7 +26,7 @@ class Projection:
         self.rooms = np.zeros(len(values))
 
     def survey(self, ample: float) -> None:
-        """Room is a share of `ample`, and at most 1. If that is 0, all have as much but equations."""
+        """Room is a share of `ample`, up to 1. If `ample` is 0, all but equations have 1."""
         own, self._ample = len(self._moves), ample
         self.rooms[:own] = self._moves * (self._room(self.values[:own]) + _LEAST_ROOM)
 

@@ -1,4 +1,4 @@
-"""The interior-point method as a route for a user's program, with the simplex method as its rival."""
+"""The interior-point method as the route of a user's program, and what follows if it stalls."""
 
 import logging
 from dataclasses import replace

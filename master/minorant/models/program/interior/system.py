@@ -25,7 +25,7 @@ class Iterate(NamedTuple):
 
 
 class NewtonSystem:
-    """`up` and `down` return the numbers of the answers, with a row for each block and the links."""
+    """`up` and `down` return the answers' numbers, with a row for each block and for the links."""
 
     def __init__(self, program: LinearProgram, labels: Indices, executor: Executor) -> None:
         self.program, self._labels = program, labels
