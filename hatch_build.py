@@ -99,7 +99,7 @@ def _write_network(folder: Path) -> Path:
 
 def _write_program(folder: Path) -> Path:
     """A ring of storage, large enough for the compiled reader. Its size costs nothing, a case for
-    which presolve and the proof have kernels of their own.
+    which presolve has a kernel of its own.
     """
     hours = range(12_000)
     lines = ["NAME ring", "ROWS", " N cost", *(f" E sum{k}\n L full{k}" for k in hours), "COLUMNS"]

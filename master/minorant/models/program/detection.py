@@ -68,7 +68,7 @@ def suits_benders(program: LinearProgram, structure: Structure, *, is_asked: boo
         return False
     entries = np.bincount(pattern.indices, minlength=len(linking))[linking]
     links = np.count_nonzero(entries) + np.count_nonzero(_ties(pattern, structure))
-    return is_asked or links <= _MOST_LINKS * len(linking)
+    return is_asked or bool(links <= _MOST_LINKS * len(linking))
 
 
 def from_rows(program: LinearProgram, row_block: Indices) -> Structure:

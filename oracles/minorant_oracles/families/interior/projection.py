@@ -46,5 +46,5 @@ class Projection:
 
     def _room(self, numbers: Vector) -> Vector:
         if not self._ample:
-            return 1.0 * (self._lower < self._upper)
+            return (self._lower < self._upper).astype(float)
         return np.clip(np.minimum(numbers - self._lower, self._upper - numbers) / self._ample, 0, 1)

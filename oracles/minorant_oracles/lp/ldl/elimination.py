@@ -92,7 +92,7 @@ def eliminate_panels(
                 scaled[row, column] = panel[column, row] * inverse
 
         # Each row below the panel is a later column, which loses one line of the outer product.
-        target, head, strip, strip_end = -1, width, width, width
+        target, head, strip, strip_end = np.int64(-1), width, width, width
         for row in range(width, height):
             if target < 0 or rows[row] >= first[target + 1]:
                 done += 0 if target < 0 else height - head

@@ -50,11 +50,12 @@ class DualSigns:
         # Where duals only shrink, a cycle of them settles in one turn. A cost may need them back.
         for prefers_shrinking in (True, False, True):
             errors = _errors(self._program, duals)
-            if not len(wrong := np.flatnonzero(errors)):
-                break
+            wrong = np.flatnonzero(errors)
             # The worst first, since its change sweeps up the lesser ones on its way.
             worst_first = wrong[np.argsort(-errors[wrong])]
             _mend(self._program, worst_first, prefers_shrinking, noise, duals)
+            if not len(wrong):
+                break
         return duals
 
 

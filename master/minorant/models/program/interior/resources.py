@@ -25,7 +25,7 @@ class Resources:
         self._session, self._threads, options = session, threads, session.options
         self.is_remote = bool(session.has_own_workers or options.workers or options.ray)
         # How many blocks can be at work together; None for a pool, which may grow.
-        self.workers = options.preferring(threads=threads).threads or 1
+        self.workers: int | None = options.preferring(threads=threads).threads or 1
         if self.is_remote:
             self.workers = options.workers or None
         self.given_up = threading.Event()

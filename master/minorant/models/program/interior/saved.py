@@ -46,7 +46,8 @@ class Saved:
     def bounds(self) -> Bounds:
         if not (state := self._state):
             return Bounds()
-        return Bounds(*state["proved"].tolist(), state.get("values"), state.get("duals"))
+        lower, upper = state["proved"].tolist()
+        return Bounds(lower, upper, state.get("values"), state.get("duals"))
 
     def snapshot(self, presolved: LinearProgram) -> Snapshot | None:
         """None also if presolve has turned out otherwise, as it may in another release."""

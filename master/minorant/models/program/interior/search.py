@@ -109,8 +109,8 @@ class Search:
         resources, program, asked = self._resources, presolved.program, self._blocks
         with resources.timing("finding blocks"):
             structure = resources.promptly(lambda: divide(presolved, asked, resources.workers))
-            is_given = isinstance(asked, Structure)
-            self.structure = asked if is_given else as_shown(self._given, presolved, structure)
+            shown = asked if isinstance(asked, Structure) else None
+            self.structure = shown or as_shown(self._given, presolved, structure)
         labels = np.append(structure.column_block, structure.row_block)
         self._system = NewtonSystem(program, labels, resources.executor(structure.count))
         # Below its own usual terms, or below 1 in the user's units, the gap is not relative.

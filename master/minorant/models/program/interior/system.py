@@ -57,7 +57,9 @@ class NewtonSystem:
         for border, answer in zip(self._borders, answers, strict=True):
             sums[:, border] += answer.vectors
         terms = zip(self._schur_places, (answer.schur for answer in answers), strict=True)
-        own = self.links.do(task, np.array(numbers, float), NOTHING, FromBlocks(sums, list(terms)))
+        own = self.links.do(
+            task, np.array(numbers, float), NOTHING, FromBlocks(list(sums), list(terms))
+        )
         return np.array([answer.numbers for answer in (*answers, own)])
 
     def down(self, task: Task, numbers: Sequence[float] = (), shared: Vector = NOTHING) -> Matrix:

@@ -126,7 +126,7 @@ def _prune(rows: Lines, columns: Lines, cost: Vector, state: _State) -> tuple[in
         else:
             sign = _try_row(rows, columns, state, node - width, width)
             if sign:
-                return node - width, sign
+                return int(node) - width, sign
     return -1, 0.0
 
 
@@ -134,7 +134,7 @@ def _prune(rows: Lines, columns: Lines, cost: Vector, state: _State) -> tuple[in
 def _try_row(rows: Lines, columns: Lines, state: _State, row: int, width: int) -> float:
     lower, upper, node = state.lower, state.upper, width + row
     least = most = fixed = least_terms = most_terms = 0.0
-    live, last = 0, 0
+    live, last = 0, np.int64(0)
     for entry in range(rows.starts[row], rows.starts[row + 1]):
         column, coefficient = rows.indices[entry], rows.entries[entry]
         one, other = coefficient * lower[column], coefficient * upper[column]
@@ -269,7 +269,7 @@ def _price(
         action, row, bounded = log[at, 0], log[at, 1] - len(reduced), log[at, 2]
         if action == _GREW:
             continue
-        dual, decisive = 0.0, -1
+        dual, decisive = 0.0, np.int64(-1)
         for entry in range(rows.starts[lines[at]], rows.starts[lines[at] + 1]):
             column = np.int64(rows.indices[entry])
             ratio = reduced[column] / rows.entries[entry]
