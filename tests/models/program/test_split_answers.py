@@ -85,9 +85,9 @@ def test_a_first_penalty_that_ties_with_a_price_does_not_end_the_split(solve):
     """Sales earn the median cost, but for its last digits, so slack at that cost has no bound."""
     result = solve(
         "Minimize\n 0.01 n - 1.00000000000001 s - 1.00000000000001 t + u + v + w\nSubject To\n"
-        " a: s - n - u <= 0\n b: t - n - v - w <= 0\n"
+        " a: s - n - u <= 0\n b: t - n - v - w <= 0\n c: s + u >= 1\n d: t + v >= 1\n"
         "Bounds\n n <= 10\n u <= 1\n v <= 1\n w <= 1\nEnd\n",
-        [["a"], ["b"]],
+        [["a", "c"], ["b", "d"]],
     )
     assert (result.status, result.method, list(result.warnings)) == ("optimal", "accpm", [])
     assert result.objective == pytest.approx(0.1 - 20, rel=2e-6)

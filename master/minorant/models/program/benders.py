@@ -181,6 +181,8 @@ class Benders(Guide):
     def duals(self) -> tuple[float, Vector] | None:
         """The master's bound, and the rows' duals: the cuts' own, weighted by the master's."""
         family, search, bundle = self._family, self.search, self.search.bundle
+        if search.lower == -math.inf and self.values is None:
+            return None  # duals would be of no use, and a master without a bound can take minutes
         program, left = search.model_program or ModelProgram(), search.upper - search.lower
         solved = None
         with suppress(Stopped, OracleError):  # the values are still worth handing over
