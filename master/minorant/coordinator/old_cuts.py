@@ -75,6 +75,7 @@ def ask_again(
     centre = driver.method.centre
     asked = [best.trial.x] if best else []
     if centre.exists:
+        verdict: Verdict | None
         if best and np.array_equal(best.trial.x, centre.x):
             centre.x, verdict = best.trial.x, best
         else:

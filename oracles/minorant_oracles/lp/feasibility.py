@@ -67,7 +67,7 @@ def charged_objective(program: LinearProgram, values: Vector, duals: Vector | No
     wide = values.astype(WIDE)
     terms = program.cost * wide
     size = np.abs(terms).sum() + abs(program.offset)
-    additions = min(np.count_nonzero(terms), _MOST_ADDITIONS)
+    additions = min(int(np.count_nonzero(terms)), _MOST_ADDITIONS)
     value = terms.sum() + program.offset
     numbers = (values, program.cost, np.array(program.offset))
     if size > _EXACT_UP_TO or any((each != np.round(each)).any() for each in numbers):

@@ -33,7 +33,7 @@ class Edge:
         shown = float(final)
         for intercept, slope in self._given:
             if 0 < (height := intercept + slope @ x) <= (most := np.abs(slope) @ self.blur):
-                shown = max(shown, height / most)
+                shown = max(shown, float(height / most))
         self.slip = 2 * shown * self.blur + sum_error(len(x), np.abs(x))
 
 

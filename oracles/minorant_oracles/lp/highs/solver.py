@@ -182,12 +182,12 @@ class Highs(Model):
             return self._prove_infeasible(proposal.ray)
         if values is None or outcome is Outcome.UNBOUNDED or not self._check:
             return proposal
-        values = np.clip(values, program.lower, program.upper)
+        proposed, values = values, np.clip(values, program.lower, program.upper)
         if not self.is_mip:
             return self._judge_lp(replace(proposal, values=values))
         values = np.where(program.integer, np.round(values), values)
         # HiGHS cut its search off at the cost of the values as it had them.
-        rounding = float(np.abs(program.cost) @ np.abs(values - proposal.values))
+        rounding = float(np.abs(program.cost) @ np.abs(values - proposed))
         rounded = replace(proposal, values=values, error=0.0)
         if rounded.mip_bound is not None and rounded.mip_bound > rounded.objective:
             rounded = replace(rounded, mip_bound=rounded.mip_bound - rounding)
@@ -199,10 +199,10 @@ class Highs(Model):
     def _judge_lp(self, found: Solution) -> Solution:
         program, rows = self.program, self._row_check
         assert found.values is not None and found.duals is not None
-        if not rows.is_accurate(program, found.values):
+        if not rows.is_accurate(program, proposed := found.values):
             if better := refined(found, rows, self._solve_nearby):
                 found = better
-            elif not rows.accepts(program, found.values):
+            elif not rows.accepts(program, proposed):
                 if current_stop().due:
                     return Solution(Outcome.STOPPED, program)
                 return replace(found, outcome=Outcome.FAILED, error=math.inf)
