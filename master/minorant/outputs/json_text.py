@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from json.encoder import encode_basestring_ascii
 from typing import Any
 
+from minorant.digits import batches, exact_digits
 from minorant.named_values import NamedValues
-from minorant.outputs.digits import batches, exact_digits
 
 
 def json_line(result: Mapping[str, Any]) -> Iterator[str]:

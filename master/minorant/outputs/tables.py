@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from minorant.outputs.digits import batches, exact_digits
+from minorant.digits import batches, exact_digits
 from minorant.result import Table
 
 # A spreadsheet runs a cell that begins with one of these as a formula, even after blanks.

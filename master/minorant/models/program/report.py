@@ -124,7 +124,7 @@ def _highs_file(
 
 def _named_lines(names: Sequence[str], numbers: Vector) -> Iterator[str]:
     """A line for each number, in batches. HiGHS takes no blank in a name."""
-    from minorant.outputs.digits import batches, exact_digits  # only for a run with details
+    from minorant.digits import batches, exact_digits  # only for a run with details
 
     for batch in batches(len(numbers)):
         words = [name.replace(" ", "_") for name in names[batch]]
