@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from minorant_oracles.arrays import Matrix, Vector
 from minorant_oracles.kernel_cache import cached
+from minorant_oracles.lp.program import with_narrow_indices
 
 # Unsigned, so that compiled code need not test each index for being negative.
 Place = np.uint32
@@ -24,7 +25,9 @@ class Lines(NamedTuple):
 
 
 def lines_of(matrix: Matrix) -> Lines:
-    return Lines(matrix.indptr.astype(Place), matrix.indices.astype(Place), matrix.data)
+    """Its rows."""
+    narrow = with_narrow_indices(matrix)
+    return Lines(narrow.indptr.view(Place), narrow.indices.view(Place), narrow.data)
 
 
 def compiled(loop: Callable[..., Any]) -> Any:

@@ -138,11 +138,25 @@ def submatrix(matrix: Matrix, rows: Indices, columns: Indices) -> Matrix:
     return sparse.csr_array(parts, shape=(taken.shape[0], len(listed)))
 
 
+def with_entries(matrix: Matrix, entries: Vector) -> Matrix:
+    """A matrix with other entries in the same places. It shares the memory for those."""
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def with_narrow_indices(matrix: Matrix) -> Matrix:
+    """In 32 bits, which saves a quarter of the memory of all that is derived from it."""
+    indices, starts = sparse.safely_cast_index_arrays(matrix, np.int32)
+    return sparse.csr_array((matrix.data, indices, starts), matrix.shape)
+
+
 def _transposes(matrix: Matrix) -> tuple[Matrix, Matrix]:
     """Kept while the matrix lives, since making them costs more than a small LP's solve."""
     if (key := id(matrix)) not in _TRANSPOSES:
         columns = sparse.csr_array(matrix.T)
-        _TRANSPOSES[key] = columns.astype(np.longdouble), abs(columns)
+        _TRANSPOSES[key] = (
+            with_entries(columns, columns.data.astype(np.longdouble)),
+            with_entries(columns, np.abs(columns.data)),
+        )
         weakref.finalize(matrix, _TRANSPOSES.pop, key, None)
     return _TRANSPOSES[key]
 

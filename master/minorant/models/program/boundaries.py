@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from minorant_oracles.arrays import Indices, Mask, Matrix
+from minorant_oracles.lp.program import with_narrow_indices
 
 _MOVABLE = 0.1  # share of a block's rows
 _MOST_HOPS = 20
@@ -42,7 +43,7 @@ def straightened(pattern: Matrix, labels: Indices) -> Indices:
     heads = np.concatenate((way_in[kept], node[kept], through + len(columns)))
     capacities = np.append(np.full(2 * kept.sum(), _UNLIMITED), np.ones(len(columns), np.int64))
     network = sparse.csr_array((capacities, (tails, heads)), shape).minimum(_UNLIMITED)
-    network = _in_32_bits(network)
+    network = with_narrow_indices(network).astype(np.int32)
     residual = (network - maximum_flow(network, source, source + 1).flow) > 0
     reached = np.zeros(source + 2, dtype=bool)
     reached[breadth_first_order(residual, source, return_predecessors=False)] = True
@@ -66,8 +67,3 @@ def _near_boundaries(pattern: Matrix, by_column: Matrix, labels: Indices) -> Mas
         rows = rows[room[labels[rows]] >= 0]
         near[rows], columns = True, pattern[rows].indices
     return near
-
-
-def _in_32_bits(matrix: Matrix) -> Matrix:
-    parts = (matrix.data, matrix.indices, matrix.indptr)
-    return sparse.csr_array(tuple(part.astype(np.int32) for part in parts), matrix.shape)

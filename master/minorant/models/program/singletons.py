@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from minorant_oracles.arrays import Vector
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, with_narrow_indices
 
 _ROUNDING = 4 * np.finfo(float).eps
 
@@ -33,7 +33,7 @@ class Singletons:
         self.kept = kept = np.flatnonzero((counts > 1) | broken)
         self.program = replace(
             given,
-            matrix=matrix[kept],
+            matrix=with_narrow_indices(matrix[kept]),
             row_lower=given.row_lower[kept],
             row_upper=given.row_upper[kept],
             lower=lower,

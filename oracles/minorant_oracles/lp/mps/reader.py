@@ -23,7 +23,7 @@ from minorant_oracles.lp.mps.records import (
     parse_either_layout,
     require,
 )
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, with_narrow_indices
 
 if TYPE_CHECKING:
     from minorant_oracles.lp.mps.lines import Lines
@@ -266,7 +266,7 @@ class _Parser:
         """The entries of every listed row. They are handed over, to save their memory."""
         (rows, columns, values), self.entries = map(np.asarray, self.entries), ()
         shape = (len(self.rows), len(self.columns))
-        listed = sparse.csr_array((values, (rows, columns)), shape=shape)
+        listed = with_narrow_indices(sparse.csr_array((values, (rows, columns)), shape=shape))
         if listed.nnz < len(values):
             raise _RepeatedError
         listed.eliminate_zeros()

@@ -9,7 +9,7 @@ from minorant.models.program.detection import complete, find_structure
 from minorant.models.program.presolve import Presolved
 from minorant.models.program.structure import LINKING, Blocks, Structure
 from minorant_oracles.arrays import Indices, Matrix
-from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.program import LinearProgram, with_entries
 
 # In rows and columns. A smaller block spends more time on messages than on arithmetic, and a
 # larger one needs much memory while it is set up.
@@ -73,7 +73,7 @@ def as_shown(given: LinearProgram, presolved: Presolved, structure: Structure) -
     if structure.count == 1 and structure.column_block.min() == 0:
         return _one_block(given)
     matrix = given.matrix
-    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    pattern = with_entries(matrix, np.ones(matrix.nnz))
     rows, columns = (np.full(size, np.nan) for size in matrix.shape)
     rows[presolved.rows], columns[presolved.columns] = structure.row_block, structure.column_block
     for _ in range(_HOPS):

@@ -40,7 +40,7 @@ class DualSigns:
         free_columns = program.matrix.astype(bool) @ is_open.all(axis=0).astype(np.int32)
         stiffness = np.minimum(free_columns, _STIFFEST).astype(np.uint8)
         self._sides = program.row_lower, program.row_upper
-        lines = lines_of(program.matrix), lines_of(program.matrix.tocsc())
+        lines = lines_of(program.matrix), lines_of(program.matrix.T.tocsr())
         self._program = _Program(*lines, program.cost, is_open[0], is_open[1], stiffness)
 
     def mended(self, duals: Vector, noise: Vector) -> Vector:

@@ -4,7 +4,6 @@ The blocks project it. What they find is then judged without trust in them, or i
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +57,7 @@ class Proof:
         presolved = self._presolved
         if not self._given.cost.any():
             return np.zeros(len(self._folded.row_lower))
-        return self._signs.mended(
+        return DualSigns(self._folded).mended(
             presolved.duals(duals), _DUAL_NOISE * price * presolved.dual_units
         )
 
@@ -69,7 +68,9 @@ class Proof:
             np.copyto(values, bound, where=np.abs(values - bound) < _NOISE)
         values = np.clip(self._presolved.values(values), folded.lower, folded.upper)
         every_dual = self._presolved.singletons.all_duals(duals)
-        is_feasible = np.isfinite(values).all() and self._rows.is_accurate(given, values)
+        is_feasible = np.isfinite(values).all() and RowCheck(given.matrix).is_accurate(
+            given, values
+        )
         if is_feasible:
             upper = charged_objective(given, values, every_dual)
             self.best = self.best.joined(Bounds(upper=upper, values=values))
@@ -77,14 +78,6 @@ class Proof:
             near = values if is_feasible else self.best.values
             self.best = self.best.joined(Bounds(dual_bound(folded, duals, near), duals=every_dual))
         return bool(is_feasible)
-
-    @cached_property
-    def _signs(self) -> DualSigns:
-        return DualSigns(self._folded)
-
-    @cached_property
-    def _rows(self) -> RowCheck:
-        return RowCheck(self._given.matrix)
 
 
 def _project(

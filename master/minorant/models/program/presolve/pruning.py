@@ -51,7 +51,7 @@ class Pruning:
             np.empty((2 * height + width, 3), np.int32),
             np.array([width + height, 0]),
         )
-        row, sign = _prune(lines_of(matrix), lines_of(matrix.tocsc()), program.cost, state)
+        row, sign = _prune(lines_of(matrix), lines_of(matrix.T.tocsr()), program.cost, state)
         self.kept, self.kept_rows = state.is_kept[:width], state.is_kept[width:]
         self.conflict = None if row < 0 else sign * (np.flatnonzero(self.kept_rows) == row)
         self._limits: tuple[Vector, Vector] | None = state.lower, state.upper

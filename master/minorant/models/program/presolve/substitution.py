@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant_oracles.arrays import Indices, Mask, Vector
-from minorant_oracles.lp.compiled import Place, Places, compiled
+from minorant_oracles.lp.compiled import Places, compiled, lines_of
 from minorant_oracles.lp.program import LinearProgram
 
 _SMALLEST_PIVOT = 0.01  # as a share of its row's largest entry, unless its column has no other
@@ -26,9 +26,8 @@ class Substitution:
         equations = np.flatnonzero((program.row_lower == program.row_upper) & ~barred_rows)
         counts = np.bincount(matrix.indices, minlength=len(program.cost))
         counts[barred_columns] = _LONGEST_COLUMN + 1
-        lines = matrix.indptr.astype(Place), matrix.indices.astype(Place), matrix.data
         limits = program.row_lower, program.lower, program.upper
-        chosen = _choose(*lines, equations, counts, program.cost, *limits)
+        chosen = _choose(*lines_of(matrix), equations, counts, program.cost, *limits)
         self._rows, places = equations[chosen >= 0], chosen[chosen >= 0]
         self._columns, self._pivots = matrix.indices[places], matrix.data[places]
         self.is_empty = not len(places)
