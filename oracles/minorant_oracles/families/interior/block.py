@@ -90,6 +90,7 @@ class Block:
         node = self._bound_nodes()
         slack[:] = np.maximum(sign * (values[node] - limit), margins[node])
         dual[:] = product / slack
+        del self.projection, self._sums, self._rooms
         return Answer()
 
     def step(self, primal_step: float, dual_step: float) -> None:
@@ -211,7 +212,9 @@ class Block:
         return Answer()
 
     def projected(self, numbers: Vector, border: Vector) -> Answer:
-        return Answer(vectors=(self._as_given(self.projection.values),))
+        values = self._as_given(self.projection.values)
+        del self.projection, self._sums, self._rooms  # the master needs memory for the proof
+        return Answer(vectors=(values,))
 
     # The iterate, in the order in which the nodes were given.
 

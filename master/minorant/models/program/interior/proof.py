@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from minorant.host.memory import give_back_memory
 from minorant.models.program.bounds import Bounds, is_within
 from minorant.models.program.interior.dual_signs import DualSigns
 from minorant.models.program.interior.system import NewtonSystem
@@ -100,4 +101,6 @@ def _project(
         if not _ROUNDING < worst < at_first / 2:
             break
         ample = min(usual, _AMPLE * largest)
-    return system.projected()
+    projected = system.projected()
+    give_back_memory()
+    return projected

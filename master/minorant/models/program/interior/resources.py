@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from minorant.executors.base import Executor
+from minorant.host.memory import give_back_memory
 from minorant.result import Status
 from minorant.session import Session
 from minorant_oracles.stop import Stop
@@ -51,7 +52,9 @@ class Resources:
 
     def promptly(self, work: Callable[[], _Value]) -> _Value:
         """Does work that has nothing to hand over, and so is left behind when the run stops."""
-        return _Later(self._session.stop, self.given_up, lambda: 0.0).run_abandonable(work)
+        value = _Later(self._session.stop, self.given_up, lambda: 0.0).run_abandonable(work)
+        give_back_memory()
+        return value
 
     def lingering(self) -> Stop:
         return _Later(self._session.stop, self.given_up, lambda: max(self.grace, _LEAST_GRACE))
