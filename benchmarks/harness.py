@@ -24,6 +24,7 @@ class Measured:
     seconds: float
     peak_megabytes: float  # resident, summed over the process and its children
     output: dict[str, Any]  # the JSON object on standard output; empty if there was none
+    messages: str = ""  # standard error
 
 
 class Skipped(Exception):
@@ -54,9 +55,9 @@ def measure(command: Sequence[str], folder: Path | None = None) -> Measured:
             except psutil.NoSuchProcess:
                 continue
 
-    with tempfile.TemporaryFile() as output:
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as messages:
         began = time.perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=messages)
         threading.Thread(target=watch, args=(psutil.Process(process.pid),), daemon=True).start()
         process.wait()
         seconds = time.perf_counter() - began
@@ -65,7 +66,9 @@ def measure(command: Sequence[str], folder: Path | None = None) -> Measured:
         # Some peers print a banner or an error first.
         last = output.read().strip().rpartition(b"\n{")
         printed = (b"{" if last[1] else b"") + last[2]
-        return Measured(seconds, peak / 2**20, json.loads(printed) if printed[:1] == b"{" else {})
+        found = json.loads(printed) if printed[:1] == b"{" else {}
+        messages.seek(0)
+        return Measured(seconds, peak / 2**20, found, messages.read().decode(errors="replace"))
 
 
 def typical(run: Callable[[], Measured]) -> Measured:

@@ -59,6 +59,7 @@ def test_an_installed_package_solves_its_example_on_two_workers(source, tmp_path
         minorant("solve mine/commitment/island.json --prices-only")
         minorant("solve mine/flow/rivertown_net.tntp")
         minorant("solve mine/depots/villages.csv --medians 3")
+        minorant("solve mine/island/ferries.lp --method interior-point")
         assert kernels and set(target.rglob("*.nbc")) == kernels, "a first run had to compile"
 
 

@@ -22,7 +22,7 @@ def test_the_tutorial_ends_with_the_optimal_plan(tmp_path):
         assert run.returncode in ((0, 4) if "--time-limit" in command else (0,)), run.stderr
     result = json.loads((tmp_path / "plan/result.json").read_text())
     assert result["lower_bound"] - 1e-3 <= OPTIMUM <= result["upper_bound"]
-    assert (result["status"], result["solution"]["blocks"] > 10) == ("optimal", True)
+    assert (result["status"], result["solution"]["blocks"]) == ("optimal", 2)
     with (tmp_path / "plan/columns.csv").open() as file:
         first = next(csv.DictReader(file))
     assert (first["column"], first["block"]) == ("wind", "linking")

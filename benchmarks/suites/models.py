@@ -1,11 +1,14 @@
-"""Users' own models from the bare file, reading included, against HiGHS on the same cores.
+"""Users' own models from the bare file, reading included, against open solvers on the same cores.
 
-HiGHS's interior-point methods get our tolerance and skip crossover.
+The interior-point peers get our tolerance and skip crossover.
 """
 
 import math
+import re
+import statistics
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +23,6 @@ from benchmarks.harness import (
     data_folder,
     measure,
     print_table,
-    race_highs,
     require_peer,
     typical,
 )
@@ -32,17 +34,22 @@ from minorant_oracles.lp.mps.writer import mps_text
 from tests.isolation import isolated, why_not_isolated
 from tests.reference.extensive_form import extensive_form
 
-_GAP = 1e-4
-# Times sooner than HiGHS. It runs a little longer than that, so that each aim is decided.
-_AIMS = {"model-energy": 5, "20-1000": 2, "rts3": 10, "rts3-noshed": 5}
-_LEAST_LIMIT, _LONGER = 30, 1.1
-_DIRECT = ("ken-11.mps", "gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
+_GAP = 1e-6
+_NEAR = 1e-5  # a peer's objective must be this near ours
+_ENERGY = (
+    *("rts3", "oemof-storage", "genx3", "urbs"),
+    *("calliope-national", "sectors-10", "sectors-30"),
+)
+_OTHERS = ("model-energy", "genx8w", "pds-40", "ken-11", "20-1000")
+_MIPS = ("gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
+_PEERS = ("piqp", "simplex", "ipx", "hipo")
+_LEAST_LIMIT = 5  # seconds
 
 
 def _file(name: str, folder: str) -> Path:
     """The public file, or one derived from public data."""
     data, path = data_folder(), Path(folder, f"{name}.mps")
-    if (public := data / "energy" / f"{name}.mps.gz").exists():
+    for public in data.glob(f"*/{name}.mps.gz"):
         return public
     if name == "20-1000":
         core, stoch = (str(data / "smps/20term" / each) for each in ("20.cor", "20-1000.sto"))
@@ -85,85 +92,128 @@ def _over_years(network: Any, years: int) -> Any:
     return network
 
 
-def _ours(file: Path, arguments: str = f"--gap {_GAP}") -> Measured:
+def _ours(file: Path, arguments: str = "") -> Measured:
     command = [sys.executable, "-m", "minorant", "solve", str(file), *arguments.split(), "--json"]
     run = measure(isolated(command) if "--ray" in arguments else command)
     if run.output.get("status") != "optimal":
-        raise SystemExit(f"{file.name} {arguments}: not solved: {run.output.get('status')}")
+        raise SystemExit(f"{file.name} {arguments}: ended {run.output.get('status')}")
     return run
 
 
-def _highs(file: Path, seconds: float, gap: float, solver: str) -> list[str]:
-    arguments = (file, solver, seconds, gap)
-    return [sys.executable, "-m", "benchmarks.peers.highs_file", *map(str, arguments)]
+def _peer(file: Path, solver: str, seconds: float, gap: float = _GAP) -> Measured:
+    arguments = ("piqp_file", file) if solver == "piqp" else ("highs_file", file, solver, math.inf)
+    module, *words = map(str, (*arguments, gap))
+    command = [sys.executable, "-m", f"benchmarks.peers.{module}", *words]
+    return measure(["timeout", "--signal=KILL", str(seconds), *command])
 
 
-def race(name: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        ours = typical(partial(_ours, file := _file(name, folder)))
-        limit = math.ceil(max(_LEAST_LIMIT, _LONGER * _AIMS[name] * ours.seconds))
-        peers = race_highs(partial(_highs, file, limit, _GAP))
-    result = ours.output
-    rows = [["minorant", cells.effort(result, ours.seconds), "", cells.bound(result["objective"])]]
-    for solver, peer in peers.items():
-        status, value = peer.output.get("status", "failed"), peer.output.get("objective", math.inf)
-        stopped = status == "time limit reached"
+def _race(file: Path, ours: Measured, limit: float) -> tuple[list[str], float, bool]:
+    """Each peer's cell, the best time, and whether that is only a limit that all have reached.
+
+    No peer runs for longer than the best so far. Those that use one core run side by side.
+    """
+    best, found = limit, {}
+
+    def run(solver: str) -> None:
+        nonlocal best
+        peer = _peer(file, solver, allowed := best)
         # Without a basis HiGHS may call a good answer "unknown", so the value decides.
-        is_near = not stopped and abs(value / result["objective"] - 1) <= 2 * _GAP
-        seconds, ratio = cells.peer_cells(peer.seconds, ours.seconds, stopped)
-        found = status if stopped else f"{cells.bound(value)}, {status}"
-        rows.append([f"HiGHS {solver}", seconds, ratio if is_near or stopped else "wrong", found])
-    title = f"{name} to {_GAP:g}, HiGHS limited to {limit} s (target: {_AIMS[name]})"
-    print_table(title, ["solver", "iterations and seconds", "ratio", "objective"], rows)
+        if abs(peer.output.get("objective", math.inf) / ours.output["objective"] - 1) <= _NEAR:
+            best, found[solver] = min(best, peer.seconds), cells.number(peer.seconds)
+        else:
+            found[solver] = cells.number(allowed, True) if peer.seconds >= allowed else "fails"
+
+    run("hipo")
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(run, _PEERS[:3]))
+    return [found[solver] for solver in _PEERS], best, best == limit
 
 
-def _compare(title: str, runs: dict[str, Measured]) -> None:
-    first = next(iter(runs.values()))
-    rows = [
-        [
-            label,
-            cells.effort(run.output, run.seconds),
-            first.seconds / run.seconds,
-            run.peak_megabytes,
-        ]
-        for label, run in runs.items()
-    ]
-    print_table(title, ["run", "iterations, time", "speed", "peak MB"], rows)
+def races(names: tuple[str, ...], patience: float, title: str) -> None:
+    """A peer gets `patience` times our seconds."""
+    for module in ("piqp", "highspy_extras"):
+        require_peer(module)
+    rows, ratios, any_stopped = [], [], False
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            ours = typical(partial(_ours, file := _file(name, folder)))
+            peers, best, stopped = _race(file, ours, max(_LEAST_LIMIT, patience * ours.seconds))
+        ratios.append(best / ours.seconds)
+        any_stopped |= stopped
+        own = [cells.effort(ours.output, ours.seconds), ours.output["method"]]
+        rows.append([name, *own, f"{ours.peak_megabytes:.0f}", *peers])
+        rows[-1].append(cells.number(ratios[-1], stopped))
+        print(*rows[-1], file=sys.stderr)
+    mean = cells.number(statistics.geometric_mean(ratios), any_stopped)
+    rows.append(["geometric mean", *[""] * (3 + len(_PEERS)), mean])
+    columns = ["model", "iterations, time", "method", "peak MB", "PIQP", "simplex", "IPX", "HiPO"]
+    print_table(f"{title}, in seconds to {_GAP:g}", [*columns, "ratio"], rows)
 
 
 def alone(title: str, *names: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        _compare(f"{title}, to {_GAP:g}", {name: _ours(_file(name, folder)) for name in names})
+        runs = [_ours(_file(name, folder)) for name in names]
+    rows = [
+        [
+            name,
+            cells.effort(run.output, run.seconds),
+            cells.number(run.seconds / runs[0].seconds),
+            f"{run.peak_megabytes:.0f}",
+            cells.number(run.peak_megabytes / runs[0].peak_megabytes),
+        ]
+        for name, run in zip(names, runs, strict=True)
+    ]
+    print_table(title, ["model", "iterations, time", "time ratio", "peak MB", "memory ratio"], rows)
 
 
-def workers(flag: str) -> None:
-    if flag:
+def workers(*flags: str) -> None:
+    if any("--ray" in flag for flag in flags):
         require_peer("ray")
         if lack := why_not_isolated():
             raise Skipped(lack)
-    placements = [f"--workers {count} {flag}" for count in (1, 2)]
-    runs = {each: _ours(_file("rts3", ""), f"--gap {_GAP} {each}") for each in placements}
-    _compare("rts3 on one worker and on two", runs)
-
-
-def direct() -> None:
     rows = []
-    for name in _DIRECT:
-        ours = _ours(file := data_folder() / "blocks" / f"{name}.gz", "")
-        peer = measure(_highs(file, math.inf, 1e-6, "choose"))
-        if peer.output.get("status") != "optimal":
+    for flag in flags:
+        runs = [_ours(_file("rts3", ""), f"--blocks 2 {flag} {count}") for count in (1, 2)]
+        steps = [float(re.findall(r"iterating ([\d.]+)", run.messages)[-1]) for run in runs]
+        numbers = (*steps, steps[0] / steps[1], *(run.seconds for run in runs))
+        rows.append([f"`{flag}`", *map(cells.number, numbers)])
+    columns = ["on", "iterating, one", "iterating, two", "speed", "in all, one", "in all, two"]
+    print_table("rts3 on one worker and on two, in seconds", columns, rows)
+
+
+def cores() -> None:
+    """The blocks' time is divided by their number, as if they were all of one size."""
+    rows = []
+    for count in (2, 8, 32, 128):
+        run = _ours(_file("rts3", ""), f"--blocks {count} --threads 1")
+        in_blocks = run.output["seconds"]["oracles"]
+        serial = run.seconds - in_blocks
+        measured = (cells.effort(run.output, run.seconds), cells.percent(serial / run.seconds))
+        rows.append([count, *measured, cells.number(serial + in_blocks / count)])
+    columns = ["blocks", "on one core", "serial", "projection for a core a block (s)"]
+    print_table("rts3's serial part, and a projection that leaves out messages", columns, rows)
+
+
+def integers() -> None:
+    run = _ours(file := _file("fine-multi", ""), "--gap 1e-2 --time-limit 60")
+    rows = [[file.name.partition(".")[0], f"a gap of {cells.percent(run.output['gap'])}"]]
+    peer = _peer(file, "choose", 45, 1e-2)
+    rows[0] += [cells.number(run.seconds), cells.number(peer.seconds, not peer.output)]
+    for name in _MIPS:
+        ours = _ours(file := data_folder() / "blocks" / f"{name}.gz")
+        if (peer := _peer(file, "choose", 600)).output.get("status") != "optimal":
             raise SystemExit(f"{name}: HiGHS did not solve it")
-        rows.append(
-            [name, ours.output["method"], ours.seconds, peer.seconds, 1.2 * peer.seconds + 1]
-        )
-    columns = ["instance", "method", "minorant (s)", "HiGHS (s)", "aim (s)"]
-    print_table("Programs that are not worth splitting, whole processes", columns, rows)
+        rows.append([name, "the optimum", cells.number(ours.seconds), cells.number(peer.seconds)])
+    print_table("Models with integers, in seconds", ["model", "to", "minorant", "HiGHS"], rows)
 
 
-PARTS = {name: partial(race, name) for name in _AIMS} | {
+PARTS = {
+    "energy": partial(races, _ENERGY, 8, "Energy-system models"),
+    "others": partial(races, _OTHERS, 2, "Other LPs"),
     "shuffled": partial(alone, "rts3 in another order", "rts3", "rts3-shuffled"),
     "years": partial(alone, "One weather year and ten", "rts3 x1", "rts3 x10"),
-    "grpc": partial(workers, ""),
-    "ray": partial(workers, "--ray"),
-    "direct": direct,
+    "workers": partial(workers, "--threads", "--workers"),
+    "ray": partial(workers, "--ray --workers"),
+    "cores": cores,
+    "integers": integers,
 }

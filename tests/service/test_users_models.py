@@ -1,5 +1,7 @@
 """Problems of blocks and names, and other libraries' models, as jobs."""
 
+import signal
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -11,6 +13,9 @@ from minorant.models.settings import ModelSettings
 from minorant.models.stated import pack_problem
 from minorant_oracles.blocks import Block
 from minorant_oracles.files import UploadedFiles
+from tests.processes import wait_until
+from tests.reference import program_checker
+from tests.reference.block_angular import storage_model, written
 from tests.service.cases import assert_optimum
 
 
@@ -98,3 +103,17 @@ def test_a_librarys_model_gets_its_solution_back(bench, blocks):
     assert_optimum(result, 3 * 5 + 2 * 4)
     assert model.size.value == result.solution["values"]["size"] == pytest.approx(5, abs=1e-3)
     assert bool(bench.client.workers()[0].answered) == (blocks is not None)
+
+
+def test_an_lp_outlasts_a_worker_that_joins_and_one_that_is_killed(cluster, tmp_path):
+    path = written(storage_model(8000, 2), tmp_path / "m.mps")
+    (first,) = cluster.await_workers(cluster.pool_worker())
+    job = cluster.client.submit(path)
+    wait_until(lambda: cluster.client.job(job).iteration >= 2)
+    first.send_signal(signal.SIGSTOP)
+    cluster.await_workers(second := cluster.pool_worker("--processes", 2))
+    first.kill()
+    result = cluster.client.result(job, wait=True)
+    assert (result.status, result.method) == ("optimal", "interior-point")
+    assert cluster.seen(second).answered
+    program_checker.check(path, result.to_json())

@@ -23,6 +23,8 @@ from tests.executors.contract import (
 )
 from tests.isolation import require_isolation
 from tests.processes import has_ended, wait_until
+from tests.reference import program_checker
+from tests.reference.block_angular import storage_model, written
 
 require_isolation()
 
@@ -121,3 +123,10 @@ def test_a_local_ray_listens_on_loopback_and_reports_no_usage():
     from ray._common.usage.usage_lib import usage_stats_enabled
 
     assert not usage_stats_enabled()
+
+
+def test_the_blocks_of_an_lp_keep_their_iterates_on_the_actors(tmp_path):
+    path = written(storage_model(600), tmp_path / "m.mps")
+    result = minorant.solve_model(path, 3, **OPTIONS)
+    assert (result.status, result.method) == ("optimal", "interior-point")
+    program_checker.check(path, result.to_json())

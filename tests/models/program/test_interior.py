@@ -193,3 +193,15 @@ def test_the_extensive_forms_of_public_stochastic_programs(tmp_path, arguments, 
     assert (
         solved(tmp_path / "m.mps", low - margin, high + margin, method=INTERIOR).method == INTERIOR
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high"),
+    [
+        *optima("model"),
+        *optima("model-large", pytest.mark.slow),
+        *optima("model-public", pytest.mark.slow),
+    ],
+)
+def test_public_models_end_optimal_on_defaults(name, low, high):
+    solved(Path(os.environ["MINORANT_DATA"], name), low, high)

@@ -34,9 +34,10 @@ _MOST_LINKS = 0.01
 
 
 def find_structure(
-    program: LinearProgram, count: int | None = None, *, few_dense: bool = False
+    program: LinearProgram, count: int | None = None, *, few_dense: bool = False, even: bool = False
 ) -> Structure:
-    """About `count` blocks, or as many as suit the program's size.
+    """About `count` blocks, or as many as suit the program's size. With `even`, equal sizes count
+    for more than a few links.
 
     Hundreds of capacities link typical days, but each may as well lie in its own plant's block.
     So both are tried, unless `few_dense`.
@@ -44,19 +45,24 @@ def find_structure(
     pattern = _pattern(program)
     few, many = (_dense_lines(program, pattern, most) for most in (_FEW_DENSE, _MANY_DENSE))
     choices = [few] if few_dense or all(map(np.array_equal, few, many)) else [few, many]
-    found = [_around(program, pattern, *dense, count) for dense in choices]
+    found = [_around(program, pattern, *dense, count, even) for dense in choices]
     return found[0] if len(found) == 1 else min(found, key=lambda each: _links(pattern, each))
 
 
 def _around(
-    program: LinearProgram, pattern: Matrix, dense_rows: Mask, linking: Mask, count: int | None
+    program: LinearProgram,
+    pattern: Matrix,
+    dense_rows: Mask,
+    linking: Mask,
+    count: int | None,
+    even: bool,
 ) -> Structure:
     inner = np.flatnonzero(~linking)
     core = pattern[np.flatnonzero(~dense_rows)][:, inner]
     core = core[np.flatnonzero(np.diff(core.indptr) > 1)]
     labels = np.full(len(linking), LINKING)
     if len(inner):
-        labels[inner] = _partition(core, count)
+        labels[inner] = _partition(core, count, even)
     structure = from_columns(program, labels, keep=dense_rows)
     return _with_fewer_links(program, pattern, structure, linking)
 
@@ -200,7 +206,7 @@ def _suited_count(columns: int) -> int:
     return max(columns // _BLOCK_COLUMNS, min(_FEWEST_BLOCKS, columns // _SMALLEST_BLOCK), 2)
 
 
-def _partition(core: Matrix, count: int | None) -> Indices:
+def _partition(core: Matrix, count: int | None, even: bool) -> Indices:
     """A label for each column, such that few rows hold two labels."""
     height, width = core.shape
     graph = sparse.block_array([[None, core], [sparse.csr_array((width, height)), None]])
@@ -218,7 +224,7 @@ def _partition(core: Matrix, count: int | None) -> Indices:
     elif count is None and largest <= min(0.75 * width, _BLOCK_COLUMNS):
         labels = _pack(sizes, wanted)[component]
     else:
-        labels = _cut(core, wanted)
+        labels = _cut(core, wanted, even)
     return np.where(crumbs, LINKING, labels)
 
 
@@ -231,7 +237,7 @@ def _pack(sizes: Indices, count: int) -> Indices:
     return labels
 
 
-def _cut(core: Matrix, count: int) -> Indices:
+def _cut(core: Matrix, count: int, even: bool) -> Indices:
     """METIS on the graph of rows and columns; a column of one row is counted with that row."""
     import pymetis
 
@@ -246,6 +252,6 @@ def _cut(core: Matrix, count: int) -> Indices:
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
     weights = np.bincount(vertex, minlength=graph.shape[0]) + (np.arange(graph.shape[0]) < height)
     # Blocks may differ by 10% in size, which lets a cut move to where the fewest columns cross.
-    options = pymetis.Options(seed=1, ufactor=100)
+    options = pymetis.Options(seed=1, ufactor=5 if even else 100)
     parts = pymetis.part_graph(count, adjacency, vweights=weights, recursive=True, options=options)
     return np.asarray(parts.vertex_part, dtype=np.int64)[vertex]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from minorant.models.program.structure import LINKING, ProgramSolution, Structure
+from minorant.models.program.structure import LINKING, ProgramSolution, Structure, one_block
 from minorant.named_values import NamedValues
 from minorant.result import Figure, Result, Status, Table
 from minorant_oracles.arrays import Indices, Vector
@@ -35,7 +35,9 @@ def describe(program: LinearProgram, structure: Structure) -> str:
     linking = structure.column_block == LINKING
     columns = int(np.count_nonzero(linking & (program.lower != program.upper)))
     rows = int(np.count_nonzero(abs(program.matrix[structure.row_block == LINKING]) @ ~linking))
-    largest = np.bincount(structure.column_block[~linking]).max()
+    largest = np.bincount(structure.column_block[~linking]).max(initial=0)
+    if structure.count <= 1 and not (columns or rows):
+        return f"1 block of {_counted(len(linking), 'column')}"
     return (
         f"{_counted(structure.count, 'block')} of up to {_counted(largest, 'column')}, "
         f"with {_counted(columns, 'linking column')} and {_counted(rows, 'linking row')}"
@@ -57,14 +59,13 @@ def user_result(
     ):
         if numbers is not None:
             parts[part] = NamedValues(names, numbers)
-    parts["blocks"] = structure.count if structure else 1
+    parts["blocks"] = max(structure.count, 1) if structure else 1
     if structure:
         parts["structure"] = describe(program, structure)
     result = replace(result, x=values, primal=None, solution=parts)
     if not details:
         return result
-    height, width = program.matrix.shape
-    structure = structure or Structure(np.zeros(height, np.int64), np.zeros(width, np.int64))
+    structure = structure or one_block(program)
     result = replace(result, figures=[_matrix_figure(program, structure)])
     if values is None:
         return result

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from minorant.result import Result
 from minorant_oracles.arrays import Indices, Vector
 from minorant_oracles.lp.program import LinearProgram
@@ -31,6 +33,11 @@ class Structure:
 Blocks: TypeAlias = (
     Structure | int | None
 )  # as the user asks for them: these, about so many, or any
+
+
+def one_block(program: LinearProgram) -> Structure:
+    height, width = program.matrix.shape
+    return Structure(np.zeros(height, np.int64), np.zeros(width, np.int64))
 
 
 def has_investments(program: LinearProgram) -> bool:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from minorant.models.program.detection import complete, find_structure
 from minorant.models.program.presolve import Presolved
-from minorant.models.program.structure import LINKING, Blocks, Structure
+from minorant.models.program.structure import LINKING, Blocks, Structure, one_block
 from minorant_oracles.arrays import Indices, Matrix
 from minorant_oracles.lp.program import LinearProgram, with_entries
 
@@ -24,10 +24,10 @@ def divide(presolved: Presolved, asked: Blocks, workers: int | None) -> Structur
     if isinstance(asked, Structure):
         found = complete(program, _together(asked.column_block[presolved.columns]))
     elif asked is not None:
-        found = find_structure(program, min(asked, _MOST_BLOCKS))
+        found = find_structure(program, min(asked, _MOST_BLOCKS), even=True)
     else:
         return _suited(program, workers)
-    return found if found.count else _one_block(program)
+    return found if found.count else one_block(program)
 
 
 def _together(labels: Indices) -> Indices:
@@ -40,17 +40,13 @@ def _suited(program: LinearProgram, workers: int | None) -> Structure:
     busy = max(1, min(workers or _POOL, nodes // _SMALLEST_BLOCK))
     count = min(max(2, busy * math.ceil(nodes / busy / _LARGEST_BLOCK)), _MOST_BLOCKS)
     while count > 1:
-        found = find_structure(program, count)
+        found = find_structure(program, count, even=True)
         # The master adds up the Schur terms alone, so they must not outweigh the matrix.
         excess = _schur_entries(program.matrix, found) / max(program.matrix.nnz, 1)
         if found.count and excess <= 1:
             return found
         count //= 2 ** max(1, math.ceil(math.log2(max(excess, 1))))
-    return _one_block(program)
-
-
-def _one_block(program: LinearProgram) -> Structure:
-    return Structure(*(np.zeros(size, np.int64) for size in program.matrix.shape))
+    return one_block(program)
 
 
 def _schur_entries(matrix: Matrix, structure: Structure) -> int:
@@ -71,7 +67,7 @@ def _schur_entries(matrix: Matrix, structure: Structure) -> int:
 def as_shown(given: LinearProgram, presolved: Presolved, structure: Structure) -> Structure:
     """For tables and pictures: what presolve has removed is shown with its neighbours."""
     if structure.count == 1 and structure.column_block.min() == 0:
-        return _one_block(given)
+        return one_block(given)
     matrix = given.matrix
     pattern = with_entries(matrix, np.ones(matrix.nnz))
     rows, columns = (np.full(size, np.nan) for size in matrix.shape)

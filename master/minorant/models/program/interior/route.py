@@ -15,7 +15,7 @@ from minorant.models.program.interior.search import Ending, Search
 from minorant.models.program.interior.witness import find_witness, infeasible_by
 from minorant.models.program.report import describe
 from minorant.models.program.rival import Rival
-from minorant.models.program.structure import Blocks, ProgramSolution, Structure
+from minorant.models.program.structure import Blocks, ProgramSolution, Structure, one_block
 from minorant.result import Seconds, Status
 from minorant.session import Session
 from minorant_oracles.lp.feasibility import integer_bounds
@@ -52,7 +52,7 @@ class InteriorRoute:
         self._resources = Resources(session, threads)
         if rival:
             rival.on_proof(self._resources.given_up.set)
-        self.structure: Structure | None = None
+        self.structure = blocks if isinstance(blocks, Structure) else one_block(program)
         self._best = Bounds()  # of the user's program
 
     def solve(self) -> ProgramSolution:
@@ -94,10 +94,9 @@ class InteriorRoute:
         return self._ended(ending.status, message * (ending.status is Status.STALLED))
 
     def _announce(self, search: Search) -> None:
-        self.structure = search.structure
-        rival, structure, why = self._rival, search.structure, self._why
-        blocks = describe(self._program, structure) if structure else "what presolve leaves"
-        is_alone = structure is not None and structure.count == 1
+        self.structure = search.structure or self.structure
+        rival, why, blocks = self._rival, self._why, describe(self._program, self.structure)
+        is_alone = self.structure.count == 1
         if rival and not rival.is_running and (is_alone or search.work_an_entry > _HEAVY_WORK):
             rival.race()
         if rival and rival.is_running:
