@@ -38,5 +38,5 @@ nav:
       - files.md
   - Write your own parts: [oracles.md, blocks.md, coupling.md]
   - Run for days: [checkpoints.md, ray.md, service.md, workers.md, deployment.md, runbook.md]
-  - Understand: [methods.md, bounds.md, benchmarks.md, architecture.md]
+  - Understand: [methods.md, interior-point.md, bounds.md, benchmarks.md, architecture.md]
   - Reference: [api.md, command.md, flags.md, protocol.md]

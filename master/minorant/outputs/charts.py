@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,13 +33,21 @@ def convergence_charts(history: Sequence[Progress]) -> list[Chart]:
         _add_course(charts[-1], "lower bound", iteration, lower, COLOURS[0])
         _add_course(charts[-1], "upper bound", iteration, upper, COLOURS[3])
     if np.isfinite(gap).any():
-        gap = np.maximum(gap, _SMALLEST_GAP)
-        decades = axis("relative gap", type="log", tickformat=".2~e", hoverformat=".2e")
-        if np.nanmax(gap) < 100 * np.nanmin(gap):
-            decades["dtick"] = "D2"  # 1, 2 and 5, or the labels would run into each other
-        charts.append(Chart("Certified gap", axis("seconds", hoverformat=".2f"), decades))
-        _add_course(charts[-1], "gap", seconds, gap, COLOURS[2])
+        charts.append(_gap_chart("Certified gap", axis("seconds", hoverformat=".2f"), seconds, gap))
+    estimates = np.array([entry.estimated_gap for entry in history], dtype=float)
+    if np.isfinite(estimates).any():
+        charts.append(_gap_chart("Estimated gap", axis("iteration"), iteration, estimates))
     return charts
+
+
+def _gap_chart(title: str, across: dict[str, Any], x: Vector, gap: Vector) -> Chart:
+    gap = np.maximum(gap, _SMALLEST_GAP)
+    decades = axis("relative gap", type="log", tickformat=".2~e", hoverformat=".2e")
+    if np.nanmax(gap) < 100 * np.nanmin(gap):
+        decades["dtick"] = "D2"  # 1, 2 and 5, or the labels would run into each other
+    chart = Chart(title, across, decades)
+    _add_course(chart, "gap", x, gap, COLOURS[2])
+    return chart
 
 
 def _add_course(chart: Chart, label: str, x: Vector, y: Vector, colour: str) -> None:

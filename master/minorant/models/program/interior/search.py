@@ -92,7 +92,6 @@ class Search:
         except MemoryError:
             ending = Status.STALLED, "the factors of the Newton system do not fit in memory"
         best = self._proof.best
-        self._show(best, None)
         self._save()
         if best.contradict(self._given):
             return Ending(Status.STALLED, Bounds(), "the bounds contradict each other")
