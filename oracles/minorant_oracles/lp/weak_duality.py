@@ -95,20 +95,21 @@ def refined_bound(program: LinearProgram, duals: Vector, near: Vector | None = N
     return max(dual_bound(program, each, near) for each in candidates)
 
 
-def proves_infeasible(program: LinearProgram, ray: Vector) -> bool:
+def proves_infeasible(program: LinearProgram, ray: Vector, *, refines: bool = True) -> bool:
     """Whether a Farkas ray, of either sign, shows that no point satisfies the rows and bounds."""
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         return True
     costless = replace(program, cost=np.zeros(len(program.cost)), offset=0.0)
     for sign in (1.0, -1.0):
-        duals, sides = _usable(costless, refine_duals(costless, sign * ray))
+        duals = refine_duals(costless, sign * ray) if refines else sign * ray
+        duals, sides = _usable(costless, duals)
         # Rows that miss one another only by the rounding in their own data are no witness.
         if dual_bound(costless, duals) > RESIDUAL * np.abs(duals) @ np.abs(sides):
             return True
     return False
 
 
-def proves_unbounded(program: LinearProgram, ray: Vector) -> bool:
+def proves_unbounded(program: LinearProgram, ray: Vector, *, refines: bool = True) -> bool:
     """Whether the cost falls without end along the ray, from any feasible point that there is."""
     pinned = np.zeros(len(program.row_lower), dtype=bool)
     for _ in range(_REFINEMENTS):
@@ -119,6 +120,8 @@ def proves_unbounded(program: LinearProgram, ray: Vector) -> bool:
         if not blocked.any():
             size = float(np.abs(program.cost) @ np.abs(ray))
             return bool(program.cost @ ray < -sum_error(len(ray), size) - RESIDUAL * size)
+        if not refines:
+            break
         pinned |= blocked | (np.abs(drift) <= _MEANT_ZERO * terms)
         rows = np.flatnonzero(pinned)
         ray = ray + cancel(program.matrix[rows], ray, drift[rows], terms[rows])
