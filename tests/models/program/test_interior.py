@@ -10,7 +10,11 @@ from scipy import sparse
 
 import minorant
 from minorant.formats.smps.reader import read_smps
+from minorant.models.program.instance import UserProgram
+from minorant.options import Options
+from minorant.session import Session
 from minorant_oracles.files import LocalFiles
+from minorant_oracles.lp.program import LinearProgram
 from tests.optima import optima
 from tests.reference import program_checker
 from tests.reference.block_angular import block_angular, many_capacities, storage_model, written
@@ -205,3 +209,35 @@ def test_the_extensive_forms_of_public_stochastic_programs(tmp_path, arguments, 
 )
 def test_public_models_end_optimal_on_defaults(name, low, high):
     solved(Path(os.environ["MINORANT_DATA"], name), low, high)
+
+
+INF = np.inf
+DEGENERATE = {
+    "no rows": ([1, -1], np.empty((0, 2)), [], [], 0, 4),
+    "no rows and no floor": ([1, -1], np.empty((0, 2)), [], [], 0, INF),
+    "an empty row that fails": ([1, 1], [[0, 0], [1, 1]], 1, INF, 0, 4),
+    "all fixed": ([1, 1], [[1, 1]], 1, INF, 2, 2),
+    "all fixed outside a row": ([1, 1], [[1, 1]], 5, INF, 2, 2),
+    "crossed bounds": ([1, 1], [[1, 1], [1, -2]], 1, 3, [0, 5], 4),
+    "bounds that a row crosses": ([1, 1], [[1, 0], [1, 1], [1, -2]], [5, 1, 1], 9, 0, 4),
+    "no bounds at all": ([3, 3, 3], [[1, 2, 3], [2, 1, 0]], 1, 1, -INF, INF),
+    "equations in conflict": ([0, 0, 0], [[1, 2, 3], [2, 4, 6]], 1, 1, -INF, INF),
+    "rows in conflict": ([1, 1], [[1, 2], [2, 4]], [3, -INF], [INF, 5], -9, 9),
+    "a single point": ([1, -1], [[1, 1], [1, -1], [1, 2]], [2, 0, -INF], [INF, 0, 3], 0, INF),
+}
+
+
+@pytest.mark.parametrize("blocks", [None, 2])
+@pytest.mark.parametrize("name", DEGENERATE)
+def test_degenerate_programs_end_as_in_one_piece(name, blocks):
+    program = LinearProgram.of(*DEGENERATE[name])
+    names = [f"n{k}" for k in range(9)]
+    height, width = program.matrix.shape
+    program = replace(program, column_names=names[:width], row_names=names[:height])
+    with Session(Options(method="direct")) as one, Session(Options(method=INTERIOR)) as other:
+        expected, result = (
+            UserProgram(program).solve(one),
+            UserProgram(program, blocks).solve(other),
+        )
+    assert result.status == expected.status
+    assert result.objective == pytest.approx(expected.objective, abs=1e-5)

@@ -164,15 +164,13 @@ class Block:
             may_rise, may_fall = lower > -reach, upper < reach
             lower = np.where(np.where(moves, may_fall, may_rise), -math.inf, nodes.cost)
             upper = np.where(np.where(moves, may_rise, may_fall), math.inf, nodes.cost)
-        elif snap:
-            sign, limit, slack, _ = self._bounds
-            node = self._bound_nodes()
-            vanishes = (slack < snap * self._entries[node]) & (
-                sign * self.trial.shift[node] < -_VANISHING * slack
-            )
-            own[node[vanishes]] = limit[vanishes]
         own[:] = np.where(moves, np.clip(own, lower, upper), 0.0)
         self.projection = Projection(values, moves, lower, upper)
+        if snap:
+            (sign, limit, slack, _), node = self._bounds, self._bound_nodes()
+            vanishes = moves[node] & (slack < snap * self._entries[node])
+            vanishes &= sign * self.trial.shift[node] < -_VANISHING * slack
+            self.projection.pin(node[vanishes], limit[vanishes])
         return Answer()
 
     def survey(self, numbers: Vector, border: Vector, below: FromBlocks | None = None) -> Answer:

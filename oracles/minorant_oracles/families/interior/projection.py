@@ -7,13 +7,14 @@ sum has to its limit, the less it changes, so the objective all but stays and li
 
 import numpy as np
 
-from minorant_oracles.arrays import Mask, Vector
+from minorant_oracles.arrays import Indices, Mask, Vector
 
 # The room that a value has at its limit, so that it leaves it where nothing else can mend a sum.
 _LEAST_ROOM = 1e-13
 # The room that a sum has at its limit, as a share of its values' room. Less would drown the rest
 # of the factor in rounding. The error that this leaves is taken up by solving again.
 _LEAST_SHARE = 1e-12
+_GRIP = 0.1  # a pinned value follows only a change of this share of the way that it was moved
 _START_SHARE = 1e-8  # the equations may contradict each other
 
 
@@ -24,6 +25,12 @@ class Projection:
         self.values, self._moves = values, moves
         self._lower, self._upper = lower, upper
         self.rooms = np.zeros(len(values))
+        self._pinned, self._grip = np.empty(0, np.int64), np.empty(0)
+
+    def pin(self, nodes: Indices, limits: Vector) -> None:
+        """Puts values at limits. They stay there unless they are needed back."""
+        self._pinned, self._grip = nodes, _GRIP * np.abs(self.values[nodes] - limits)
+        self.values[nodes] = limits
 
     def survey(self, ample: float) -> None:
         """Room is a share of `ample`, up to 1. If `ample` is 0, all but equations have 1."""
@@ -40,8 +47,10 @@ class Projection:
         return np.where(self._moves, 0.0, np.clip(sums, self._lower, self._upper) - sums)
 
     def move(self, changes: Vector) -> None:
-        own = self.values[: len(self._moves)]
+        own, stays = self.values[: len(self._moves)], np.abs(changes[self._pinned]) < self._grip
+        self._pinned, self._grip = self._pinned[stays], self._grip[stays]
         moved = np.clip(own + changes[: len(own)], self._lower, self._upper)
+        moved[self._pinned] = own[self._pinned]
         np.copyto(own, moved, where=self._moves)
 
     def _room(self, numbers: Vector) -> Vector:

@@ -12,7 +12,7 @@ from minorant.models.program.fallback import solve_whole
 from minorant.models.program.interior.resources import Resources
 from minorant.models.program.interior.saved import Saved
 from minorant.models.program.interior.search import Ending, Search
-from minorant.models.program.interior.witness import find_witness, infeasible_by
+from minorant.models.program.interior.witness import find_witness
 from minorant.models.program.report import describe
 from minorant.models.program.rival import Rival
 from minorant.models.program.structure import Blocks, ProgramSolution, Structure, one_block
@@ -106,13 +106,9 @@ class InteriorRoute:
     def _hand_over(self, relaxed: LinearProgram, ending: Ending) -> ProgramSolution:
         """A program without an optimum is the likeliest cause of a stall."""
         program, rival = self._program, self._rival
-        if ending.ray is not None:
-            witness = infeasible_by(relaxed, ending.ray)
-        else:
-            if rival:
-                rival.race()
-            solve = partial(self._side_solve, "witness", _SIDE_GAP)
-            witness = find_witness(relaxed, ending.bounds, solve)
+        if rival:
+            rival.race()
+        witness = find_witness(relaxed, ending, partial(self._side_solve, "witness", _SIDE_GAP))
         # A MIP whose relaxation is unbounded may have no integer point.
         if witness and not (witness.status is Status.UNBOUNDED and program.integer.any()):
             return ProgramSolution(replace(witness, method=INTERIOR_POINT))
@@ -138,14 +134,14 @@ class InteriorRoute:
             lower, upper, tried = program.lower.copy(), program.upper.copy(), fixed
             lower[program.integer] = upper[program.integer] = fixed
             rest = replace(program.relaxed(), lower=lower, upper=upper)
-            plan = self._side_solve("rounding", self._session.options.gap / 4, rest)
+            plan = self._side_solve("rounding", self._session.options.gap / 4, rest).bounds
             self._show(Bounds(upper=plan.upper, values=plan.values), None, "rounding")
 
-    def _side_solve(self, stage: str, gap: float, program: LinearProgram) -> Bounds:
+    def _side_solve(self, stage: str, gap: float, program: LinearProgram) -> Ending:
         def show(own: Bounds, estimate: float | None) -> None:
             self._show(Bounds(), None, stage)
 
-        return Search(program, self._resources, gap, show).run().bounds
+        return Search(program, self._resources, gap, show).run()
 
     def _show(self, found: Bounds, estimate: float | None, stage: str = INTERIOR_POINT) -> None:
         self._best = self._best.joined(found)

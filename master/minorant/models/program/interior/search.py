@@ -35,13 +35,15 @@ _WORTH_A_PROOF = 1e-2  # the gap of a stalled iterate
 class Ending:
     """The status is `OPTIMAL`, a limit, or `STALLED` with the cause in `trouble`.
 
-    `ray` is a proposed witness, where presolve has found rows that contradict each other.
+    After a stall the last iterate, which may have run off along a witness, is in `last_values` and
+    `ray`. The latter has only the rows with two entries or more, and may also come from presolve.
     """
 
     status: Status
     bounds: Bounds
     trouble: str = ""
     ray: Vector | None = None
+    last_values: Vector | None = None
 
 
 class Search:
@@ -66,6 +68,7 @@ class Search:
         self.structure: Structure | None = None  # of the given program, for display
         self.work_an_entry = 0.0  # in one factorisation
         self._snapshot: Snapshot | None = None
+        self._last_point: Vector | None = None
         self._iterations = saved.iterations if saved else 0
         self._iteration_seconds, self._losses = 0.0, 0
 
@@ -97,7 +100,11 @@ class Search:
             return Ending(Status.STALLED, Bounds(), "the bounds contradict each other")
         if self._is_closed(best):
             return Ending(Status.OPTIMAL, best)
-        return Ending(ending[0], best, ending[1])
+        if self._last_point is None:
+            return Ending(ending[0], best, ending[1])
+        values, duals = np.split(self._last_point, [len(presolved.columns)])
+        ray = presolved.duals(duals, cost_weight=0.0)
+        return Ending(ending[0], best, ending[1], ray, presolved.values(values))
 
     def _presolve(self) -> Presolved:
         if not isinstance(asked := self._blocks, Structure):
@@ -160,6 +167,8 @@ class Search:
                 with resources.timing("proving"):
                     path.advance()  # for the factors
             if has_stalled:
+                point = self._system.save().point
+                self._last_point = point if np.isfinite(point).all() else None
                 return Status.STALLED, "the interior-point method makes no more progress"
             began = time.perf_counter()
             with resources.timing("iterating"):

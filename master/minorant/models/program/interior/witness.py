@@ -1,13 +1,13 @@
-"""Why a program has no optimum, from two programs that always have one."""
+"""Why a program has no optimum, from where its iterate ran off or from programs that have one."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from minorant.models.program.bounds import Bounds
 from minorant.models.program.infeasibility import explain_infeasible, explain_unbounded
 from minorant.models.program.interior.dual_signs import DualSigns
+from minorant.models.program.interior.search import Ending
 from minorant.models.program.singletons import Singletons
 from minorant.result import Result, Status
 from minorant_oracles.arrays import Vector
@@ -24,41 +24,47 @@ _NOISE = 1e-11  # as a share of the largest
 _SMALL = 20_000  # entries, up to which least squares on a ray take no time
 
 
-def infeasible_by(program: LinearProgram, folded_ray: Vector) -> Result | None:
-    """The verdict, if this ray of the rows with two entries or more proves it."""
-    singletons = Singletons(replace(program, cost=0 * program.cost))
-    ray = DualSigns(singletons.program).mended(folded_ray, np.zeros(len(folded_ray)))
-    return _infeasible(program, singletons.all_duals(ray))
-
-
 def find_witness(
-    program: LinearProgram, known: Bounds, solve: Callable[[LinearProgram], Bounds]
+    program: LinearProgram, stall: Ending, solve: Callable[[LinearProgram], Ending]
 ) -> Result | None:
     """`infeasible` or `unbounded` with its cause, or None if neither is proved."""
     scaling = equilibrate(program)
     scaled, width = scaling.apply(program), len(program.cost)
-    if known.values is None:
-        nearest = solve(least_violation(scaled))
+    costless = replace(scaled, cost=0 * scaled.cost)
+    refines = program.matrix.nnz < _SMALL
+
+    def infeasible(duals: Vector) -> Result | None:
+        for ray in _rays(costless, duals):
+            if proves_infeasible(program, ray := ray * scaling.rows, refines=refines):
+                return Result(Status.INFEASIBLE, message=explain_infeasible(program, ray))
+        return None
+
+    def unbounded(values: Vector | None) -> Result | None:
+        for ray in () if values is None else _rays(_mirrored(scaled), values):
+            if proves_unbounded(program, ray := ray * scaling.columns, refines=refines):
+                return Result(Status.UNBOUNDED, message=explain_unbounded(program, ray))
+        return None
+
+    if stall.bounds.values is None:
+        if stall.ray is not None:
+            ray = Singletons(replace(program, cost=costless.cost)).all_duals(stall.ray)
+            if verdict := infeasible(ray / scaling.rows):
+                return verdict
+        nearest = solve(least_violation(scaled)).bounds
         if nearest.duals is not None and nearest.lower > 0:
-            rays = _rays(replace(scaled, cost=0 * scaled.cost), nearest.duals)
-            verdicts = (_infeasible(program, ray * scaling.rows) for ray in rays)
-            return next((verdict for verdict in verdicts if verdict), None)
+            return infeasible(nearest.duals)
         if nearest.values is None:
             return None
         if upper_bound(program, nearest.values[:width] * scaling.columns) == np.inf:
             return None
-    if known.duals is None and (steepest := solve(recession_cone(scaled)).values) is not None:
-        for ray in _rays(_mirrored(scaled), steepest):
-            ray = ray * scaling.columns
-            if proves_unbounded(program, ray, refines=program.matrix.nnz < _SMALL):
-                return Result(Status.UNBOUNDED, message=explain_unbounded(program, ray))
-    return None
-
-
-def _infeasible(program: LinearProgram, ray: Vector) -> Result | None:
-    if not proves_infeasible(program, ray, refines=program.matrix.nnz < _SMALL):
+    if stall.bounds.duals is not None:
         return None
-    return Result(Status.INFEASIBLE, message=explain_infeasible(program, ray))
+    if stall.last_values is not None and (
+        verdict := unbounded(stall.last_values / scaling.columns)
+    ):
+        return verdict
+    steepest = solve(recession_cone(scaled))
+    return unbounded(steepest.bounds.values) or unbounded(steepest.last_values)
 
 
 def _rays(costless: LinearProgram, duals: Vector) -> Iterator[Vector]:
