@@ -50,6 +50,12 @@ def test_kinds_that_a_few_hundred_runs_seldom_meet(kind):
     assert not {judge(generate(seed)).verdict for seed in RARE[kind]} & set(FAULTS)
 
 
+def test_a_mips_plan_gains_nothing_from_a_row_that_it_misses_by_noise():
+    trial = generate(1000766)
+    trial.options["method"] = "interior-point"  # HiGHS finishes from its plan
+    assert judge(trial).verdict == "right"
+
+
 def test_a_point_below_a_bound_withdraws_it(monkeypatch):
     monkeypatch.setattr("minorant.bundle.search.HIDDEN", 1e-6)  # lets a false proof through
     result = judge(generate(786)).result

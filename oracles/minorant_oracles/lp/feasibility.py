@@ -129,6 +129,11 @@ class RowCheck:
         left = misses(program, values) - self.rounding(values)
         return bool((left <= 0).all() or (left <= self.noise(values)).all())
 
+    def is_strictly_accurate(self, program: LinearProgram, values: Vector) -> bool:
+        """As `is_accurate`, with a cap on each row's noise: its values may be mostly origin."""
+        left = misses(program, values) - self.rounding(values)
+        return bool((left <= 0).all() or (left <= np.minimum(self.noise(values), CAP)).all())
+
     def allowed(self, program: LinearProgram, values: Vector) -> Vector:
         return self.rounding(values) + self.noise(values) + self._data_error(program, values)
 

@@ -80,6 +80,11 @@ class LinearProgram:
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros(len(self.cost), dtype=bool))
 
+    def with_integers_at(self, values: Vector) -> Self:
+        """The LP that is left when the integer columns are fixed."""
+        lower, upper = (np.where(self.integer, values, each) for each in (self.lower, self.upper))
+        return replace(self.relaxed(), lower=lower, upper=upper)
+
     def without_stored_zeros(self) -> Self:
         if self.matrix.data.all():
             return self

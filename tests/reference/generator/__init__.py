@@ -23,9 +23,9 @@ _SECOND_KINDS = (
 )
 _INTEGER_METHODS = ("trust-region", "cutting-plane")
 _LP_METHODS = {
-    "whole lp": ("auto", "direct"),
+    "whole lp": ("interior-point", "direct"),
     "split lp": ("auto", "auto", "accpm", "accpm", "proximal", "level"),
-    "split mip": ("auto", "auto", "cutting-plane"),
+    "split mip": ("auto", "interior-point", "cutting-plane"),
 }
 # Problems in at most six variables that take longer have stalled.
 _ITERATIONS, _SECONDS = 500, 30

@@ -15,7 +15,7 @@ from minorant_oracles.arrays import Indices, NamedArrays, Vector
 from minorant_oracles.errors import OracleError
 from minorant_oracles.families.program.oracle import ElasticBlocks, Record
 from minorant_oracles.family import Findings
-from minorant_oracles.lp.feasibility import CAP, RowCheck, misses, upper_bound
+from minorant_oracles.lp.feasibility import RowCheck, misses, upper_bound
 from minorant_oracles.stop import Stopped
 
 # The penalty is too low if a point's cost, plus this share of its penalty, is below the bound.
@@ -251,9 +251,7 @@ class Benders(Guide):
         if given.cost @ own + given.offset >= self.upper:
             return
         # The search would exploit any allowance beyond rounding, so none is given.
-        # Noise is a share of the values, so it is capped: they may be mostly origin.
-        left = misses(given, own) - self._own_rows.rounding(own)
-        if (left > CAP).any() or not self._own_rows.is_accurate(given, own):
+        if not self._own_rows.is_strictly_accurate(given, own):
             return
         if (upper := upper_bound(given, own, self._prices(near))) < self.upper:
             self.values, self.upper, self._own_values = values, upper, own

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from minorant.choices import DIRECT
 from minorant.models.program.bounds import Bounds
 from minorant.models.program.infeasibility import explain_infeasible, explain_unbounded
@@ -10,10 +12,12 @@ from minorant.models.program.structure import ProgramSolution
 from minorant.result import Result, Seconds, Status, finite, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
+from minorant_oracles.lp.feasibility import RowCheck, misses
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 
 _BETWEEN_REPORTS = 2.0  # seconds
+_NEGLIGIBLE = 1e-11  # as a share of the objective
 
 
 def solve_direct(
@@ -25,6 +29,7 @@ def solve_direct(
     highs = Highs(program, mip_rel_gap=gap, mip_abs_gap=gap)
     began = session.seconds
     found = highs.solve(start=start, enough=_reporter(session))
+    plan = _with_misses_priced(found)
     session.count(iterations=1, oracle_calls=1, seconds=Seconds(oracles=session.seconds - began))
     if found.outcome is Outcome.INFEASIBLE:
         message = explain_infeasible(program, found.ray)
@@ -32,7 +37,7 @@ def solve_direct(
     if found.outcome is Outcome.UNBOUNDED:
         message = explain_unbounded(program, found.ray)
         return ProgramSolution(Result(Status.UNBOUNDED, message=message, method=DIRECT))
-    best = Bounds(found.bound, found.upper_bound, found.values, found.duals)
+    best = Bounds(found.bound, plan.upper_bound, plan.values, found.duals)
     lower, upper = best.stated(program)
     session.report(lower, upper, DIRECT)
     if best.contradict(program):
@@ -40,6 +45,20 @@ def solve_direct(
         return ProgramSolution(Result(Status.FAILED, message=message, method=DIRECT))
     status, message = _verdict(found, relative_gap(finite(lower), finite(upper)), session)
     return best.solution(program, status, DIRECT, message)
+
+
+def _with_misses_priced(found: Solution) -> Solution:
+    """A MIP has no duals at which to charge what its rows miss. With its integers fixed, it has."""
+    program, values = found.program, found.values
+    if values is None or not program.integer.any() or not program.matrix.nnz:
+        return found
+    rows = RowCheck(program.matrix)
+    missed = np.maximum(misses(program, values) - rows.rounding(values), 0.0)
+    moves = missed[missed > 0] / rows.sizes.max(axis=1).toarray().ravel()[missed > 0]
+    if moves.sum() * np.abs(program.cost).max() <= _NEGLIGIBLE * max(1.0, abs(found.objective)):
+        return found
+    rest = Highs(program.with_integers_at(values)).solve(start=values)
+    return rest if rest.outcome is Outcome.OPTIMAL else found
 
 
 def _verdict(found: Solution, gap: float | None, session: Session) -> tuple[Status, str]:

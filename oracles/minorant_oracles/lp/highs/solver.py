@@ -225,9 +225,7 @@ class Highs(Model):
         """Rounding has broken a row, as beside a big M: solve for the continuous columns again."""
         program, values = self.program, rounded.values
         assert values is not None
-        lower = np.where(program.integer, values, program.lower)
-        upper = np.where(program.integer, values, program.upper)
-        rest = Highs(replace(program.relaxed(), lower=lower, upper=upper)).solve()
+        rest = Highs(program.with_integers_at(values)).solve()
         if rest.values is None and self._row_check.accepts(program, values):
             return rounded
         error = _NOT_FEASIBLE

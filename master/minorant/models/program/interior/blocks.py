@@ -32,7 +32,9 @@ def divide(presolved: Presolved, asked: Blocks, workers: int | None) -> Structur
 
 def _together(labels: Indices) -> Indices:
     """Past a number of blocks, neighbours share one."""
-    return np.where(labels == LINKING, LINKING, labels // (labels.max() // _MOST_BLOCKS + 1))
+    return np.where(
+        labels == LINKING, LINKING, labels // (labels.max(initial=0) // _MOST_BLOCKS + 1)
+    )
 
 
 def _suited(program: LinearProgram, workers: int | None) -> Structure:

@@ -123,17 +123,12 @@ class InteriorRoute:
         program, values = self._program, relaxation.values
         assert values is not None
         least, most = integer_bounds(program)
-        tried = None
-        for rounded in (np.ceil(values - _WHOLE), np.round(values)):
-            fixed = np.clip(rounded, least, most)[program.integer] + 0.0
-            is_done = (
-                self._is_within(self._session.options.gap, self._best) or self._resources.limit()
-            )
-            if is_done or np.array_equal(fixed, tried) or (least > most).any():  # type: ignore[arg-type]
+        up, nearest = np.clip([np.ceil(values - _WHOLE), np.round(values)], least, most) + 0.0
+        for rounded in (up, nearest) if (up != nearest)[program.integer].any() else (up,):
+            is_solved = self._is_within(self._session.options.gap, self._best)
+            if is_solved or self._resources.limit() or (least > most).any():
                 return
-            lower, upper, tried = program.lower.copy(), program.upper.copy(), fixed
-            lower[program.integer] = upper[program.integer] = fixed
-            rest = replace(program.relaxed(), lower=lower, upper=upper)
+            rest = program.with_integers_at(rounded)
             plan = self._side_solve("rounding", self._session.options.gap / 4, rest).bounds
             self._show(Bounds(upper=plan.upper, values=plan.values), None, "rounding")
 

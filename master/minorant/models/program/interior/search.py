@@ -84,12 +84,12 @@ class Search:
             return Ending(Status.STALLED, known, "presolve finds rows in conflict", ray)
         self._proof = Proof(self._given, presolved, known)
         try:
-            if len(presolved.rows):
+            if presolved.program.matrix.nnz:
                 ending = self._follow_path(presolved)
             else:
                 self.on_ready(self)
                 self._proof.of_presolve()
-                ending = Status.STALLED, "presolve leaves no rows, and no proof"
+                ending = Status.STALLED, "presolve leaves no matrix, and no proof"
         except Stopped:
             ending = resources.limit() or Status.INTERRUPTED, ""
         except MemoryError:
