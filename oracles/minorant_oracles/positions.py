@@ -1,6 +1,5 @@
 """Positions in a vector, in the ways that users write them."""
 
-import logging
 from typing import Any
 
 import numpy as np
@@ -33,5 +32,8 @@ def integer_positions(given: Any, size: int) -> Indices:
                 raise InputError(f"integer looks like a mask, but has not {size} entries")
             return np.flatnonzero(ones)
         if marks.ndim == 0 and size > 1:
-            _log.warning("integer=%s is one position; for all variables give integer=True", given)
+            raise InputError(
+                f"integer={given} is ambiguous; give [{given}] for that position, True for all "
+                "variables, or () for none"
+            )
     return positions(given, size, "integer")
