@@ -7,8 +7,6 @@ import numpy as np
 from minorant_oracles.arrays import Indices
 from minorant_oracles.errors import InputError
 
-_log = logging.getLogger("minorant.problem")
-
 
 def positions(given: Any, size: int, name: str) -> Indices:
     """From a slice, a boolean mask or a list."""
