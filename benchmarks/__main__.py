@@ -4,6 +4,7 @@ A suite is a module of `benchmarks.suites`; its `PARTS` maps names to functions 
 With `--write`, each part's tables replace its earlier ones in docs/benchmarks.md.
 """
 
+import compileall
 import pkgutil
 import sys
 import traceback
@@ -12,8 +13,7 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from benchmarks import suites
-from benchmarks.baseline import ROOT, compile_sources
-from benchmarks.harness import Skipped
+from benchmarks.harness import ROOT, Skipped
 from benchmarks.page import recorded
 
 
@@ -33,7 +33,8 @@ def choose(names: list[str]) -> dict[str, Callable[[], None]]:
 
 def main(words: list[str]) -> None:
     failed = []
-    compile_sources(ROOT)
+    for sources in ("master", "oracles", "proto"):  # as pip does; Python may keep no bytecode
+        compileall.compile_dir(ROOT / sources, quiet=1)
     for name, run in choose([word for word in words if word != "--write"]).items():
         print(f"\n## {name}", flush=True)
         try:

@@ -16,6 +16,7 @@ from typing import Any
 
 import psutil
 
+ROOT = Path(__file__).parents[1]
 _NOISY_BELOW = 5.0  # seconds
 
 
@@ -81,17 +82,13 @@ def typical(run: Callable[[], Measured]) -> Measured:
 def race_highs(
     command: Callable[[str], list[str]], folder: Path | None = None
 ) -> dict[str, Measured]:
-    """HiGHS's three methods. Simplex and IPX use one core each, so they run side by side.
-
-    HiPO needs `highspy[extras]`; BENCHMARK_HIPO may name a folder that holds that build.
-    """
+    """HiGHS's three methods. Simplex and IPX use one core each, so they run side by side."""
     serial = ("simplex", "ipx")
     with ThreadPoolExecutor(min(2, len(os.sched_getaffinity(0)))) as pool:
         runs = dict(
             zip(serial, pool.map(lambda s: measure(command(s), folder), serial), strict=True)
         )
-    path = os.pathsep.join(filter(None, map(os.environ.get, ("BENCHMARK_HIPO", "PYTHONPATH"))))
-    return runs | {"hipo": measure(["env", f"PYTHONPATH={path}", *command("hipo")], folder)}
+    return runs | {"hipo": measure(command("hipo"), folder)}
 
 
 def run_minorant(arguments: str, folder: Path | None = None) -> Measured:

@@ -11,7 +11,7 @@ from pathlib import Path
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 _LAST_SECTION = "## Data\n"  # a part that the page does not have yet goes before this
 # These change what is measured, so they are part of the command.
-_SETTINGS = [f"BENCHMARK_{name}" for name in ("RUNS", "REPEATS", "FULL")]
+_SETTINGS = [f"BENCHMARK_{name}" for name in ("RUNS", "FULL")]
 
 
 @contextmanager

@@ -17,7 +17,7 @@ def _seconds(*words: str) -> float:
 
 def start() -> None:
     row = _seconds("-m", "minorant", "--help"), _seconds("-c", "pass")
-    print_table("Start-up (target: 0.3 s)", ("minorant --help, s", "python -c pass, s"), [row])
+    print_table("Start-up", ("minorant --help, s", "python -c pass, s"), [row])
 
 
 PARTS = {"start": start}

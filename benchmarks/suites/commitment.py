@@ -47,10 +47,10 @@ def _published(group, case):
 def prices():
     _warm_up()
     rows = []
-    for case, peer, label, target in (
-        (RTS_SUMMER, "columns", "column generation", 30),
-        (CA, "columns", "column generation", 30),
-        (FERC, "relaxation", "LP relaxation", 5),
+    for case, peer, label in (
+        (RTS_SUMMER, "columns", "column generation"),
+        (CA, "columns", "column generation"),
+        (FERC, "relaxation", "LP relaxation"),
     ):
         ours = _ours(case, "--prices-only")
         bound = ours.output["lower_bound"]
@@ -64,10 +64,10 @@ def prices():
             ours.seconds,
             round(ours.peak_megabytes),
         )
-        rows.append((case, *own, label, *times, target))
+        rows.append((case, *own, label, *times))
     columns = ("case", "bound", "iterations", "seconds", "MB", "peer", "its seconds", "ratio")
     title = f"Convex-hull prices to 1e-6; our scripts on HiGHS stop at {_PEER_SECONDS} s"
-    print_table(title, (*columns, "target"), rows)
+    print_table(title, columns, rows)
 
 
 def schedules():

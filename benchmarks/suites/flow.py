@@ -2,11 +2,11 @@
 
 import csv
 import sys
-from pathlib import Path
+from collections.abc import Sequence
 
 from benchmarks import cells
-from benchmarks.baseline import race
 from benchmarks.harness import (
+    ROOT,
     Measured,
     data_folder,
     measure,
@@ -15,7 +15,6 @@ from benchmarks.harness import (
     run_minorant,
 )
 
-ROOT = Path(__file__).parents[2]
 # Babonneau, Beltran, Haurie, Tadonki and Vial (2005), Table 2: oracle rounds to a gap of 1e-5.
 PAPER_ROUNDS = {
     "planar500": {"linear": 229, "kleinrock": 127},
@@ -26,7 +25,6 @@ PAPER_ROUNDS = {
     "grid14": {"linear": 462, "kleinrock": 204},
     "grid15": {"linear": 520, "kleinrock": 203},
 }
-COLUMN_GENERATION_TARGETS = {"planar500": 1, "planar800": 3, "grid12": 3}
 ROAD_WEIGHTS = {"Winnipeg": (0, 0), "ChicagoSketch": (0.02, 0.04)}  # of toll and distance
 TOWNS = (
     "tntp/Winnipeg_net.tntp",
@@ -59,11 +57,11 @@ def rounds() -> None:
 def column_generation() -> None:
     _compile()
     rows = []
-    for name, target in COLUMN_GENERATION_TARGETS.items():
+    for name in ("planar500", "planar800", "grid12"):
         ours = _solve(f"flow/{name} --cost linear", "--gap 1e-5 --threads 1")
         peer = ["-m", "benchmarks.peers.path_generation", f"{data_folder()}/flow/{name}", "1e-5"]
-        rows.append((name, *_race(ours, [sys.executable, *peer], target)))
-    columns = ("network", "minorant s", "column generation s", "ratio", "target")
+        rows.append((name, *_race(ours, [sys.executable, *peer])))
+    columns = ("network", "minorant s", "column generation s", "ratio")
     title = "Linear flows to 1e-5 on one thread, against our own path column generation on HiGHS"
     print_table(f"{title} (limit {PEER_SECONDS} s)", columns, rows)
 
@@ -81,8 +79,8 @@ def frank_wolfe() -> None:
             *("env", "AEQ_SHOW_PROGRESS=FALSE", sys.executable, "-m"),
             *("benchmarks.peers.frank_wolfe", data_folder() / file, reached, toll, distance),
         ]
-        rows.append((name, f"{reached:.1e}", *_race(ours, list(map(str, peer)), 1)))
-    columns = ("network", "relative gap", "minorant s", "AequilibraE s", "ratio", "target")
+        rows.append((name, f"{reached:.1e}", *_race(ours, list(map(str, peer)))))
+    columns = ("network", "relative gap", "minorant s", "AequilibraE s", "ratio")
     title = "User equilibrium to one relative gap on all cores, against biconjugate Frank-Wolfe"
     print_table(f"{title} (limit {PEER_SECONDS} s)", columns, rows)
 
@@ -97,42 +95,30 @@ def methods() -> None:
 
 
 def roads() -> None:
-    _compile()
-    _against_release("Town networks to 1e-6", [(case, 1e-6) for case in TOWNS], repeats=3)
+    _alone(TOWNS, 1e-6, "--threads 1")
 
 
 def terrassa() -> None:
-    """Alone, since the released commit does not finish."""
-    _alone("tntp/Terrassa-Asym_net.tntp", 1e-6)
+    _alone(["tntp/Terrassa-Asym_net.tntp"], 1e-6)
 
 
 def birmingham() -> None:
-    _compile()
-    _against_release("A regional network to 1e-5", [("tntp/Birmingham_net.tntp.gz", 1e-5)], 1)
+    _alone(["tntp/Birmingham_net.tntp.gz"], 1e-5, "--threads 1")
 
 
 def planar2500() -> None:
-    _alone("flow/planar2500", 1e-5)
+    _alone(["flow/planar2500"], 1e-5)
 
 
-def _alone(case: str, gap: float) -> None:
+def _alone(cases: Sequence[str], gap: float, options: str = "") -> None:
     _compile()
-    run = _solve(case, f"--gap {gap}")
-    row = (case, run.output["iterations"], run.seconds, round(run.peak_megabytes))
-    print_table(f"To a gap of {gap:g}", ("network", "rounds", "seconds", "peak MB"), [row])
-
-
-def _against_release(title: str, cases: list[tuple[str, float]], repeats: int) -> None:
-    """On one thread. The solve's own time leaves out starting Python and reading."""
     rows = []
-    for case, gap in cases:
-        runs = race(f"{case} --gap {gap} --workers 0 --threads 1", repeats=repeats)
-        for name, run in zip(("now", "released"), runs, strict=True):
-            _check(case, run)
-            solving = run.output["seconds"]["master"] + run.output["seconds"]["oracles"]
-            usage = run.seconds, solving, round(run.peak_megabytes)
-            rows.append((case.split()[0], name, run.output["iterations"], *usage))
-    print_table(title, ("network", "commit", "rounds", "seconds", "solving s", "peak MB"), rows)
+    for case in cases:
+        run = _solve(case, f"--gap {gap} {options}")
+        rows.append(
+            (case.split()[0], run.output["iterations"], run.seconds, round(run.peak_megabytes))
+        )
+    print_table(f"To a gap of {gap:g}", ("network", "rounds", "seconds", "peak MB"), rows)
 
 
 def _compile() -> None:
@@ -159,16 +145,16 @@ def _check(case: str, run: Measured) -> None:
                 raise SystemExit(f"{case}: the bounds miss the published optimum")
 
 
-def _race(ours: Measured, peer: list[str], target: int) -> tuple[object, ...]:
-    """Both times, their ratio and its target."""
+def _race(ours: Measured, peer: list[str]) -> tuple[object, ...]:
+    """Both times and their ratio."""
     theirs = measure(["timeout", str(PEER_SECONDS), *peer], ROOT)
     if not theirs.output:
         if theirs.seconds < PEER_SECONDS - 0.1:
             raise SystemExit(f"the peer failed: {' '.join(peer)}")
-        return ours.seconds, *cells.peer_cells(PEER_SECONDS, ours.seconds, stopped=True), target
+        return ours.seconds, *cells.peer_cells(PEER_SECONDS, ours.seconds, stopped=True)
     if abs(theirs.output["objective"] / ours.output["objective"] - 1) > 2e-5:
         raise SystemExit(f"the peer's objective is not ours: {' '.join(peer)}")
-    return ours.seconds, *cells.peer_cells(theirs.seconds, ours.seconds), target
+    return ours.seconds, *cells.peer_cells(theirs.seconds, ours.seconds)
 
 
 PARTS = {

@@ -9,17 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import cells
-from benchmarks.baseline import baseline_name, race
 from benchmarks.harness import data_folder, measure, print_table, run_minorant
 from tests.reference.folder_checker import plan_costs
 from tests.reference.grid_checker import schedule_cost
 
-# The gap that we stop at; the peer's, or "lp" for its relaxation; and the target ratio of times.
+# The gap that we stop at, and the peer's, or "lp" for its relaxation.
 _CASES = {
-    "case1354pegase": (0.003, 0.003, 5),
-    "case2383wp": (0.003, 0.003, 5),
-    "case1888rte": (0.03, 0.03, 5),
-    "case6468rte": (0.01, "lp", 1),
+    "case1354pegase": (0.003, 0.003),
+    "case2383wp": (0.003, 0.003),
+    "case1888rte": (0.03, 0.03),
+    "case6468rte": (0.01, "lp"),
 }
 
 
@@ -33,7 +32,7 @@ def _race(names, limit, folder=None):
     run_minorant("grid/case89pegase.json.gz --prices-only")  # compiles the kernels
     rows = []
     for name in names:
-        gap, peer_gap, target = _CASES[name]
+        gap, peer_gap = _CASES[name]
         file = (folder or data_folder() / "grid") / f"{name}.json.gz"
         ours = run_minorant(f"{file} --gap {gap}")
         result = ours.output
@@ -48,9 +47,7 @@ def _race(names, limit, folder=None):
             cells.percent(result["gap"]),
             len(result["solution"]["overloads"]),
         )
-        rows.append(
-            (name, *found, cells.number(ours.seconds), round(ours.peak_megabytes), *theirs, target)
-        )
+        rows.append((name, *found, cells.number(ours.seconds), round(ours.peak_megabytes), *theirs))
     columns = (
         "case",
         "cost",
@@ -61,7 +58,6 @@ def _race(names, limit, folder=None):
         "HiGHS's value",
         "its s",
         "ratio",
-        "target",
     )
     print_table(f"Checked schedules; our script for HiGHS stops at {limit} s", columns, rows)
 
@@ -102,17 +98,14 @@ def workers():
         (count, run.output["status"], run.seconds, runs[0].seconds / run.seconds)
         for count, run in enumerate(runs, 1)
     ]
-    title = "The same on workers, the quicker of two runs each (target: 1.5)"
+    title = "The same on workers, the quicker of two runs each"
     print_table(title, ("workers", "status", "s", "speed"), rows)
 
 
 def one_bus():
-    runs = race("brazil/one-bus.toml", repeats=1)
-    rows = [
-        (name, run.output["status"], cells.bound(run.output["objective"]), run.seconds)
-        for name, run in zip(("now", baseline_name()), runs, strict=True)
-    ]
-    print_table("The same system at one bus, to 1e-6", ("commit", "status", "cost", "s"), rows)
+    run = run_minorant("brazil/one-bus.toml")
+    row = (run.output["status"], cells.bound(run.output["objective"]), run.seconds)
+    print_table("The same system at one bus, to 1e-6", ("status", "cost", "s"), [row])
 
 
 PARTS = {

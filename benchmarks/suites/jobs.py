@@ -33,7 +33,7 @@ def start(repeats=9):
 
         runs = {name: [seconds(file) for _ in range(repeats)] for name, file in files.items()}
     rows = [(name, times[0], statistics.median(times)) for name, times in runs.items()]
-    title = "Seconds from submitting a job of one iteration to its result (target: 0.5)"
+    title = "Seconds from submitting a job of one iteration to its result"
     print_table(title, ("job", "the master's first", "median"), rows)
 
 
@@ -56,7 +56,7 @@ def together(iterations=150):
             return time.perf_counter() - began
 
         one, two = np.min([(seconds(1), seconds(2)) for _ in range(2)], axis=0)
-    title = "Jobs whose master problems take the time (target: 1.25)"
+    title = "Jobs whose master problems take the time"
     print_table(title, ("one, s", "two at once, s", "ratio"), [(one, two, two / one)])
 
 
@@ -111,7 +111,7 @@ def warm(seeds=3):
                 assert abs(started.objective / cold.objective - 1) <= 2e-6
                 rounds[way] = rounds.get(way, 0) + np.array([cold.iterations, started.iterations])
     rows = [(way, *map(int, pair), float(pair[1] / pair[0])) for way, pair in rounds.items()]
-    title = f"Rounds of {seeds} made-up jobs after a 2% rise in demand (target: half)"
+    title = f"Rounds of {seeds} made-up jobs after a 2% rise in demand"
     print_table(title, ("demand is in", "cold", "--start-from", "ratio"), rows)
 
 

@@ -8,8 +8,7 @@ from functools import partial
 from unittest.mock import patch
 
 import minorant
-from benchmarks.baseline import ROOT
-from benchmarks.harness import data_folder, print_table
+from benchmarks.harness import ROOT, data_folder, print_table
 from minorant.cli.flags import pick
 from minorant.cli.solve import command
 from minorant.formats.smps.reader import read_smps

@@ -208,7 +208,7 @@ def integers() -> None:
 
 
 PARTS = {
-    "energy": partial(races, _ENERGY, 8, "Energy-system models"),
+    "energy": partial(races, _ENERGY, 7, "Energy-system models"),
     "others": partial(races, _OTHERS, 2, "Other LPs"),
     "shuffled": partial(alone, "rts3 in another order", "rts3", "rts3-shuffled"),
     "years": partial(alone, "One weather year and ten", "rts3 x1", "rts3 x10"),

@@ -15,8 +15,7 @@ from itertools import product
 from pathlib import Path
 
 from benchmarks import cells
-from benchmarks.baseline import ROOT, baseline_name, baseline_tree, run_python
-from benchmarks.harness import print_table
+from benchmarks.harness import ROOT, measure, print_table
 from benchmarks.simulated import DIMENSION, Bowls, Distances
 from minorant.executors.grpc.processes import allow_many_connections
 from minorant.options import Options
@@ -97,15 +96,9 @@ def rounds(
 
 
 def answers(connections: int = 50, rounds: int = 100) -> None:
-    command = ["-m", "benchmarks.replicas", str(connections), str(rounds)]
-    ours, theirs = (
-        run_python(tree, command).output["answers a second"] for tree in (ROOT, baseline_tree())
-    )
-    print_table(
-        f"Answers a second in one job, over {connections} connections (target: 2,500)",
-        ("this tree", baseline_name(), "ratio"),
-        [(ours, theirs, ours / theirs)],
-    )
+    command = [sys.executable, "-m", "benchmarks.replicas", str(connections), str(rounds)]
+    row = (connections, measure(command, ROOT).output["answers a second"])
+    print_table("Answers in one job", ("connections", "answers a second"), [row])
 
 
 def busy(workers: int = 32, processes: int = 32, seconds: float = 6.0) -> None:
@@ -140,7 +133,7 @@ def busy(workers: int = 32, processes: int = 32, seconds: float = 6.0) -> None:
                 )
             )
     print_table(
-        f"{cores} simulated cores in {workers} workers, {_ORACLE_SECONDS} s oracles (target: 90%)",
+        f"{cores} simulated cores in {workers} workers, {_ORACLE_SECONDS} s oracles",
         ("groups", "mode", "seconds", "oracle calls a second", "busy"),
         rows,
     )

@@ -59,7 +59,7 @@ def round_cost(count: int = 1000, repeats: int = 9) -> None:
         trials = [[way() for way in ways.values()] for _ in range(repeats)]
     seconds = [statistics.median(column) for column in zip(*trials, strict=True)]
     print_table(
-        "A round with one trivial oracle, beyond the method's own step (target: 2.5x the stream)",
+        "A round with one trivial oracle, beyond the method's own step",
         ("path", "ms a round", "times the bare stream"),
         [(name, 1e3 * own, own / seconds[0]) for name, own in zip(ways, seconds, strict=True)],
     )
@@ -96,7 +96,7 @@ def busy(workers: int = 64, seconds: float = 30.0, oracle_seconds: float = 0.2) 
             rows.append((mode, took, calls, result.gap, cells.percent(share)))
             time.sleep(oracle_seconds)  # for the requests that the time limit left open
     print_table(
-        f"{workers} workers with {oracle_seconds} s oracles (target: 90% when asynchronous)",
+        f"{workers} workers with {oracle_seconds} s oracles",
         ("mode", "seconds", "oracle calls", "gap", "busy"),
         rows,
     )

@@ -153,7 +153,6 @@ def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
                 cells.number(ours.seconds),
                 *cells.peer_cells(seconds, ours.seconds, stopped),
                 "none" if stopped else best,
-                "yes" if ours.seconds <= 2 * seconds + 1 else "unknown" if stopped else "no",
             ]
         )
         if with_scip:
@@ -161,7 +160,7 @@ def public(pattern: str, allowed: float, with_scip: bool = True) -> None:
             benders = _time(measure(limited, data_folder()), gap, row)
             rows[-1].append(cells.number(*benders) if benders else "no answer")
     columns = ["instance", "method", "minorant (s)", "HiGHS (s)", "ratio", "HiGHS's best"]
-    columns += ["within twice plus 1 s", *["SCIP's Benders (s)"] * with_scip]
+    columns += ["SCIP's Benders (s)"] * with_scip
     print_table(f"Each peer is limited to {allowed:g} s", columns, rows)
 
 

@@ -61,7 +61,7 @@ def seconds(moments=MOMENTS):
         for name, arguments in CASES.items()
     ]
     columns = [f"{way} at {moment} s" for way in ways for moment in moments]
-    title = "Seconds to the result after a limit, and to the exit after Ctrl-C (target: 2)"
+    title = "Seconds to the result after a limit, and to the exit after Ctrl-C"
     print_table(title, ["model", *columns], rows)
 
 

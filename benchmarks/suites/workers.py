@@ -19,7 +19,6 @@ from benchmarks.harness import (
 from minorant.cli.process import tune_process
 from tests.isolation import ROOT, isolated, why_not_isolated
 
-TARGET = 1.7
 OPTIMUM = 8.88621548  # of ssn-1000, from its extensive form
 
 
@@ -39,7 +38,7 @@ def compare(transport: str) -> None:
         rows.append([accuracy, two["start"], *seconds, two["seconds"]["master"]])
         rows[-1].append(seconds[0] / seconds[1])
     columns = ["--accuracy", "start-up, s", "one worker, s", "two, s", "master, s", "speed-up"]
-    print_table(f"ssn-1000 by {transport} (target for two workers: {TARGET}x)", columns, rows)
+    print_table(f"ssn-1000 by {transport}", columns, rows)
 
 
 def _checked(transport: str, workers: int, accuracy: str) -> dict[str, Any]:

@@ -43,6 +43,12 @@ def test_integer_is_a_mask_only_where_it_cannot_be_positions(size, given, expect
     assert Problem(size, [distance], integer=given).integer.tolist() == expected
 
 
+@pytest.mark.parametrize("given", [0, 1])
+def test_a_lone_zero_or_one_is_refused_as_ambiguous(given):
+    with pytest.raises(minorant.InputError, match="ambiguous"):
+        minorant.Problem(3, [lambda query: (0.0, [0.0] * 3)], integer=given)
+
+
 def test_a_mask_of_the_wrong_length_is_refused():
     with pytest.raises(InputError, match="mask"):
         Problem(4, [distance], integer=[1, 1, 1])

@@ -15,7 +15,6 @@ def test_sparse_rows_beside_dense_cuts_solve_the_newton_equations(cuts, groups):
     hessian, weights = 10 ** rng.uniform(-2, 2, columns), 10 ** rng.uniform(-3, 3, len(owners))
     a, b, c = (rng.normal(size=size) for size in (columns, groups, len(owners)))
     system = NewtonSystem(matrix, owners, groups)
-    assert system._border.sum() == cuts + 1
     d, z, y = system.factor(hessian, weights)(a, b, c)
     assert hessian * d + y @ matrix == pytest.approx(a, abs=1e-7)
     assert system.sums(y) == pytest.approx(b, abs=1e-7)

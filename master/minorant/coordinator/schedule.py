@@ -14,8 +14,8 @@ from minorant_oracles.arrays import Indices
 from minorant_oracles.family import Findings
 from minorant_oracles.stop import current_stop
 
-# A point is judged once this share of the groups has answered there. Twice as much makes
-# short runs a tenth longer, and less gains nothing more.
+# A point is judged once this share of the groups has answered there. A larger share slows
+# short runs, and a smaller one gains nothing.
 _QUORUM = 0.15
 # No group's latest answer may be more than this many verdicts old.
 _STALENESS = 24

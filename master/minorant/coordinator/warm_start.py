@@ -12,7 +12,7 @@ from minorant_oracles.arrays import Mask, NamedArrays
 from minorant_oracles.errors import InputError
 
 # The first step is this share of a cold start's, in the earlier solve's scale. That solve's last
-# step size was stretched for its proof: taking it over cost more rounds than a cold start.
+# step size was stretched for its proof: it is too long to begin with.
 NEARNESS = 0.1
 
 

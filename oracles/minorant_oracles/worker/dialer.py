@@ -23,8 +23,6 @@ _REFUSALS = (
     grpc.StatusCode.FAILED_PRECONDITION,
     grpc.StatusCode.UNIMPLEMENTED,
 )
-# A master of release 0.1 refuses for good, with these words, a worker that should only wait.
-_OTHER_RELEASE = "the master runs minorant"
 
 _log = logging.getLogger(__name__)
 
@@ -94,7 +92,7 @@ class Dialer:
             details = str(error.details())
             if stream.fell_silent:
                 return "the master answers no heartbeat"
-            if error.code() in _REFUSALS and not (_OTHER_RELEASE in details or self._renewed()):
+            if error.code() in _REFUSALS and not self._renewed():
                 raise Refused(f"{address} refused this worker: {details}") from None
             fault = tls_fault(self._endpoint, error)
             self._tls_faults = self._tls_faults + 1 if fault else 0

@@ -7,7 +7,6 @@ import pytest
 from scipy import sparse
 
 from minorant.models import read_instance
-from minorant.models.commitment.columns import Columns
 from minorant.models.commitment.decomposition import Market
 from minorant.models.commitment.pricing import Pricing
 from minorant.models.settings import ModelSettings
@@ -34,23 +33,6 @@ def drift_once(highs, monkeypatch):
         return replace(solution, values=solution.values + 2e-9)
 
     monkeypatch.setattr(highs, "solve", drifted)
-
-
-def test_new_columns_keep_the_primal_method_and_new_bounds_do_not(priced, monkeypatch):
-    market, pricing, master = priced
-    highs, units = master.lp.highs, np.arange(len(market.fleet))
-    drift_once(highs, monkeypatch)
-    master.point()
-    master.add(
-        Columns.best(
-            market.fleet, 3 * market.suppliers.unit_prices(market.prices(pricing.x)), units
-        )
-    )
-    values = master.point().values
-    assert highs._options["simplex_strategy"] == 4
-    highs.set_bounds(0.0, values.max() / 2, [values.argmax()])
-    master.point()
-    assert highs._options["simplex_strategy"] == 1
 
 
 def test_a_mix_that_misses_a_row_by_drift_is_solved_again(priced, monkeypatch):

@@ -12,7 +12,8 @@ from minorant.models.program.structure import Blocks
 from minorant.models.settings import ModelSettings
 from minorant_oracles.errors import InputError
 from minorant_oracles.files import Files, plain_name
-from minorant_oracles.lp.mps import LinearProgram, read_mps
+from minorant_oracles.lp.mps import read_mps
+from minorant_oracles.lp.program import LinearProgram
 
 
 def read(files: Files, name: str, settings: ModelSettings) -> Instance:

@@ -52,16 +52,19 @@ class Rival:
     def go_first(self) -> ProgramSolution | None:
         """The proof, if it comes quickly. If not, the method goes on only with a core to spare."""
         entries = self._program.matrix.nnz
-        self._start()
-        head_start = min(_HEAD_START * entries, _LONGEST_HEAD_START)
-        self._wait(Bounds(), head_start if self._has_core else _TURN * entries)
-        if not self._has_core:
-            self.__exit__()
+        self.race(turn=_TURN * entries)
+        self._wait(Bounds(), self._has_core * min(_HEAD_START * entries, _LONGEST_HEAD_START))
         return self.proof()
 
-    def race(self) -> None:
-        if self._has_core and not self._stop:
-            self._start()
+    def race(self, turn: float = 0.0) -> None:
+        """Starts, unless it has. Without a core to spare, it has a `turn` of some seconds alone."""
+        if self._stop or not (self._has_core or turn):
+            return
+        self._stop = Stop()
+        threading.Thread(target=self._run, name="simplex method", daemon=True).start()
+        if not self._has_core:
+            self._wait(Bounds(), turn)
+            self._stop.requested.set()
 
     def on_proof(self, action: Callable[[], None]) -> None:
         self._proof.add_done_callback(lambda done: action() if done.result() else None)
@@ -80,10 +83,6 @@ class Rival:
         if found.result.status is Status.OPTIMAL:
             self._session.report(*Bounds.of(found).stated(self._program), DIRECT)
         return found
-
-    def _start(self) -> None:
-        self._stop = Stop()
-        threading.Thread(target=self._run, name="simplex method", daemon=True).start()
 
     def _run(self) -> None:
         own, found = Session(Options(gap=self._session.options.gap), stop=self._stop), None

@@ -1,6 +1,5 @@
-"""Linear and mixed-integer programs, and the MPS files that hold them."""
+"""The MPS files that hold linear and mixed-integer programs."""
 
 from minorant_oracles.lp.mps.reader import read_mps
-from minorant_oracles.lp.program import LinearProgram
 
-__all__ = ["LinearProgram", "read_mps"]
+__all__ = ["read_mps"]

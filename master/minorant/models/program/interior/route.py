@@ -27,6 +27,7 @@ from minorant_oracles.worker.cores import usable_cores
 _THREADS_FROM = 100_000
 # A factorisation of this many operations an entry is so dense that the simplex method may win.
 _HEAVY_WORK = 2000
+_TURN_SECONDS = 2e-9  # an operation: about half of what this method will need
 _ROUNDING_GAP = 1e-9  # no other route would prove a smaller one
 _SIDE_GAP = 1e-7  # for the programs that give a witness
 _WHOLE = 1e-6  # a value this near an integer is that integer
@@ -96,8 +97,9 @@ class InteriorRoute:
     def _announce(self, search: Search) -> None:
         self.structure = search.structure or self.structure
         rival, why, blocks = self._rival, self._why, describe(self._program, self.structure)
-        is_alone = self.structure.count == 1
-        if rival and not rival.is_running and (is_alone or search.work_an_entry > _HEAVY_WORK):
+        if rival and search.work > _HEAVY_WORK * self._program.matrix.nnz:
+            rival.race(turn=_TURN_SECONDS * search.work)
+        elif rival and self.structure.count == 1:
             rival.race()
         if rival and rival.is_running:
             why += "; the simplex method races it"

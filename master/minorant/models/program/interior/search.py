@@ -66,7 +66,7 @@ class Search:
         self._blocks, self._saved = blocks, saved
         self.on_ready: Callable[[Search], None] = lambda search: None
         self.structure: Structure | None = None  # of the given program, for display
-        self.work_an_entry = 0.0  # in one factorisation
+        self.work = 0.0  # the operations in one factorisation
         self._snapshot: Snapshot | None = None
         self._last_point: Vector | None = None
         self._iterations = saved.iterations if saved else 0
@@ -142,8 +142,8 @@ class Search:
     def _set_up(self) -> None:
         system, path = self._system, self._path
         self._resources.promptly(system.build)
-        if not self.work_an_entry:
-            self.work_an_entry = (system.work + 1) / system.program.matrix.nnz
+        if not self.work:
+            self.work = max(system.work, 1.0)
             self.on_ready(self)
         path.forget_step()
         if self._snapshot:
