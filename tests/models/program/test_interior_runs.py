@@ -15,7 +15,7 @@ from minorant.models.settings import ModelSettings
 from minorant.options import Options
 from minorant.session import Session
 from minorant_oracles.files import LocalFiles
-from minorant_oracles.stop import Stop
+from minorant_oracles.stop import Stop, Stopped
 from tests.reference import program_checker
 from tests.reference.block_angular import many_capacities, storage_model, written
 
@@ -118,13 +118,27 @@ def test_all_the_time_is_accounted_for(whole):
 def test_a_checkpoint_resumes_in_any_blocks(path, whole, tmp_path, blocks):
     first = minorant.solve_model(path, 4, max_iterations=10, checkpoint=tmp_path)
     second = minorant.solve_model(path, blocks, max_iterations=3, checkpoint=tmp_path)
-    assert (first.iterations, second.iterations, second.history[0].iteration) == (10, 13, 11)
+    assert (first.iterations, second.iterations) == (10, 13)
+    assert second.history[0].iteration >= 10
     last = minorant.solve_model(path, blocks, checkpoint=tmp_path)
     assert last.status == "optimal"
     assert last.iterations <= whole.iterations + 2
     again = minorant.solve_model(path, blocks, checkpoint=tmp_path)
     assert (again.iterations, again.objective) == (last.iterations, last.objective)
     assert_has_plan_and_bound(path, again, whole)
+
+
+def test_a_resumed_run_that_is_stopped_early_loses_nothing(path, whole, tmp_path, monkeypatch):
+    first = minorant.solve_model(path, 4, max_iterations=whole.iterations - 5, checkpoint=tmp_path)
+
+    def stopped(*_):
+        raise Stopped
+
+    with monkeypatch.context() as patch:
+        patch.setattr("minorant.models.program.interior.search.divide", stopped)
+        early = minorant.solve_model(path, 4, checkpoint=tmp_path)
+    assert (early.lower_bound, early.upper_bound) == (first.lower_bound, first.upper_bound)
+    assert minorant.solve_model(path, 4, checkpoint=tmp_path).iterations <= whole.iterations + 2
 
 
 def test_a_checkpoint_of_other_data_is_refused(path, tmp_path):

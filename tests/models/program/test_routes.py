@@ -42,12 +42,15 @@ def test_the_route_suits_the_model_and_is_explained(tmp_path, caplog, program, m
     program_checker.check(path, result.to_json())
 
 
-def test_the_simplex_method_takes_over_from_a_method_that_stalls(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("hours", "method"), [(200, "interior-point"), (2400, "auto")])
+def test_the_simplex_method_takes_over_from_a_method_that_stalls(
+    tmp_path, monkeypatch, hours, method
+):
     monkeypatch.setattr("minorant.models.program.interior.path.Path.plan_step", lambda path: None)
-    path = written(storage_model(200), tmp_path / "m.mps")
-    result = minorant.solve_model(path, method="interior-point")
+    path = written(storage_model(hours), tmp_path / "m.mps")
+    result = minorant.solve_model(path, method=method)
     assert (result.status, result.method) == ("optimal", "direct")
-    assert "makes no more progress" in result.warnings[0]
+    assert method == "auto" or "makes no more progress" in result.warnings[0]
     program_checker.check(path, result.to_json())
 
 

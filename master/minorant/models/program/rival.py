@@ -49,6 +49,10 @@ class Rival:
     def is_running(self) -> bool:
         return bool(self._stop and not self._stop.due and not self._proof.done())
 
+    @property
+    def has_proof(self) -> bool:
+        return self._proof.done() and self._proof.result() is not None
+
     def go_first(self) -> ProgramSolution | None:
         """The proof, if it comes quickly. If not, the method goes on only with a core to spare."""
         entries = self._program.matrix.nnz
@@ -69,14 +73,13 @@ class Rival:
     def on_proof(self, action: Callable[[], None]) -> None:
         self._proof.add_done_callback(lambda done: action() if done.result() else None)
 
-    def wait(self, known: Bounds, trouble: str) -> ProgramSolution | None:
+    def wait(self, known: Bounds, trouble: str) -> None:
         _log.warning("%s, so the simplex method goes on alone", trouble)
         self._wait(known, math.inf)
-        return self.proof()
 
     def proof(self) -> ProgramSolution | None:
         """Shows and returns what has been proved, if anything. Nothing is asked after that."""
-        if not (self._proof.done() and (found := self._proof.result())):
+        if not (self.has_proof and (found := self._proof.result())):
             return None
         _log.info("HiGHS's simplex method has finished first")
         self._session.count(iterations=1, oracle_calls=1)

@@ -30,6 +30,7 @@ _HEAVY_WORK = 2000
 _TURN_SECONDS = 2e-9  # an operation: about half of what this method will need
 _ROUNDING_GAP = 1e-9  # no other route would prove a smaller one
 _SIDE_GAP = 1e-7  # for the programs that give a witness
+_STAGE_SHARE = 0.25  # of a MIP's gap, for its relaxation and for a rounded plan
 _WHOLE = 1e-6  # a value this near an integer is that integer
 
 _log = logging.getLogger("minorant.program")
@@ -78,8 +79,17 @@ class InteriorRoute:
         session.count_resumed(saved.iterations, saved.oracle_calls)
         has_integers = program.integer.any()
         show = self._show_relaxation if has_integers else self._show
+        if saved.bounds.lower > -np.inf or saved.bounds.values is not None:
+            show(saved.bounds, None)
         relaxed = program.relaxed()
-        search = Search(relaxed, self._resources, gap / 4**has_integers, show, self._blocks, saved)
+        search = Search(
+            relaxed,
+            self._resources,
+            _STAGE_SHARE * gap if has_integers else gap,
+            show,
+            self._blocks,
+            saved,
+        )
         search.on_ready = self._announce
         ending = search.run()
         show(ending.bounds, None)
@@ -91,8 +101,9 @@ class InteriorRoute:
             return self._ended(
                 Status.OPTIMAL if is_solved else self._resources.limit() or Status.DUALITY_GAP
             )
-        message = "rounding errors keep the gap from closing further"
-        return self._ended(ending.status, message * (ending.status is Status.STALLED))
+        if ending.status is Status.STALLED:
+            return self._ended(ending.status, "rounding errors keep the gap from closing further")
+        return self._ended(ending.status)
 
     def _announce(self, search: Search) -> None:
         self.structure = search.structure or self.structure
@@ -116,8 +127,10 @@ class InteriorRoute:
             return ProgramSolution(replace(witness, method=INTERIOR_POINT))
         if limit := self._resources.limit():
             return self._ended(limit)
-        if rival and rival.is_running and (proof := rival.wait(self._best, ending.trouble)):
-            return proof
+        if rival and rival.is_running:
+            rival.wait(self._best, ending.trouble)
+        if rival and rival.has_proof:  # which `solve` returns
+            return self._ended(Status.STALLED)
         return solve_whole(program, self._session, ending.trouble, self._best)
 
     def _round(self, relaxation: Bounds) -> None:
@@ -131,7 +144,9 @@ class InteriorRoute:
             if is_solved or self._resources.limit() or (least > most).any():
                 return
             rest = program.with_integers_at(rounded)
-            plan = self._side_solve("rounding", self._session.options.gap / 4, rest).bounds
+            plan = self._side_solve(
+                "rounding", _STAGE_SHARE * self._session.options.gap, rest
+            ).bounds
             self._show(Bounds(upper=plan.upper, values=plan.values), None, "rounding")
 
     def _side_solve(self, stage: str, gap: float, program: LinearProgram) -> Ending:

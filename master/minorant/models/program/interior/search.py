@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,6 +81,7 @@ class Search:
         if presolved.conflict is not None:
             ray = presolved.conflict
             return Ending(Status.STALLED, known, "presolve finds rows in conflict", ray)
+        self._snapshot = self._saved.snapshot(presolved.program) if self._saved else None
         self._proof = Proof(self._given, presolved, known)
         try:
             if presolved.program.matrix.nnz:
@@ -121,15 +121,12 @@ class Search:
         self._system = NewtonSystem(program, labels, resources.executor(structure.count))
         # Below its own usual terms, or below 1 in the user's units, the gap is not relative.
         self._path = Path(self._system, min(1.0, 1 / presolved.objective_unit))
-        self._snapshot = self._saved.snapshot(program) if self._saved else None
         while True:
             try:
                 with resources.timing("setting up"):
                     self._set_up()
-                with (
-                    resources.lingering(),
-                    np.errstate(all="ignore"),
-                ):  # a runaway is seen by its size
+                # An iterate that runs away overflows, and `Watch` sees that.
+                with resources.lingering(), np.errstate(all="ignore"):
                     return self._iterate()
             except BlocksLost as loss:
                 self._losses += not loss.is_blameless
@@ -181,12 +178,16 @@ class Search:
             self._show(self._proof.best, now.gap if math.isfinite(now.gap) else None)
 
     def _prove(self, now: Measures, *, is_hurried: bool) -> None:
-        product = now.products / max(self._system.bound_count, 1)
-        # Far from the optimum, nothing can be guessed to be zero.
-        product *= now.gap < _WORTH_A_PROOF
-        gap = self._gap * (now.gap < self._gap)
-        with self._resources.timing("proving"), suppress(*[BlocksLost] * is_hurried):
-            self._proof.of_iterate(self._system, self._path.price, product, gap)
+        # Far from the optimum nothing can be guessed to be zero, and no second try closes the gap.
+        products = now.products if now.gap < _WORTH_A_PROOF else 0.0
+        product = products / max(self._system.bound_count, 1)
+        gap = self._gap if now.gap < self._gap else 0.0
+        try:
+            with self._resources.timing("proving"):
+                self._proof.of_iterate(self._system, self._path.price, product, gap)
+        except BlocksLost:
+            if not is_hurried:
+                raise
 
     def _keep(self, *, is_last: bool) -> None:
         """Takes a snapshot when one is due, saves it, and lets new workers take blocks."""
@@ -196,10 +197,8 @@ class Search:
         if not (is_saved or is_turn):
             return
         with self._resources.timing("saving"):
-            before, self._snapshot = (
-                self._snapshot,
-                Snapshot(system.save(), path.centre, path.price),
-            )
+            before = self._snapshot
+            self._snapshot = Snapshot(system.save(), path.centre, path.price)
             if before and not np.array_equal(before.iterate.slack, self._snapshot.iterate.slack):
                 self._losses = 0
             if is_saved:
