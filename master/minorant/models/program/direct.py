@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from minorant.models.program.structure import ProgramSolution
 from minorant.result import Result, Seconds, Status, finite, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
+from minorant_oracles.lp.checks import recession_cone
 from minorant_oracles.lp.feasibility import RowCheck, misses
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
+from minorant_oracles.lp.weak_duality import proves_unbounded
 
 _BETWEEN_REPORTS = 2.0  # seconds
 _NEGLIGIBLE = 1e-11  # as a share of the objective
@@ -28,7 +31,7 @@ def solve_direct(
     gap = float(session.options.gap) / 2
     highs = Highs(program, mip_rel_gap=gap, mip_abs_gap=gap)
     began = session.seconds
-    found = highs.solve(start=start, enough=_reporter(session))
+    found = _without_floor(program) or highs.solve(start=start, enough=_reporter(session))
     plan = _with_misses_priced(found)
     session.count(iterations=1, oracle_calls=1, seconds=Seconds(oracles=session.seconds - began))
     if found.outcome is Outcome.INFEASIBLE:
@@ -45,6 +48,20 @@ def solve_direct(
         return ProgramSolution(Result(Status.FAILED, message=message, method=DIRECT))
     status, message = _verdict(found, relative_gap(finite(lower), finite(upper)), session)
     return best.solution(program, status, DIRECT, message)
+
+
+def _without_floor(program: LinearProgram) -> Solution | None:
+    """The outcome of a MIP with an unbounded relaxation. HiGHS's presolve may call it optimal."""
+    gains = np.isinf(np.where(program.cost < 0, program.upper, program.lower)) & (program.cost != 0)
+    if not (program.integer.any() and gains.any()):
+        return None
+    ray = Highs(recession_cone(program)).solve().values
+    if ray is None or not proves_unbounded(program, ray):
+        return None
+    point = Highs(replace(program, cost=0 * program.cost)).solve()
+    if point.values is None:
+        return Solution(point.outcome, program)
+    return Solution(Outcome.UNBOUNDED, program, ray=ray)
 
 
 def _with_misses_priced(found: Solution) -> Solution:
