@@ -40,6 +40,7 @@ RARE = {
     "a large constant cancels, and takes a plan's value below the first bound": (1002935, 1003332),
     "a far origin in a column of small units excuses a missed row": (1003173, 1003248, 1003424),
     "HiGHS's presolve calls an unbounded MIP optimal": (1003718,),
+    "a run is stopped and resumed while it follows a ray": (1011583,),
     "a resumed centre was valued at a lower penalty": (1002789,),
     "a penalty takes the cuts out of HiGHS's range": (1004474, 1005823),
     "prices just outside a block's domain meet a solution far along its ray": (1005791,),

@@ -223,12 +223,18 @@ class Driver(Stored):
         return Ending(Status.STALLED, cause) if is_beyond else None
 
     def _look_for_ray(self) -> Trial | None:
-        search, centre = self._search, self._centre
+        search = self._search
         if search.lower > -math.inf or search.best is None:
             return None
-        self.horizon = max(self.horizon, 10 * self._distance_out(centre.x))
         self.ray = find_ray(search, self._scaling.step_length, self._scaling.first_length)
-        return self.ray.probe(search) if self.ray else None
+        if self.ray:
+            return self.ray.probe(search)
+        self._widen_horizon()
+        return None
+
+    def _widen_horizon(self) -> None:
+        """Not while a ray is followed: no checkpoint holds it, so a resumed run must look again."""
+        self.horizon = max(self.horizon, 10 * self._distance_out(self._centre.x))
 
     def _follow(self, ray: Ray, verdict: Verdict) -> None:
         search, scaling = self._search, self._scaling
@@ -236,6 +242,7 @@ class Driver(Stored):
             self.ending = None if ray.extend() else ray.ending
             return
         self.ray = None
+        self._widen_horizon()
         if ray.confirmed and search.best is not None:  # the steps so far were much too short
             distance = search.formulation.length(search.best - ray.origin)
             scaling.step_length = distance or scaling.step_length
