@@ -137,6 +137,11 @@ class Driver(Stored):
             # upwards, steps of that length would be far too long.
             method.load(sizes)
             self._scaling.load(sizes)
+        elif self._distance_out(trial.x) > 1.5 * self._farthest > 3 * self._distance_out(centre.x):
+            # One step may not leap to where the oracles' solvers take numbers for infinite.
+            share = 0.9 * self._farthest / self._distance_out(trial.x)
+            x = formulation.snap(centre.x + share * (trial.x - centre.x))
+            return method.trial(x, share * trial.decrease)
         elif (self.misses + 1) % _MISSES == 0 and centre.feasible and not len(formulation.integer):
             x = formulation.snap(centre.x + _PART_OF_THE_WAY * (trial.x - centre.x))
             return method.trial(x, _PART_OF_THE_WAY * trial.decrease)
@@ -208,13 +213,17 @@ class Driver(Stored):
             np.abs(x * np.isinf(np.where(x > 0, formulation.upper, formulation.lower))).max()
         )
 
+    @property
+    def _farthest(self) -> float:
+        first = self._scaling.first_length * self._search.formulation.scale.max()
+        return max(FARTHEST, 2 * _RUNAWAY * float(first))
+
     def _beyond_infinity(self) -> Ending | None:
         """So far out, rounding hides the slope, and would make a minimum where there is none."""
         search = self._search
         if search.lower > -math.inf or search.best is None:
             return None
-        first = self._scaling.first_length * search.formulation.scale.max()
-        if (distance := self._distance_out(search.best)) <= max(FARTHEST / 2, _RUNAWAY * first):
+        if (distance := self._distance_out(search.best)) <= self._farthest / 2:
             return None
         is_beyond = distance > 10 * FARTHEST
         if has_descended(search) or (is_beyond and self._centre.streak > 2):
@@ -223,18 +232,12 @@ class Driver(Stored):
         return Ending(Status.STALLED, cause) if is_beyond else None
 
     def _look_for_ray(self) -> Trial | None:
-        search = self._search
+        search, centre = self._search, self._centre
         if search.lower > -math.inf or search.best is None:
             return None
+        self.horizon = max(self.horizon, 10 * self._distance_out(centre.x))
         self.ray = find_ray(search, self._scaling.step_length, self._scaling.first_length)
-        if self.ray:
-            return self.ray.probe(search)
-        self._widen_horizon()
-        return None
-
-    def _widen_horizon(self) -> None:
-        """Not while a ray is followed: no checkpoint holds it, so a resumed run must look again."""
-        self.horizon = max(self.horizon, 10 * self._distance_out(self._centre.x))
+        return self.ray.probe(search) if self.ray else None
 
     def _follow(self, ray: Ray, verdict: Verdict) -> None:
         search, scaling = self._search, self._scaling
@@ -242,7 +245,6 @@ class Driver(Stored):
             self.ending = None if ray.extend() else ray.ending
             return
         self.ray = None
-        self._widen_horizon()
         if ray.confirmed and search.best is not None:  # the steps so far were much too short
             distance = search.formulation.length(search.best - ray.origin)
             scaling.step_length = distance or scaling.step_length

@@ -1,8 +1,8 @@
 """A program solved by HiGHS in one piece."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from minorant.result import Result, Seconds, Status, finite, relative_gap
 from minorant.session import Session
 from minorant_oracles.arrays import Vector
 from minorant_oracles.lp.checks import recession_cone
-from minorant_oracles.lp.feasibility import RowCheck, misses
+from minorant_oracles.lp.feasibility import RowCheck, charged_objective, integer_bounds, misses
 from minorant_oracles.lp.highs import Highs, Outcome, Solution
 from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import proves_unbounded
@@ -31,7 +31,10 @@ def solve_direct(
     gap = float(session.options.gap) / 2
     highs = Highs(program, mip_rel_gap=gap, mip_abs_gap=gap)
     began = session.seconds
-    found = _without_floor(program) or highs.solve(start=start, enough=_reporter(session))
+    reporter = _Reporter(program, session)
+    found = _without_floor(program) or highs.solve(
+        start=start, enough=reporter.report, on_plan=reporter.check
+    )
     plan = _with_misses_priced(found)
     session.count(iterations=1, oracle_calls=1, seconds=Seconds(oracles=session.seconds - began))
     if found.outcome is Outcome.INFEASIBLE:
@@ -67,15 +70,22 @@ def _without_floor(program: LinearProgram) -> Solution | None:
 def _with_misses_priced(found: Solution) -> Solution:
     """A MIP has no duals at which to charge what its rows miss. With its integers fixed, it has."""
     program, values = found.program, found.values
-    if values is None or not program.integer.any() or not program.matrix.nnz:
+    if values is None or not program.integer.any():
         return found
-    rows = RowCheck(program.matrix)
-    missed = np.maximum(misses(program, values) - rows.rounding(values), 0.0)
-    moves = missed[missed > 0] / rows.sizes.max(axis=1).toarray().ravel()[missed > 0]
-    if moves.sum() * np.abs(program.cost).max() <= _NEGLIGIBLE * max(1.0, abs(found.objective)):
+    worth = _worth_of_misses(program, RowCheck(program.matrix), values)
+    if worth <= _NEGLIGIBLE * max(1.0, abs(found.objective)):
         return found
     rest = Highs(program.with_integers_at(values)).solve(start=values)
     return rest if rest.outcome is Outcome.OPTIMAL else found
+
+
+def _worth_of_misses(program: LinearProgram, rows: RowCheck, values: Vector) -> float:
+    """What it would cost to mend the rows beyond rounding with the dearest column."""
+    missed = misses(program, values) - rows.rounding(values)
+    if not (is_missed := missed > 0).any():
+        return 0.0
+    largest = rows.sizes[is_missed].max(axis=1).toarray().ravel()
+    return float((missed[is_missed] / largest).sum() * np.abs(program.cost).max())
 
 
 def _verdict(found: Solution, gap: float | None, session: Session) -> tuple[Status, str]:
@@ -90,15 +100,34 @@ def _verdict(found: Solution, gap: float | None, session: Session) -> tuple[Stat
     return Status.STALLED, "rounding errors keep the gap from closing further"
 
 
-def _reporter(session: Session) -> Callable[[float, float], bool]:
+class _Reporter:
     """Shows the bounds when the upper one moves, the lower gains 1% of the gap, or time passes."""
-    shown = [-math.inf, math.inf, session.seconds]
 
-    def report(value: float, bound: float) -> bool:
-        has_gained = bound > shown[0] and bound - shown[0] >= (value - bound) / 100
-        if value < shown[1] or has_gained or session.seconds > shown[2] + _BETWEEN_REPORTS:
-            shown[:] = bound, value, session.seconds
-            session.report(min(bound, value), value, DIRECT)
+    def __init__(self, program: LinearProgram, session: Session) -> None:
+        self._program, self._session = program, session
+        self._upper, self._shown = math.inf, (-math.inf, math.inf, session.seconds)
+
+    @cached_property
+    def _rows(self) -> RowCheck:
+        return RowCheck(self._program.matrix)
+
+    def check(self, values: Vector) -> None:
+        """HiGHS's own value of a plan may gain from its tolerances."""
+        program = self._program
+        values = np.where(program.integer, np.round(values), values)
+        values = np.clip(values, *integer_bounds(program))
+        if self._rows.is_accurate(program, values):
+            upper = charged_objective(program, values, None)
+            self._upper = min(self._upper, upper + _worth_of_misses(program, self._rows, values))
+
+    def report(self, _: float, bound: float) -> bool:
+        (shown_lower, shown_upper, when), upper, now = (
+            self._shown,
+            self._upper,
+            self._session.seconds,
+        )
+        has_gained = bound > shown_lower and bound - shown_lower >= (upper - bound) / 100
+        if upper < shown_upper or has_gained or now > when + _BETWEEN_REPORTS:
+            self._shown = bound, upper, now
+            self._session.report(min(bound, upper), upper, DIRECT)
         return False
-
-    return report

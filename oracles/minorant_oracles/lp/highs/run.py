@@ -104,7 +104,11 @@ def start_from(model: Any, values: Vector) -> None:
 
 
 def run(
-    model: Any, is_mip: bool, warm: bool, enough: Callable[[float, float], bool] | None = None
+    model: Any,
+    is_mip: bool,
+    warm: bool,
+    enough: Callable[[float, float], bool] | None = None,
+    on_plan: Callable[[Vector], None] | None = None,
 ) -> Progress:
     """`enough(value, bound)` may end a MIP early. A long LP calls it too, as a sign of life."""
     seconds = current_stop().seconds_left
@@ -114,7 +118,9 @@ def run(
             return Progress(outcome)
         seconds = current_stop().seconds_left
     # An LP's limit is on a clock that runs on from one solve to the next; a MIP's is not.
-    return _watch(model, seconds if is_mip else model.getRunTime() + seconds, is_mip, enough)
+    return _watch(
+        model, seconds if is_mip else model.getRunTime() + seconds, is_mip, enough, on_plan
+    )
 
 
 def with_scheduler(model: Any, call: Callable[[], _Value]) -> _Value:
@@ -145,7 +151,11 @@ def _run(model: Any, time_limit: float) -> Outcome:
 
 
 def _watch(
-    model: Any, time_limit: float, is_mip: bool, enough: Callable[[float, float], bool] | None
+    model: Any,
+    time_limit: float,
+    is_mip: bool,
+    enough: Callable[[float, float], bool] | None,
+    on_plan: Callable[[Vector], None] | None,
 ) -> Progress:
     """Run on a second thread, so that this one can take signals and look at the stop."""
     stop, progress, interrupted = current_stop(), Progress(), threading.Event()
@@ -157,6 +167,8 @@ def _watch(
 
     def on_solution(event: Any) -> None:
         progress.values = np.array(event.data_out.mip_solution)
+        if on_plan:
+            on_plan(progress.values)
 
     callbacks = [
         (model.cbMipInterrupt, on_node),

@@ -39,6 +39,7 @@ class _Search(NamedTuple):
     start: Vector | None
     cutoff: float
     enough: Callable[[float, float], bool] | None
+    on_plan: Callable[[Vector], None] | None = None
 
 
 class Highs(Model):
@@ -62,16 +63,18 @@ class Highs(Model):
         start: Vector | None = None,
         cutoff: float = math.inf,
         enough: Callable[[float, float], bool] | None = None,
+        on_plan: Callable[[Vector], None] | None = None,
     ) -> Solution:
         """Solve until done, or until `current_stop()` is due. Only `start` serves an LP too.
 
         `start` may hold NaN where a value is not known. If nothing is cheaper than `cutoff`, the
         outcome is INFEASIBLE with that bound. `enough(value, bound)` ends the search when true.
+        `on_plan` gets each better solution as HiGHS has it, unchecked.
         """
         if self.is_mip and self._check:
             self._round_integer_bounds()
         best = Solution(Outcome.FAILED, self.program, error=math.inf)
-        for retries, found in enumerate(self._attempts(_Search(start, cutoff, enough))):
+        for retries, found in enumerate(self._attempts(_Search(start, cutoff, enough, on_plan))):
             if found.outcome is Outcome.STOPPED:
                 return best if best.error <= _ACCEPTABLE else found
             best = found if found.error < best.error else best
@@ -110,7 +113,7 @@ class Highs(Model):
             yield self._prove_infeasible(None)
 
     def _attempt(self, search: _Search) -> Solution:
-        program, (start, cutoff, enough) = self.program, search
+        program, (start, cutoff, enough, on_plan) = self.program, search
         if current_stop().due:
             return Solution(Outcome.STOPPED, program)
         if not len(program.cost):  # HiGHS only says that the model is empty
@@ -129,7 +132,7 @@ class Highs(Model):
             start_from(model, start)
             self._warm = True
         try:
-            progress = run(model, self.is_mip, self._warm, enough)
+            progress = run(model, self.is_mip, self._warm, enough, on_plan)
         except BaseException:
             self.release()  # HiGHS may still be using the model
             raise
@@ -287,7 +290,7 @@ class Highs(Model):
     def _attempt_scaled(
         self, scaling: checks.Scaling, options: dict[str, Any], search: _Search
     ) -> Solution:
-        (rows, columns, factor), (start, cutoff, enough) = scaling, search
+        (rows, columns, factor), (start, cutoff, enough, on_plan) = scaling, search
         options = self._options | options
         for name in options.keys() & {"mip_abs_gap", "objective_target"}:
             options[name] *= factor
@@ -299,6 +302,7 @@ class Highs(Model):
                 None if start is None else start / columns,
                 cutoff * factor,
                 enough and (lambda value, bound: enough(value / factor, bound / factor)),
+                on_plan and (lambda values: on_plan(values * columns)),
             )
         )
         if found.duals is not None and found.error <= _ACCEPTABLE and scaled.basis().valid:
