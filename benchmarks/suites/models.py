@@ -26,13 +26,11 @@ from benchmarks.harness import (
     require_peer,
     typical,
 )
-from minorant.formats.smps.reader import read_smps
 from minorant.models.program import read_program
 from minorant.models.program.sources import open_model
 from minorant_oracles.files import LocalFiles
 from minorant_oracles.lp.mps.writer import mps_text
 from tests.isolation import isolated, why_not_isolated
-from tests.reference.extensive_form import extensive_form
 
 _GAP = 1e-6
 _NEAR = 1e-5  # a peer's objective must be this near ours
@@ -40,7 +38,7 @@ _ENERGY = (
     *("rts3", "oemof-storage", "genx3", "urbs"),
     *("calliope-national", "sectors-10", "sectors-30"),
 )
-_OTHERS = ("model-energy", "genx8w", "pds-40", "ken-11", "20-1000")
+_OTHERS = ("model-energy", "genx8w", "pds-40", "ken-11")
 _MIPS = ("gap8_4.txt.lp", "p2050-1.txt.lp", "cap41.lp", "exp-1-500-5-5.mps")
 _PEERS = ("piqp", "simplex", "ipx", "hipo")
 _LEAST_LIMIT = 5  # seconds
@@ -51,10 +49,7 @@ def _file(name: str, folder: str) -> Path:
     data, path = data_folder(), Path(folder, f"{name}.mps")
     for public in data.glob(f"*/{name}.mps.gz"):
         return public
-    if name == "20-1000":
-        core, stoch = (str(data / "smps/20term" / each) for each in ("20.cor", "20-1000.sto"))
-        extensive_form(read_smps(LocalFiles(), core, stoch_name=stoch)).writeModel(str(path))
-    elif name == "rts3-shuffled":
+    if name == "rts3-shuffled":
         program = replace(read_program(LocalFiles(), str(_file("rts3", folder))), row_names=())
         orders = map(np.random.default_rng(0).permutation, program.matrix.shape)
         path.write_text(mps_text(program.part(*orders)))
@@ -208,7 +203,7 @@ def integers() -> None:
 
 
 PARTS = {
-    "energy": partial(races, _ENERGY, 7, "Energy-system models"),
+    "energy": partial(races, _ENERGY, 6, "Energy-system models"),
     "others": partial(races, _OTHERS, 2, "Other LPs"),
     "shuffled": partial(alone, "rts3 in another order", "rts3", "rts3-shuffled"),
     "years": partial(alone, "One weather year and ten", "rts3 x1", "rts3 x10"),
