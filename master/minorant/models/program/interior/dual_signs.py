@@ -22,6 +22,8 @@ _SLIGHT = 1e-6  # a change by this share is made to any dual, sooner than to a s
 _ALL_BUT_GONE = 1e-6  # a dual that would keep less than this share of itself becomes zero
 # A dual is the stiffer the more free columns its row has, since each ties it to other duals.
 _STIFFEST = 3
+# If a short column goes wrong again and again, a minor term feeds a cycle, and is dropped.
+_SHORT, _RECURRENCES = 20, 2
 _VISITS, _FEWEST_VISITS = 10, 1_000_000  # to the matrix's entries, before giving up
 
 
@@ -74,7 +76,7 @@ def _mend(
     """Mends each wrong column, and then all that this has upset, before it turns to the next."""
     rows, columns, width = program.rows, program.columns, len(program.cost)
     queue, is_queued = np.empty(width, np.int64), np.zeros(width, np.bool_)
-    changed = np.empty(len(duals), np.int64)
+    changed, mended = np.empty(len(duals), np.int64), np.zeros(width, np.int32)
     visits_left = _VISITS * len(rows.indices) + _FEWEST_VISITS
     for origin in wrong:
         queue[0], done, queued, last_visit = origin, 0, 1, visits_left // 2
@@ -84,7 +86,9 @@ def _mend(
             if visits_left < last_visit:  # it goes round in circles
                 continue
             visits_left -= columns.starts[column + 1] - np.int64(columns.starts[column])
-            count = _change_duals(program, column, prefers_shrinking, noise, duals, changed)
+            recurs = mended[column] >= _RECURRENCES
+            count = _change_duals(program, column, prefers_shrinking, recurs, noise, duals, changed)
+            mended[column] += count > 0
             for row in changed[:count]:
                 for other in rows.indices[rows.starts[row] : rows.starts[row + 1]]:
                     visits_left -= 1
@@ -97,6 +101,7 @@ def _change_duals(
     program: _Program,
     column: int,
     prefers_shrinking: bool,
+    recurs: bool,
     noise: Vector,
     duals: Vector,
     changed: Indices,
@@ -126,7 +131,8 @@ def _change_duals(
         if program.stiffness[row] > stiffest:
             continue
         if term * error < 0:
-            is_noise = abs(before) < noise[row] or abs(term) < _NOT_ROUNDING * terms
+            is_minor = recurs and len(entries) <= _SHORT and abs(term) < _NOT_ROUNDING * terms
+            is_noise = abs(before) < noise[row] or is_minor
             is_gone = 1 - share < _ALL_BUT_GONE or (is_noise and (is_far or not is_free))
             duals[row] = 0.0 if is_gone else before - share * before
         elif not shrinks:
