@@ -11,6 +11,9 @@ from minorant_oracles.lp.program import LinearProgram
 from minorant_oracles.lp.weak_duality import WIDE
 
 _MEAN_SWEEPS, _LARGEST_SWEEPS = 6, 4
+# A modeller's own units say what is small, and serve best unless others bring the entries this many
+# powers of two nearer to 1.
+_AWKWARD = 1.0
 
 
 class Units:
@@ -20,7 +23,8 @@ class Units:
         self._origin = np.clip(0.0, program.lower, program.upper)
         matrix = program.matrix
         lines = lines_of(matrix)._replace(entries=np.log2(np.abs(matrix.data)))
-        logs = _balance(lines, matrix.shape[1])
+        own, anew = (_balance(lines, matrix.shape[1], sweeps) for sweeps in (0, _MEAN_SWEEPS))
+        logs = anew if _spread(lines, *anew) < _spread(lines, *own) - _AWKWARD else own
         rows, columns = (np.exp2(np.round(each)) for each in logs)
         moved = self._moved(program)
         size = _usual(np.append(moved.row_lower * rows, moved.row_upper * rows))
@@ -58,7 +62,17 @@ def _usual(numbers: Vector) -> float:
 
 
 @compiled
-def _balance(lines: Lines, width: int) -> tuple[Vector, Vector]:
+def _spread(lines: Lines, rows: Vector, columns: Vector) -> float:
+    """How far the logarithms of the scaled entries lie from 0, on average."""
+    total = 0.0
+    for row in range(len(rows)):
+        for entry in range(lines.starts[row], lines.starts[row + 1]):
+            total += abs(lines.entries[entry] + rows[row] + columns[lines.indices[entry]])
+    return total / max(len(lines.entries), 1)
+
+
+@compiled
+def _balance(lines: Lines, width: int, mean_sweeps: int) -> tuple[Vector, Vector]:
     """Logarithms of factors for the rows and the columns, from those of the entries' sizes.
 
     Geometric means undo whatever units the model was given in (Curtis and Reid, 1972). Then the
@@ -69,7 +83,7 @@ def _balance(lines: Lines, width: int) -> tuple[Vector, Vector]:
     rows, columns, counts = np.zeros(len(starts) - 1), np.zeros(width), np.zeros(width)
     for column in indices:
         counts[column] += 1
-    for _ in range(_MEAN_SWEEPS):
+    for _ in range(mean_sweeps):
         sums = np.zeros(width)
         for row in range(len(rows)):
             total = 0.0
